@@ -1,0 +1,50 @@
+"""Handwritten Chinese character recognition in JAX."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hccr_jax.config.loading import load_config
+    from hccr_jax.data.store import load_dataset
+    from hccr_jax.errors import HccrError
+    from hccr_jax.experiments.ablation import ablate
+    from hccr_jax.experiments.evaluation import evaluate
+    from hccr_jax.experiments.studies import run_study
+    from hccr_jax.recognition.recognizer import Candidate, Recognizer
+    from hccr_jax.training.run import train
+
+__version__ = "0.1.0"
+__all__ = [
+    "Candidate",
+    "HccrError",
+    "Recognizer",
+    "ablate",
+    "evaluate",
+    "load_config",
+    "load_dataset",
+    "run_study",
+    "train",
+]
+
+# Imported on first use, so that `hccr --help` and `hccr inspect` do not wait for JAX.
+_HOMES = {
+    "Candidate": "recognition.recognizer",
+    "HccrError": "errors",
+    "Recognizer": "recognition.recognizer",
+    "ablate": "experiments.ablation",
+    "evaluate": "experiments.evaluation",
+    "load_config": "config.loading",
+    "load_dataset": "data.store",
+    "run_study": "experiments.studies",
+    "train": "training.run",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *_HOMES]

@@ -1,0 +1,19 @@
+"""The exception that bad input raises."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class HccrError(Exception):
+    """A problem the user can fix. The message names the file or setting, and the cause."""
+
+
+class DivergedError(HccrError):
+    """Training met a loss that is not finite."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else lists them all."""
+    known = list(known)
+    close = difflib.get_close_matches(word, known, n=1, cutoff=0.7)
+    return f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(known)}."
