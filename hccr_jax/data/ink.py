@@ -1,0 +1,85 @@
+"""Ink as the store keeps it, and as the featuriser takes it.
+
+A point is a row (x, y, opens), where `opens` is 1 on the first point of a stroke. Each character is moved to the
+origin and scaled so that its longer side is `SIDE`. That happens in float64, so the place and the unit of the
+original never matter. They must not: in CASIA's files the place on the form gives the label away.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Bool, Float, Int, Real
+
+SIDE = 2**14
+POINTS_PER_STROKE = 4  # The least share of a batch row's points that each stroke can count on.
+
+Stroke = Real[np.ndarray, "_ 2"]
+
+
+@dataclasses.dataclass(frozen=True)
+class Chunk:
+    """The samples of one file. An empty label or writer is an unknown one."""
+
+    source: str
+    points: Int[np.ndarray, "points 3"]
+    lengths: Int[np.ndarray, " samples"]
+    labels: Sequence[str]
+    writers: Sequence[str]
+    records: Int[np.ndarray, " samples"]  # Each sample's position in the file, from 0.
+    empty_records: int = 0
+
+
+def pack_points(
+    xy: Real[np.ndarray, "points 2"], opens: Bool[np.ndarray, " points"], lengths: Int[np.ndarray, " samples"]
+) -> Int[np.ndarray, "points 3"]:
+    """Normalises characters that lie back to back, none of them empty."""
+    packed = np.empty((len(xy), 3), np.int16)
+    if len(xy):
+        starts = np.cumsum(lengths) - lengths
+        halves = np.ascontiguousarray(xy.T, np.float64) / 2  # Halved so that no difference can overflow.
+        low = np.minimum.reduceat(halves, starts, axis=1)
+        side = (np.maximum.reduceat(halves, starts, axis=1) - low).max(axis=0)
+        unit = (halves - np.repeat(low, lengths, axis=1)) / np.repeat(np.where(side > 0, side, 1), lengths)
+        packed[:, :2] = np.rint(unit * SIDE).T
+        packed[:, 2] = opens
+    return packed
+
+
+def chunk_from_strokes(
+    source: str, characters: Sequence[Sequence[Stroke]], labels: Sequence[str], writers: Sequence[str]
+) -> Chunk:
+    strokes = [stroke for character in characters for stroke in character]
+    sizes = np.array([len(stroke) for stroke in strokes], np.int64)
+    opens = np.zeros(sizes.sum(), bool)
+    opens[np.cumsum(sizes) - sizes] = True
+    lengths = np.array([sum(map(len, character)) for character in characters], np.int64)
+    points = pack_points(np.concatenate([np.empty((0, 2)), *strokes]), opens, lengths)
+    return Chunk(source, points, lengths, labels, writers, np.arange(len(lengths)))
+
+
+def split_strokes(points: Real[np.ndarray, "points 3"]) -> list[Stroke]:
+    return np.split(points[:, :2], np.flatnonzero(points[:, 2])[1:])
+
+
+def shorten(points: Int[np.ndarray, "points 3"], limit: int) -> Float[np.ndarray, "kept 3"]:
+    """Resamples a character to at most `limit` points, evenly along the ink. Every stroke keeps both its ends.
+
+    Should there be too many strokes for that, the shortest pen lifts are drawn through.
+    """
+    xy, opens = points[:, :2].astype(np.float64), points[:, 2].astype(bool)
+    steps = np.linalg.norm(np.diff(xy, axis=0, prepend=xy[:1]), axis=1)
+    lifts = np.flatnonzero(opens)[1:]
+    opens[lifts[np.argsort(-steps[lifts], kind="stable")[limit // POINTS_PER_STROKE - 1 :]]] = False
+
+    arc = np.cumsum(np.where(opens, 1, steps))
+    first = np.flatnonzero(opens)
+    begin, end = arc[first], arc[np.append(first[1:], len(arc)) - 1]
+    share = (end - begin) / max((end - begin).sum(), 1)
+    counts = 2 + (share * (limit - 2 * len(first))).astype(int)
+    along = np.concatenate([np.linspace(*stroke) for stroke in zip(begin, end, counts, strict=True)])
+
+    kept = np.zeros((len(along), 3))
+    kept[:, 0], kept[:, 1] = np.interp(along, arc, xy[:, 0]), np.interp(along, arc, xy[:, 1])
+    kept[np.cumsum(counts) - counts, 2] = 1
+    return kept

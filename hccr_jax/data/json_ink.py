@@ -1,0 +1,104 @@
+"""Ink as JSON: `{"label": "十", "writer": "w1", "strokes": [[[x, y], ...], ...]}`.
+
+A file holds one such object, a list of them, or one a line.
+"""
+
+import json
+import math
+import numbers
+import re
+import reprlib
+import unicodedata
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from hccr_jax.data.ink import Chunk, Stroke, chunk_from_strokes
+from hccr_jax.data.text import decode_text
+from hccr_jax.errors import HccrError
+
+# Joining files that each start with a byte-order mark leaves marks between the objects.
+_GAP = re.compile(r"[\s\ufeff\x1a]*")
+
+
+def read_json_ink(data: bytes, source: str) -> Chunk:
+    characters: list[list[Stroke]] = []
+    labels, writers = [], []
+    for line, sample in _samples(decode_text(data, source), source):
+        where = f"{source}: sample {len(characters) + 1} (line {line})"
+        characters.append(parse_strokes(sample, where))
+        fields = sample if isinstance(sample, dict) else {}
+        labels.append(_name(fields, "label", where))
+        writers.append(_name(fields, "writer", where))
+    return chunk_from_strokes(source, characters, labels, writers)
+
+
+def parse_strokes(ink: Any, where: str) -> list[Stroke]:
+    """Checks one character, given as a list of strokes or as an object with "strokes"."""
+    if isinstance(ink, Mapping):
+        if "strokes" not in ink:
+            raise HccrError(f'{where}: there is no "strokes" field.')
+        ink = ink["strokes"]
+    if not _is_list(ink):
+        raise HccrError(f"{where}: expected a list of strokes, found {reprlib.repr(ink)}.")
+    strokes = []
+    for number, stroke in enumerate(ink, 1):
+        if not _is_list(stroke):
+            raise HccrError(f"{where}: stroke {number} should be a list of points, found {reprlib.repr(stroke)}.")
+        if len(stroke):
+            place = f"{where}: stroke {number}"
+            strokes.append(np.array([_point(point, place) for point in stroke], np.float64))
+    if not strokes:
+        raise HccrError(f"{where}: there are no strokes.")
+    return strokes
+
+
+def _samples(text: str, source: str) -> Iterator[tuple[int, Any]]:
+    """Yields each sample with the line on which its top-level value starts."""
+    decoder = json.JSONDecoder()
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    line, start, end = 1, 0, 0
+    while (gap := _GAP.match(text, end)) and gap.end() < len(text):
+        line += text.count("\n", start, gap.end())
+        start = gap.end()
+        try:
+            value, end = decoder.raw_decode(text, start)
+        except json.JSONDecodeError as error:
+            cause = "the JSON is cut off" if not text[error.pos :].strip() else f"invalid JSON ({error.msg})"
+            raise HccrError(f"{source}: line {error.lineno}, column {error.colno}: {cause}.") from error
+        except (RecursionError, ValueError) as error:
+            raise HccrError(f"{source}: line {line}: the JSON is nested too deeply, or a number is huge.") from error
+        several = isinstance(value, list) and value and isinstance(value[0], dict)
+        for sample in value if several else [value]:
+            yield line, sample
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _point(point: Any, where: str) -> tuple[float, float]:
+    if isinstance(point, Mapping) and "x" in point and "y" in point:
+        return _coordinate(point["x"], where), _coordinate(point["y"], where)
+    if _is_list(point) and len(point) >= 2:
+        return _coordinate(point[0], where), _coordinate(point[1], where)
+    raise HccrError(f'{where}: a point should be [x, y] or {{"x": x, "y": y}}, found {reprlib.repr(point)}.')
+
+
+def _coordinate(value: Any, where: str) -> float:
+    try:
+        if isinstance(value, int | float | numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
+            return float(value)
+    except OverflowError:
+        pass
+    raise HccrError(f"{where}: the coordinate {reprlib.repr(value)} is not a finite number.")
+
+
+def _name(fields: dict[str, Any], key: str, where: str) -> str:
+    value = fields.get(key)
+    if value is None:
+        return ""
+    if type(value) not in (str, int) or re.search("[\ud800-\udfff]", str(value)):
+        raise HccrError(f"{where}: the {key} should be text, found {reprlib.repr(value)}.")
+    return unicodedata.normalize("NFC", str(value).replace("\0", "").strip())

@@ -1,0 +1,65 @@
+"""CASIA's .pot files.
+
+Little-endian records lie back to back: size (u16), tag (u32), stroke count (u16), then (x, y) pairs of i16.
+(-1, 0) ends a stroke and (-1, -1) ends the character. A file holds one writer.
+"""
+
+import functools
+import struct
+from pathlib import PurePosixPath
+
+import numpy as np
+from jaxtyping import Int
+
+from hccr_jax.data.ink import Chunk, pack_points
+from hccr_jax.errors import HccrError
+
+_HEADER = 8
+_END = b"\xff\xff\xff\xff"
+
+
+def read_pot(data: bytes, source: str) -> Chunk:
+    offsets = _record_offsets(data, source)
+    pairs = np.frombuffer(data, "<i2").reshape(-1, 2)
+    first = offsets // 4
+
+    marker = (pairs[:, 0] == -1) & ((pairs[:, 1] == 0) | (pairs[:, 1] == -1))
+    is_point = ~marker
+    is_point[first] = is_point[first + 1] = False
+    opens = is_point & ~np.roll(is_point, 1)
+    lengths = np.add.reduceat(is_point, first, dtype=np.int64)
+    records = np.flatnonzero(lengths)
+
+    points = pack_points(np.compress(is_point, pairs, axis=0), opens[is_point], lengths[records])
+    labels = [_label(data[offset + 2 : offset + 6]) for offset in offsets[records].tolist()]
+    # One writer is 1001.pot in one edition and 1001-c.pot in another.
+    writer = PurePosixPath(source.replace("\\", "/")).stem.split("-")[0]
+    return Chunk(source, points, lengths[records], labels, [writer] * len(labels), records, len(first) - len(records))
+
+
+def _record_offsets(data: bytes, source: str) -> Int[np.ndarray, " records"]:
+    offsets: list[int] = []
+    offset = 0
+    while offset < len(data):
+        left = len(data) - offset
+        size = struct.unpack_from("<H", data, offset)[0] if left >= 2 else _HEADER + len(_END)
+        sane = size >= _HEADER + len(_END) and size % 4 == 0
+        if not sane or size > left or not data.startswith(_END, offset + size - len(_END)):
+            cause = (
+                f"the file is cut off, with {left} of the record's {size} bytes. Copy or download it again"
+                if sane and size > left
+                else "this is not a .pot record. The file is damaged, or in another format"
+            )
+            raise HccrError(f"{source}: record {len(offsets) + 1} at byte {offset}: {cause}.")
+        offsets.append(offset)
+        offset += size
+    return np.array(offsets, np.int64)
+
+
+@functools.lru_cache(maxsize=2**15)
+def _label(tag: bytes) -> str:
+    """The tag is a GB code stored as an integer, so its trail byte comes first. Any other tag is no label."""
+    try:
+        return tag[::-1].replace(b"\0", b"").decode("gb18030")
+    except UnicodeDecodeError:
+        return ""

@@ -1,0 +1,111 @@
+"""From a config's `data` settings to a training set and a test set with one vocabulary."""
+
+import dataclasses
+import logging
+
+import numpy as np
+from jaxtyping import Bool, Int
+from ml_collections import ConfigDict
+
+from hccr_jax.data.dataset import UNKNOWN, Dataset
+from hccr_jax.data.store import load_dataset
+from hccr_jax.data.synthetic import synthetic_dataset
+from hccr_jax.errors import HccrError
+
+logger = logging.getLogger(__name__)
+
+_HOLD_OUT_EVERY = 10
+
+
+@dataclasses.dataclass(frozen=True)
+class Splits:
+    train: Dataset
+    test: Dataset
+    true_labels: Int[np.ndarray, " samples"]  # The training labels before `data.label_noise`.
+    test_left_out: int  # Test samples without a label that training knows.
+
+
+def load_splits(data: ConfigDict, seed: int) -> Splits:
+    train, test = _load(data)
+    train = _keep_classes(train, data.classes, data.train)
+    if test is None:
+        held_out = _held_out(train, data.train)
+        train, test = train.select(~held_out), train.select(held_out)
+
+    test = test.with_vocabulary(train.vocabulary)
+    left_out = int((test.labels == UNKNOWN).sum())
+    if left_out == len(test):
+        raise HccrError(f"{data.test or data.train}: no test sample has a label from the training data.")
+    if left_out:
+        logger.info(
+            "Not testing on %s sample(s) whose label is missing or outside the classes trained", f"{left_out:,}"
+        )
+        test = test.select(test.labels != UNKNOWN)
+    if shared := train.named_writers() & test.named_writers():
+        logger.warning("%d writer(s) are in both the training and the test data, such as %s", len(shared), min(shared))
+
+    true_labels = train.labels
+    if data.label_noise:
+        train = train.with_labels(redraw_labels(true_labels, len(train.vocabulary), data.label_noise, seed))
+    return Splits(train, test, true_labels, left_out)
+
+
+def redraw_labels(
+    labels: Int[np.ndarray, " samples"], classes: int, fraction: float, seed: int
+) -> Int[np.ndarray, " samples"]:
+    """Gives that fraction of the samples a label drawn evenly from the other classes."""
+    rng = np.random.default_rng([seed, classes])
+    chosen = rng.choice(len(labels), round(fraction * len(labels)), replace=False)
+    noisy = labels.copy()
+    noisy[chosen] = (labels[chosen] + rng.integers(1, classes, len(chosen))) % classes
+    return noisy
+
+
+def _load(data: ConfigDict) -> tuple[Dataset, Dataset | None]:
+    test = load_dataset(data.test) if data.test else None
+    if data.train:
+        return load_dataset(data.train), test
+    synthetic = data.synthetic
+    classes = data.classes or synthetic.classes
+    logger.info("No data.train is set: training on built-in synthetic writers, not on real handwriting")
+    if test is None:
+        test = synthetic_dataset(classes, synthetic.test_writers, "test", synthetic.seed)
+    return synthetic_dataset(classes, synthetic.train_writers, "train", synthetic.seed), test
+
+
+def _keep_classes(dataset: Dataset, classes: int, name: str) -> Dataset:
+    if unlabelled := int((dataset.labels == UNKNOWN).sum()):
+        if unlabelled == len(dataset):
+            raise HccrError(f"{name}: no sample has a label, so there is nothing to train on.")
+        logger.warning("%s: not training on %s sample(s) without a label", name, f"{unlabelled:,}")
+    if len(dataset.vocabulary) < 2:
+        raise HccrError(
+            f"{name}: every sample is labelled {dataset.vocabulary[0]}; training needs two classes or more."
+        )
+    if classes > len(dataset.vocabulary):
+        logger.warning("data.classes is %d, but %s has only %d classes", classes, name, len(dataset.vocabulary))
+    vocabulary = dataset.vocabulary[: classes or None]
+    kept = (dataset.labels != UNKNOWN) & (dataset.labels < len(vocabulary))
+    return dataclasses.replace(dataset if kept.all() else dataset.select(kept), vocabulary=vocabulary)
+
+
+def _held_out(dataset: Dataset, name: str) -> Bool[np.ndarray, " samples"]:
+    """Every tenth writer, or if there are too few, every tenth sample of each class. No class is taken whole."""
+    counts = np.bincount(dataset.labels)
+    writers = np.unique(dataset.writers)
+    by_writer = np.isin(dataset.writers, writers[_HOLD_OUT_EVERY - 1 :: _HOLD_OUT_EVERY])
+    by_writer &= (np.bincount(dataset.labels, by_writer) < counts)[dataset.labels]
+    if by_writer.any():
+        logger.info("No data.test is set: holding out every tenth writer")
+        return by_writer
+
+    rank = np.empty(len(dataset), np.int64)
+    rank[np.argsort(dataset.labels, kind="stable")] = np.arange(len(dataset)) - np.repeat(
+        counts.cumsum() - counts, counts
+    )
+    every = np.clip(counts, 2, _HOLD_OUT_EVERY)[dataset.labels]  # A small class gives its last sample.
+    by_sample = rank % every == every - 1
+    if not by_sample.any():
+        raise HccrError(f"{name}: each class has one sample, so none can be held out. Set data.test.")
+    logger.info("No data.test is set: holding out every tenth sample of each class")
+    return by_sample

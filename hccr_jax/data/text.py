@@ -1,0 +1,32 @@
+"""Bytes to text, however an editor saved them."""
+
+import json
+
+from hccr_jax.errors import HccrError
+
+
+def decode_text(data: bytes, source: str) -> str:
+    """Reads UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and else GB18030 (which includes GBK)."""
+    encoding = json.detect_encoding(data)
+    text = _decoded(data, encoding)
+    if encoding == "utf-8" and (text is None or _is_gbk_in_disguise(text, data)):
+        text = _decoded(data, "gb18030")
+    if text is None:
+        raise HccrError(f"{source}: the text is not UTF-8, UTF-16 or GBK, or is cut off. Save it as UTF-8.")
+    return text
+
+
+def _decoded(data: bytes, encoding: str) -> str | None:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return None
+
+
+def _is_gbk_in_disguise(text: str, data: bytes) -> bool:
+    """A few GBK characters can be valid UTF-8 by chance: 一 reads as the rare letter U+04BB."""
+    if text.isascii():
+        return False
+    letters = {letter for letter in set(text) if not letter.isascii()}
+    rare = any(not letter.encode("gb2312", "ignore") and not letter.encode("cp1252", "ignore") for letter in letters)
+    return rare and max(letters) < "\u0800" and _decoded(data, "gb2312") is not None
