@@ -1,0 +1,1 @@
+"""Samples to maps: pure functions, written for one character."""
