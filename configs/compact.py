@@ -1,0 +1,74 @@
+"""Du, Hu, Zhu, Wei and Dai: compact classifiers using deep neural networks for online handwritten Chinese characters.
+
+    python -m hccr_jax.main --config=configs/compact.py:mce
+
+The default is `dnn`. `512` and `paper` go after a classifier, as in `bnf,paper`. docs/results.md has what was measured.
+"""
+
+from ml_collections import ConfigDict
+
+from hccr_jax.config.overrides import Overrides, with_presets
+
+
+def classifier(kind: str, layers: str = "", mce: bool = False) -> Overrides:
+    return {"model.classifier": kind, "model.layers": layers, "prototypes.mce_iterations": 20 * mce}
+
+
+def bottleneck(units: int) -> str:
+    return f"1024FC-1024FC-1024FC-{units}L"
+
+
+PRESETS: dict[str, Overrides] = {
+    "lbg": classifier("prototypes"),
+    "mce": classifier("prototypes", mce=True),
+    "dnn": classifier("softmax", "1024FC-D0.1-1024FC-D0.1-1024FC-D0.1"),
+    "dnn96": classifier("softmax", bottleneck(96)),
+    "bnf": classifier("prototypes", bottleneck(96), mce=True),
+    "bnf64": classifier("prototypes", bottleneck(64), mce=True),
+    "bnf256": classifier("prototypes", bottleneck(256), mce=True),
+    "mqdf": classifier("mqdf"),
+    "512": {"features.size": 8, "features.grid": 8},
+    "paper": {
+        "features.normalisation": "density",
+        "features.cooperated": False,
+        "features.imaginary_weight": 1.0,
+        "distortion.degrees": (0.0,),
+        "distortion.deformation": 0.0,
+        "model.activation": "sigmoid",
+        "rbm.epochs": 5.0,
+        "optimiser.kind": "momentum",
+        "optimiser.learning_rate": 0.1,
+        "optimiser.weight_decay": 0.0,
+        "optimiser.clip_norm": 0.0,
+        "optimiser.centre": False,
+        "prototypes.alpha": 7.0,
+        "prototypes.first_step": 0.05,
+        "train.batch_size": 128,
+        "train.epochs": 30.0,
+    },
+}
+
+BASE = {
+    **PRESETS["dnn"],
+    "features.kind": "directions",
+    "features.normalisation": "bimoment",
+    "features.size": 7,
+    "features.grid": 7,
+    "features.imaginary": True,
+    "features.blur": 0.45,
+    "features.power": 0.5,
+    "features.points": 160,
+    "features.samples": 128,
+    "model.lda": 96,
+    "distortion.degrees": (0.15,),
+    "train.batch_size": 512,
+    "train.epochs": 3.0,
+    "train.checkpoint_every": 500,
+}
+
+
+def get_config(presets: str = "") -> ConfigDict:
+    config = with_presets(BASE, PRESETS, presets)
+    if "paper" in presets.split(",") and config.prototypes.mce_iterations:
+        config.prototypes.mce_iterations = 100
+    return config

@@ -1,0 +1,146 @@
+"""Every setting, with its default. This file is the reference: `configs/*.py` hold only differences from it.
+
+Stored configs are read on top of these values, so a new setting's default must keep the earlier behaviour.
+"""
+
+from ml_collections import ConfigDict
+
+_DATA = {
+    "train": "",  # Files, folders, zips or globs, joined by commas. Empty: the built-in synthetic writers.
+    "test": "",  # Likewise. Empty: every tenth writer is held out, or with few writers, every tenth sample.
+    "classes": 0,  # Keep the first N classes. 0: all.
+    "label_noise": 0.0,  # The fraction of training labels changed to another class.
+    "synthetic": {"classes": 50, "train_writers": 50, "test_writers": 10, "seed": 0},
+}
+
+_FEATURES = {
+    "kind": "signature",  # signature: sparse maps along the pen's path. directions: dense maps of 8 directions.
+    "normalisation": "box",  # box, ldpi, bimoment or density.
+    "strip_strength": 0.5,  # w0 of the pseudo-2D normalisations, ldpi and bimoment. 0 makes them one-dimensional.
+    "size": 48,  # The character's side, in pixels or cells,
+    "grid": 96,  # and that of the grid around it.
+    "imaginary": False,  # Also draw the pen's moves between strokes.
+    "points": 256,  # A character with more points is resampled to this many.
+    "samples": 640,  # Steps of the walk that draws the ink. Ink longer than this many pixels is drawn with gaps.
+    # For the kind `signature`:
+    "depth": 2,  # 0 is the plain bitmap.
+    "time": False,  # Sign the path (t, x, y) in place of (x, y).
+    "window": 0.4,  # The length of ink that each signature covers, in character sizes.
+    "directions": False,  # Add the 8-direction maps.
+    # For the kind `directions`:
+    "imaginary_weight": 0.5,
+    "cooperated": True,  # Take directions from the original character, and only places from the normalised one.
+    "blur": 0.0,  # The Gaussian's deviation, in cells. 0: bilinear.
+    "power": 1.0,  # The Box-Cox step raises every value to this power.
+}
+
+_DISTORTION = {
+    "degrees": (0.2,),  # Of the affine distortion. With several, training moves through them: DropDistortion.
+    "schedule": "fixed",  # When to move on: at the fixed points below, or on a plateau of the loss.
+    "switch_at": (0.5, 0.8),  # Fractions of the run, one for each move. Spare ones are not used.
+    "shift": 0.25,  # The largest translation, in character sizes for each unit of degree.
+    "deformation": 0.0,  # The strength of Leung's and Jin's deformations, up to 1.
+}
+
+_MODEL = {
+    "layers": "",  # In the notation of `models/notation.py`. The output layer is added, sized by the data.
+    "lda": 0,  # If not 0, LDA first reduces the features to this many dimensions.
+    "classifier": "softmax",  # softmax, or one fitted to the last layer's values: prototypes or mqdf.
+    "features_from": "",  # A workdir or model file whose LDA and layers are reused. Only the classifier is then fitted.
+    "activation": "relu",  # relu or sigmoid.
+    "leak": 0.0,  # ReLU's slope below zero.
+    "dropout_scale": 1.0,  # Multiplies every dropout rate in `layers`.
+    "execution": "auto",  # sparse, dense, or auto: sparse on a CPU and dense elsewhere. The results agree.
+    "ssmp": 3,  # Stochastic pooling's variant: 1, 2, or 3, which is 1 at first and then 2.
+    "ssmp_switch_at": 0.8,  # The fraction of the run at which variant 3 switches.
+    "test_passes": 10,  # Passes averaged in testing, if the network has stochastic pooling.
+}
+
+_PROTOTYPES = {
+    "count": 4,  # For each class.
+    "lbg_iterations": 8,  # Of Lloyd's algorithm, after each split.
+    "mce_iterations": 0,  # Of SSM-MCE, each over the whole training set.
+    "alpha": 7.0,  # The slope and offset of its loss. Distances are in within-class standard deviations.
+    "beta": 0.0,
+    "first_step": 0.05,  # Of iRprop, in the same unit.
+    "rivals": 8,  # The nearest wrong classes that are searched for each sample's rival,
+    "rivals_every": 10,  # found afresh after this many iterations.
+}
+
+_MQDF = {
+    "axes": 32,  # Principal axes kept for each class.
+    "minor": 0.7,  # The variance along all other axes, as a fraction of the mean variance.
+    "shrinkage": 0.2,  # Each class's variances move this far towards the mean variance.
+}
+
+_RBM = {
+    "epochs": 0.0,  # Of pre-training, for each hidden layer. 0: none.
+    "learning_rate": 0.05,
+    "gaussian_learning_rate": 0.005,  # For the first layer, whose inputs are unbounded.
+    "momentum": 0.9,
+    "weight_decay": 2e-4,
+    "batch_size": 128,
+}
+
+_OPTIMISER = {
+    "kind": "adamw",  # adamw, momentum or nesterov.
+    "learning_rate": 2e-3,
+    "momentum": 0.9,  # Also Adam's beta 1.
+    "weight_decay": 0.05,  # On kernels only. Decoupled for adamw, else an L2 penalty.
+    "clip_norm": 1.0,  # Of the whole gradient. 0: no clipping.
+    "centre": True,  # Keep each unit's gradient and update at mean zero. Deep ReLU nets then start learning sooner.
+    "schedule": "cosine",  # cosine, exponential or halve_then_exponential.
+    "warmup": 0.1,  # cosine: the fraction of the run spent rising to the learning rate.
+    "decay": 5e-6,  # exponential: the rate falls as exp(-decay * step).
+    "final_rate": 1e-5,  # halve_then_exponential: halved after one epoch, it then falls to this.
+}
+
+# The loss is on a plateau once its mean over a window has failed to improve on the best, `patience` times in a row.
+_PLATEAU = {
+    "window": 0.04,  # A fraction of the run.
+    "tolerance": 0.02,  # The relative gain that counts as improving.
+    "patience": 1,
+}
+
+_SAMPLER = {
+    "kind": "uniform",  # uniform (shuffled epochs), ds1, ds2 or dropsample.
+    "noise_after": 0.3,  # The fraction of the run after which noisy samples lose quota,
+    "noise_after_steps": 0,  # or, if not 0, the step.
+    "confident": 0.99,  # T2 in Eqs. 8 and 9.
+    "delta": 0.2,  # Delta in Eqs. 8 and 9.
+    "alpha": 400.0,  # The three slopes of Eq. 8.
+    "beta": 10.0,
+    "gamma": 600.0,
+    "floor": 0.05,  # The least quota under `dropsample`.
+    "lag": 2,  # Batches drawn ahead of their feedback, so that the host need not wait for the device.
+}
+
+_TRAIN = {
+    "epochs": 5.0,  # One epoch is as many samples as the training set holds.
+    "steps": 0,  # If not 0, it wins over epochs.
+    "batch_size": 96,  # Over all devices.
+    "checkpoint_every": 200,  # Steps.
+    "keep_checkpoints": 2,
+    "log_every": 10,  # Steps.
+    "evaluations": 5,  # Points on the test accuracy curve,
+    "evaluation_samples": 2000,  # each from this many test samples. The final test uses them all.
+}
+
+
+def default_config() -> ConfigDict:
+    """A locked config: setting an unknown key is an error."""
+    sections = {
+        "seed": 0,
+        "data": _DATA,
+        "features": _FEATURES,
+        "distortion": _DISTORTION,
+        "model": _MODEL,
+        "prototypes": _PROTOTYPES,
+        "mqdf": _MQDF,
+        "rbm": _RBM,
+        "optimiser": _OPTIMISER,
+        "plateau": _PLATEAU,
+        "sampler": _SAMPLER,
+        "train": _TRAIN,
+    }
+    return ConfigDict(sections).lock()
