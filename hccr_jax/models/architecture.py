@@ -1,0 +1,117 @@
+"""A network's layers and the shapes that flow between them."""
+
+import dataclasses
+import functools
+import math
+
+from ml_collections import ConfigDict
+
+from hccr_jax.errors import HccrError
+from hccr_jax.models.notation import Convolution, FullyConnected, Layer, Linear, MaxPool, StochasticPool, parse_layers
+from hccr_jax.models.stochastic_pooling import pooled_side
+
+Shape = tuple[int, ...]
+
+# Maps this small are nearly all active, so sparse execution gains nothing on them.
+_DENSE_FROM_SIDE = 10
+_LDA_LIMIT = 8192  # LDA holds a square matrix of this side.
+
+
+@dataclasses.dataclass(frozen=True)
+class Architecture:
+    layers: tuple[Layer, ...]
+    input_shape: Shape
+    classes: int
+    leak: float = 0.0
+    dropout_scale: float = 1.0
+    activation: str = "relu"
+    lda: int = 0
+    classifier: str = "softmax"
+    per_class: int = 0  # Prototypes or MQDF axes.
+
+    @classmethod
+    def from_config(cls, config: ConfigDict, input_shape: Shape, classes: int) -> "Architecture":
+        model = config.model
+        if model.lda > math.prod(input_shape):
+            raise HccrError(
+                f"model.lda is {model.lda}, but the features have only {math.prod(input_shape)} dimensions."
+            )
+        if model.lda and math.prod(input_shape) > _LDA_LIMIT:
+            raise HccrError(
+                f"model.lda takes features of up to {_LDA_LIMIT:,} dimensions, not {math.prod(input_shape):,}."
+            )
+        per_class = {"softmax": 0, "prototypes": config.prototypes.count, "mqdf": config.mqdf.axes}[model.classifier]
+        layers = parse_layers(model.layers)
+        return cls(
+            layers,
+            input_shape,
+            classes,
+            model.leak,
+            model.dropout_scale,
+            model.activation,
+            model.lda,
+            model.classifier,
+            per_class,
+        )
+
+    @property
+    def hidden(self) -> int:
+        """The size of the vector that the classifier reads."""
+        return math.prod(self.shapes[-1])
+
+    @functools.cached_property
+    def shapes(self) -> tuple[Shape, ...]:
+        """The input of each layer, then that of the output layer."""
+        shapes = [(self.lda,) if self.lda else self.input_shape]
+        for number, layer in enumerate(self.layers, 1):
+            shapes.append(_output_shape(layer, shapes[-1]))
+            if min(shapes[-1]) < 1:
+                size = " x ".join(map(str, shapes[-2]))
+                raise HccrError(f"model.layers: layer {number}, {layer}, does not fit its input of {size}.")
+        return tuple(shapes)
+
+    @functools.cached_property
+    def kernels(self) -> dict[int, tuple[str, Shape]]:
+        """The name and kernel shape of each layer with weights, by position. A softmax output layer is last."""
+        kernels: dict[int, tuple[str, Shape]] = {}
+        for position, (layer, shape) in enumerate(zip(self.layers, self.shapes, strict=False)):
+            name = f"layer{len(kernels) + 1}"
+            if isinstance(layer, Convolution):
+                kernels[position] = name, (layer.kernel, layer.kernel, shape[-1], layer.channels)
+            elif isinstance(layer, FullyConnected | Linear):
+                kernels[position] = name, (math.prod(shape), layer.units)
+        if self.classifier == "softmax":
+            kernels[len(self.layers)] = "output", (self.hidden, self.classes)
+        return kernels
+
+    @functools.cached_property
+    def sparse_layers(self) -> int:
+        """How many layers, from the first, sparse execution covers."""
+        for position, (layer, shape) in enumerate(zip(self.layers, self.shapes, strict=False)):
+            small = isinstance(layer, Convolution) and shape[0] <= _DENSE_FROM_SIDE
+            if small or not isinstance(layer, Convolution | MaxPool | StochasticPool):
+                return position
+        return len(self.layers)
+
+    @functools.cached_property
+    def activations(self) -> frozenset[int]:
+        """The layers that the activation follows. Being monotone, it can wait until after a pooling, for less work."""
+        pools = {at for at, layer in enumerate(self.layers) if isinstance(layer, MaxPool | StochasticPool)}
+        hidden = [at for at in self.kernels if at < len(self.layers)]
+        if self.classifier != "softmax":
+            hidden = hidden[:-1]  # Bottleneck features are the inputs of the last layer's units.
+        return frozenset(at + (at + 1 in pools) for at in hidden if not isinstance(self.layers[at], Linear))
+
+
+def _output_shape(layer: Layer, shape: Shape) -> Shape:
+    side = shape[0] if len(shape) == 3 else 0
+    match layer:
+        case Convolution(channels, kernel):
+            return side - kernel + 1, side - kernel + 1, channels
+        case MaxPool(size):
+            return side // size, side // size, shape[-1]
+        case StochasticPool(ratio):
+            return pooled_side(side, ratio), pooled_side(side, ratio), shape[-1]
+        case FullyConnected(units) | Linear(units):
+            return (units,)
+    return shape
