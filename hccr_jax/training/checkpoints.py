@@ -1,0 +1,91 @@
+"""Orbax checkpoints: the model, the optimiser, the sampler's quotas and the loop's own progress."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import orbax.checkpoint as ocp
+
+from hccr_jax.errors import HccrError
+from hccr_jax.models.model_file import check_format, check_shapes
+from hccr_jax.training.step import State
+
+logger = logging.getLogger(__name__)
+
+CHECKPOINT_FORMAT = 1
+
+
+class Checkpoint(NamedTuple):
+    state: State
+    sampler: dict[str, np.ndarray]
+    progress: dict[str, Any]
+
+
+def saved_steps(folder: Path) -> list[int]:
+    """Oldest first. A save in progress has another name, and is not listed."""
+    return sorted(int(path.name) for path in folder.glob("*") if path.name.isdecimal())
+
+
+@contextlib.contextmanager
+def checkpoint_manager(folder: Path, keep: int) -> Iterator[ocp.CheckpointManager]:
+    policy = ocp.checkpoint_managers.LatestN(keep)
+    options = ocp.CheckpointManagerOptions(preservation_policy=policy, cleanup_tmp_directories=True)
+    with ocp.CheckpointManager(folder.resolve(), options=options) as manager:
+        yield manager
+
+
+def save_checkpoint(manager: ocp.CheckpointManager, step: int, checkpoint: Checkpoint) -> None:
+    """Returns once the arrays are copied; they are written in the background."""
+    arrays = _arrays(jax.device_get(checkpoint.state), checkpoint.sampler)
+    items = {name: ocp.args.StandardSave(tree) for name, tree in arrays.items()}
+    progress = ocp.args.JsonSave({"format_version": CHECKPOINT_FORMAT, **checkpoint.progress})
+    manager.save(step, args=ocp.args.Composite(progress=progress, **items), force=True)
+
+
+def restore_checkpoint(folder: Path, state: State, sampler: dict[str, np.ndarray]) -> Checkpoint | None:
+    """The newest whole checkpoint, shaped like `state` and `sampler`. Newer, damaged ones are set aside."""
+    damaged: dict[Path, HccrError] = {}
+    for step in reversed(saved_steps(folder)):
+        path = folder / str(step)
+        try:
+            progress = read_item(path, "progress")
+            arrays = {name: read_item(path, name) for name in ("model", "trainer", "sampler")}
+        except HccrError as error:
+            damaged[path] = error
+            continue
+        check_format(progress.pop("format_version", None), CHECKPOINT_FORMAT, path)
+        check_shapes(arrays, _arrays(state, sampler), path)
+        for newer in damaged:
+            logger.warning("%s is damaged. Setting it aside, and going on from step %d", newer, step)
+            newer.rename(next(to for n in range(1000) if not (to := folder / f"damaged-{newer.name}-{n}").exists()))
+        rest = state._replace(variables={})
+        leaves = [arrays["trainer"][name] for name in _named_leaves(rest)]
+        state = jax.tree.unflatten(jax.tree.structure(rest), leaves)._replace(variables=arrays["model"])
+        return Checkpoint(state, arrays["sampler"], progress)
+    if damaged:
+        raise next(iter(damaged.values()))
+    return None
+
+
+def read_item(checkpoint: Path, name: str) -> dict[str, Any]:
+    """One part of a checkpoint, as NumPy arrays or JSON, whatever devices it was saved from."""
+    handler = ocp.JsonCheckpointHandler() if name == "progress" else ocp.PyTreeCheckpointHandler()
+    try:
+        with ocp.Checkpointer(handler) as checkpointer:
+            return checkpointer.restore((checkpoint / name).resolve())
+    except Exception as error:  # Orbax and TensorStore raise many kinds, down to bare Exception.
+        raise HccrError(f"{checkpoint}: the checkpoint is cut off or damaged: its {name} cannot be read.") from error
+
+
+def _arrays(state: State, sampler: dict[str, np.ndarray]) -> dict[str, Any]:
+    return {"model": state.variables, "trainer": _named_leaves(state._replace(variables={})), "sampler": sampler}
+
+
+def _named_leaves(tree: Any) -> dict[str, Any]:
+    return {
+        jax.tree_util.keystr(path, simple=True, separator="-"): leaf for path, leaf in jax.tree.leaves_with_path(tree)
+    }

@@ -1,0 +1,78 @@
+"""Runs training steps on the devices, with each batch split across them."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from hccr_jax.errors import HccrError
+from hccr_jax.models.classifier import Classifier
+from hccr_jax.models.network import Variables
+from hccr_jax.models.plan import Planner
+from hccr_jax.runtime import training_compiler_options
+from hccr_jax.sampling.source import Batch
+from hccr_jax.training.step import (
+    Outcome,
+    Recipe,
+    State,
+    distortion_degree,
+    featurise,
+    initial_state,
+    train_step,
+    update,
+)
+
+_POOLING_STREAM = 3
+
+_degree = jax.jit(distortion_degree, static_argnums=0)
+_featurise = jax.jit(featurise, static_argnums=0)
+
+
+class Learner:
+    """Holds the training state, a copy of it on each device."""
+
+    def __init__(self, classifier: Classifier, samples: int) -> None:
+        config = self._config = classifier.config
+        if config.train.batch_size % jax.device_count():
+            raise HccrError(
+                f"train.batch_size, {config.train.batch_size}, does not split over {jax.device_count()} devices."
+            )
+        mesh = Mesh(np.array(jax.devices()), ("data",))
+        self._replicated, self._split = NamedSharding(mesh, PartitionSpec()), NamedSharding(mesh, PartitionSpec("data"))
+        self.recipe = Recipe.create(classifier, samples)
+        self.planner = Planner(classifier.architecture, config.model.execution)
+        self.restore(initial_state(self.recipe, classifier.variables, config.seed))
+
+    def restore(self, state: State) -> None:
+        self.step = int(np.asarray(state.step))
+        # Copied, because each step gives up the memory of the state before it.
+        self.state: State = jax.device_put(jax.tree.map(np.array, state), self._replicated)
+
+    def variables(self) -> Variables:
+        """A copy of the network's arrays, which outlives the next step."""
+        return jax.tree.map(np.array, self.state.variables)
+
+    def learn(self, batch: Batch) -> Outcome:
+        """Starts one step. Under dense execution it returns without waiting for the device."""
+        recipe, state, model = self.recipe, self.state, self._config.model
+        batch = jax.device_put(batch, self._split)
+        rng = np.random.default_rng([self._config.seed, _POOLING_STREAM, self.step])
+        shared = model.ssmp == 2 or (model.ssmp == 3 and self.step >= model.ssmp_switch_at * recipe.steps)
+        if self.planner.sparse:
+            features = _featurise(recipe.featuriser, batch.inputs, _degree(recipe, state), state.seed, state.step)
+            plan = self.planner(features, rng, shared)
+            self.state, outcome = _compiled(update, self._replicated)(recipe, state, features, batch.labels, plan)
+        else:
+            plan = self.planner(None, rng, shared)
+            self.state, outcome = _compiled(train_step, self._replicated)(recipe, state, batch, plan)
+        self.step += 1
+        return outcome
+
+
+@functools.cache
+def _compiled(step: Callable[..., Any], outputs: NamedSharding) -> Callable[..., tuple[State, Outcome]]:
+    options = training_compiler_options()
+    return jax.jit(step, static_argnums=0, donate_argnums=1, out_shardings=outputs, compiler_options=options)

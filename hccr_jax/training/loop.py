@@ -1,0 +1,125 @@
+"""The training loop."""
+
+import collections
+import dataclasses
+import logging
+import math
+import time
+
+import jax
+import numpy as np
+
+from hccr_jax.data.dataset import Dataset
+from hccr_jax.data.splits import Splits
+from hccr_jax.errors import DivergedError
+from hccr_jax.models.classifier import Classifier, accuracies
+from hccr_jax.progress import progress_bar
+from hccr_jax.sampling.sampler import Sampler
+from hccr_jax.sampling.source import batches
+from hccr_jax.training.checkpoints import Checkpoint, checkpoint_manager, restore_checkpoint, save_checkpoint
+from hccr_jax.training.interrupts import deferred_signals
+from hccr_jax.training.learner import Learner
+from hccr_jax.training.metrics import Record, metrics_log
+from hccr_jax.training.step import Outcome
+from hccr_jax.training.workdir import Workdir
+
+logger = logging.getLogger(__name__)
+
+_AVERAGED = ("loss", "train_top1", "gradient_norm")
+
+
+@dataclasses.dataclass
+class Progress:
+    """What the loop itself must remember across a restart."""
+
+    seconds: float = 0.0  # Spent in steps, compilation included; not in tests or saves.
+    unlogged: list[dict[str, float]] = dataclasses.field(
+        default_factory=list
+    )  # Each step's metrics since the last record.
+
+
+class Loop:
+    def __init__(self, classifier: Classifier, splits: Splits, workdir: Workdir) -> None:
+        config = classifier.config
+        self.classifier, self.splits, self.workdir, self.settings = classifier, splits, workdir, config.train
+        self.learner = Learner(classifier, len(splits.train))
+        self.steps = self.learner.recipe.steps
+        self.sampler = Sampler(
+            config.sampler,
+            len(splits.train),
+            len(classifier.vocabulary),
+            config.train.batch_size,
+            self.steps,
+            config.seed,
+        )
+        self.progress = Progress()
+        self._pending: collections.deque[Outcome] = collections.deque()
+        self._test_at = set(np.ceil(np.linspace(0, self.steps, config.train.evaluations + 1)).astype(int).tolist())
+        self._resume()
+
+    def run(self) -> None:
+        """Trains to the last step, and leaves the result in the classifier."""
+        settings, learner = self.settings, self.learner
+        stream = iter(batches(self.splits.train, self.sampler, self.classifier.featuriser.points))
+        with (
+            deferred_signals() as stopping,
+            checkpoint_manager(self.workdir.checkpoints, settings.keep_checkpoints) as manager,
+            metrics_log(self.workdir, learner.step) as log,
+            progress_bar("Training", self.steps, learner.step) as bar,
+        ):
+            while learner.step < self.steps:
+                started = time.perf_counter()
+                self._pending.append(learner.learn(next(stream)))
+                step, stop = learner.step, bool(stopping)
+                logs = step % settings.log_every == 0 or step in self._test_at or step == self.steps
+                saves = step % settings.checkpoint_every == 0 or step == self.steps or stop
+                self._feed_back(leave=0 if logs or saves else self.classifier.config.sampler.lag)
+                self.progress.seconds += time.perf_counter() - started
+                if logs:
+                    log(record := self._record())
+                    bar.set_postfix(loss=f"{record['loss']:.3f}", top1=f"{record['train_top1']:.1%}", refresh=False)
+                if saves:
+                    progress = dataclasses.asdict(self.progress) | {"capacities": list(learner.planner.capacities)}
+                    save_checkpoint(manager, step, Checkpoint(learner.state, self.sampler.state(), progress))
+                bar.update()
+                if stop:
+                    logger.info("Stopping at step %d. The same command again resumes", step)
+                    break
+        self.classifier.variables = self.learner.variables()
+
+    def _resume(self) -> None:
+        if checkpoint := restore_checkpoint(self.workdir.checkpoints, self.learner.state, self.sampler.state()):
+            self.learner.restore(checkpoint.state)
+            self.sampler.restore(checkpoint.sampler)
+            # Table sizes set the order in which sums round, so the same bits need the same sizes.
+            self.learner.planner.capacities = [tuple(sizes) for sizes in checkpoint.progress.pop("capacities")]
+            self.progress = Progress(**checkpoint.progress)
+            logger.info("Resuming from step %d", self.learner.step)
+
+    def _feed_back(self, leave: int) -> None:
+        while len(self._pending) > leave:
+            outcome = jax.device_get(self._pending.popleft())
+            metrics = {name: float(value) for name, value in outcome.metrics.items()}
+            if not math.isfinite(metrics["loss"] + metrics["gradient_norm"]):
+                raise DivergedError(
+                    f"{self.workdir.path}: training diverged at step {self.sampler.step + 1}: the loss or its gradient "
+                    "is not finite. Try a lower optimiser.learning_rate."
+                )
+            self.sampler.feedback(outcome.confidence, outcome.margin)
+            self.progress.unlogged.append(metrics)
+
+    def _record(self) -> Record:
+        step, unlogged = self.learner.step, self.progress.unlogged
+        record = {"step": step, "seconds": round(self.progress.seconds, 3), **unlogged[-1], **self.sampler.statistics()}
+        record |= {name: float(np.mean([metrics[name] for metrics in unlogged])) for name in _AVERAGED}
+        unlogged.clear()
+        if step in self._test_at:
+            self.classifier.variables = self.learner.variables()
+            record["test_top1"] = curve_accuracy(self.classifier, self.splits.test)
+        return record
+
+
+def curve_accuracy(classifier: Classifier, test: Dataset) -> float:
+    """A point on the test curve: one pass over a fixed part of the test set."""
+    some = np.sort(np.random.default_rng(0).permutation(len(test))[: classifier.config.train.evaluation_samples])
+    return accuracies(classifier.ranks(test.select(some), passes=1))["top1"]

@@ -1,0 +1,107 @@
+"""A run's folder: what it holds, and whether a command may go on with it."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import filelock
+from ml_collections import ConfigDict
+
+from hccr_jax import atomic
+from hccr_jax.config.checks import checked
+from hccr_jax.config.overrides import flatten
+from hccr_jax.data.splits import Splits
+from hccr_jax.errors import HccrError
+from hccr_jax.models.model_file import check_format
+
+WORKDIR_FORMAT = 1
+
+# These change no result, so they may differ on resuming. The data's paths may too: its content is compared instead.
+BOOKKEEPING_KEYS = ("train.checkpoint_every", "train.keep_checkpoints", "train.log_every")
+_FREE_KEYS = ("data.train", "data.test", *BOOKKEEPING_KEYS)
+
+
+class Workdir:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).expanduser()
+        self.config_file = self.path / "config.json"
+        self.data_file = self.path / "data.json"
+        self.metrics = self.path / "metrics.jsonl"
+        self.checkpoints = self.path / "checkpoints"
+        self.events = self.path / "tensorboard"
+        self.model = self.path / "model.npz"
+        self.ranks = self.path / "test_ranks.npz"
+        self.curves = self.path / "curves.png"
+        self.summary = self.path / "summary.json"
+
+    def config(self) -> ConfigDict:
+        if not self.config_file.exists():
+            cause = "it has no config.json, so it is not a workdir" if self.path.exists() else "no such folder"
+            raise HccrError(f"{self.path}: {cause}.")
+        stored = atomic.read_json(self.config_file)
+        if "format_version" not in stored:
+            raise HccrError(f"{self.config_file}: hccr_jax did not write this file, so the folder is not a workdir.")
+        check_format(stored.pop("format_version"), WORKDIR_FORMAT, self.config_file)
+        try:
+            return checked(stored)
+        except HccrError as error:
+            raise HccrError(f"{self.config_file}: {error}") from error
+
+    def vocabulary(self) -> list[str]:
+        return atomic.read_json(self.data_file)["vocabulary"]
+
+    @contextlib.contextmanager
+    def claimed(self, config: ConfigDict, splits: Splits) -> Iterator[None]:
+        """Holds the folder for one run. If it has the work of a different run, nothing in it is touched."""
+        self.check(config, splits)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock = filelock.FileLock(self.path / ".lock").acquire(blocking=False)
+        except filelock.Timeout:
+            raise HccrError(f"{self.path}: another run is using this workdir.") from None
+        except OSError as error:
+            raise HccrError(f"{self.path}: cannot be used as a workdir ({error.strerror}).") from error
+        with lock:
+            self.check(config, splits)
+            atomic.write_json(self.config_file, {"format_version": WORKDIR_FORMAT, **config.to_dict()})
+            atomic.write_json(self.data_file, _describe(splits))
+            yield
+
+    def check(self, config: ConfigDict, splits: Splits) -> None:
+        """Raises unless this config and data may start here, or go on here."""
+        if not self.config_file.exists():
+            for path in (self.data_file, self.metrics, self.checkpoints, self.model, self.curves, self.summary):
+                if path.exists():
+                    raise HccrError(f"{self.path}: it holds {path.name} but no config.json. Choose another workdir.")
+            return
+        old, new = flatten(self.config()), flatten(config)
+        if not self._holds_work():
+            return
+        changes = [
+            f"{key} was {old[key]!r}, now {new[key]!r}" for key in new if key not in _FREE_KEYS and old[key] != new[key]
+        ]
+        if not changes:
+            before, now = atomic.read_json(self.data_file), _describe(splits)
+            changes = [
+                f"data.{split} was {before.get(f'{split}_samples')} samples "
+                f"from {old[f'data.{split}'] or 'the default'}, "
+                f"now {now[f'{split}_samples']} samples that are not the same"
+                for split in ("train", "test")
+                if before.get(f"{split}_fingerprint") != now[f"{split}_fingerprint"]
+            ]
+        if changes:
+            raise HccrError(f"{self.path}: it holds a different run ({'; '.join(changes)}). Choose another workdir.")
+
+    def _holds_work(self) -> bool:
+        return self.model.exists() or any(self.checkpoints.glob("*[0-9]")) or any(self.checkpoints.glob("*.npz"))
+
+
+def _describe(splits: Splits) -> dict[str, object]:
+    return {
+        "train_samples": len(splits.train),
+        "train_fingerprint": splits.train.fingerprint(),
+        "test_samples": len(splits.test),
+        "test_fingerprint": splits.test.fingerprint(),
+        "vocabulary": splits.train.vocabulary,
+    }
