@@ -1,0 +1,132 @@
+"""The `hccr` command: its arguments, and how it reports trouble. It imports nothing heavy until a command runs."""
+
+import argparse
+import importlib
+import io
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from hccr_jax import __version__
+from hccr_jax.errors import HccrError
+from hccr_jax.runtime import tune_process
+
+_DATA_HELP = "files, folders, zips or globs"
+_OVERRIDES_HELP = "Any setting can be changed with --config.KEY=VALUE; hccr_jax/config/defaults.py lists them."
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    _set_up_output()
+    try:
+        arguments = _parse(sys.argv[1:] if argv is None else argv)
+        tune_process()
+        importlib.import_module(f"hccr_jax.commands.{arguments.command}").run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:  # As under `| head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (HccrError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    words, overrides = list(argv), {}
+    rest: list[str] = []
+    while words:
+        word = words.pop(0)
+        if word.startswith("--noconfig."):
+            overrides[word.removeprefix("--noconfig.")] = "false"
+        elif word.startswith("--config."):
+            key, equals, value = word.removeprefix("--config.").partition("=")
+            if not equals:
+                value = words.pop(0) if words and not words[0].startswith("--") else "true"
+            overrides[key] = value
+        else:
+            rest.append(word)
+    parser = _parser()
+    arguments = parser.parse_args(rest, argparse.Namespace(overrides=overrides))
+    if overrides and arguments.command not in ("train", "ablate"):
+        parser.error(f"{arguments.command} takes no --config settings")
+    return arguments
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("hccr", description="Handwritten Chinese character recognition in JAX.")
+    parser.add_argument("--version", action="version", version=f"hccr-jax {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        own = commands.add_parser(
+            name, help=summary, description=f"{summary.capitalize()}.", epilog=epilog, allow_abbrev=False
+        )
+        own.add_argument("--json", action="store_true", help="print JSON lines")
+        return own
+
+    train = command("train", "train a model, or resume training it", _OVERRIDES_HELP)
+    train.add_argument("--config", required=True, metavar="FILE[:PRESET,...]", help="such as configs/dropsample.py:C")
+    train.add_argument("--workdir", help="where the run is kept (default: a folder under ./workdirs)")
+
+    inspect = command("inspect", "count the samples, classes and writers in a data set")
+    inspect.add_argument("data", nargs="+", metavar="DATA", help=_DATA_HELP)
+
+    evaluate = command("evaluate", "score a model or an ensemble on labelled data")
+    _add_model_arguments(evaluate)
+    evaluate.add_argument(
+        "--report", metavar="FOLDER", help="write top-N, writers and confused pairs as tables and plots"
+    )
+    evaluate.add_argument("data", nargs="+", metavar="DATA", help=_DATA_HELP)
+
+    recognize = command("recognize", "list the candidates for each character in some files")
+    _add_model_arguments(recognize)
+    recognize.add_argument("--top", type=_count, default=10, metavar="N", help="candidates to list (default: 10)")
+    recognize.add_argument("files", nargs="+", metavar="FILE", help=_DATA_HELP)
+
+    suspects = command("suspects", "list and draw the training samples of a run that look mislabelled")
+    suspects.add_argument("workdir", metavar="WORKDIR")
+    suspects.add_argument("--output", metavar="FOLDER", help="where the list and the sheet go (default: the workdir)")
+
+    _add_ablate_arguments(command("ablate", "compare settings over several seeds", _OVERRIDES_HELP))
+    return parser
+
+
+def _add_model_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--model", action="append", help="a workdir or a model file; repeat it for an ensemble")
+    parser.add_argument(
+        "--combine", choices=("average", "max", "vote"), default="average", help="how an ensemble decides"
+    )
+    parser.add_argument("--passes", type=_count, metavar="N", help="test passes, for a network with stochastic pooling")
+
+
+def _add_ablate_arguments(parser: argparse.ArgumentParser) -> None:
+    what = parser.add_mutually_exclusive_group(required=True)
+    what.add_argument("--config", metavar="FILE[:PRESET,...]", help="the config that --grid varies")
+    what.add_argument("--study", help="a ready-made study")
+    what.add_argument("--list", action="store_true", help="list the ready-made studies")
+    parser.add_argument(
+        "--grid", action="append", default=[], metavar="KEY=A,B", help="values to try; the first are the baseline"
+    )
+    parser.add_argument("--seeds", metavar="0,1,2", help="the seeds to run")
+    parser.add_argument("--scale", choices=("trial", "small", "paper"), help="a study's size (default: trial)")
+    parser.add_argument(
+        "--target", type=float, metavar="FRACTION", help="the accuracy to time (default: the baseline's)"
+    )
+    parser.add_argument("--workdir", default="workdirs/ablations", help="where runs and results are kept")
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"should be a whole number from 1, not {text!r}")
+    return int(text)
+
+
+def _set_up_output() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    logger = logging.getLogger("hccr_jax")
+    logger.handlers, logger.propagate = [logging.StreamHandler(sys.stderr)], False
+    logger.setLevel(logging.INFO)

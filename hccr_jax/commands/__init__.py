@@ -1,0 +1,1 @@
+"""What each `hccr` command does. Each module has a `run(arguments)`; `cli.py` parses the arguments."""

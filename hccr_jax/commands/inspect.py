@@ -1,0 +1,34 @@
+"""`hccr inspect`."""
+
+import argparse
+import json
+
+import numpy as np
+
+from hccr_jax.data.dataset import UNKNOWN
+from hccr_jax.data.store import load_dataset
+
+_LABELS_SHOWN = 20
+
+
+def run(arguments: argparse.Namespace) -> None:
+    dataset = load_dataset(arguments.data)
+    counts = {
+        "samples": len(dataset),
+        "classes": len(dataset.vocabulary),
+        "writers": len(dataset.named_writers()),
+        "files": len(dataset.source_names),
+        "unlabelled": int((dataset.labels == UNKNOWN).sum()),
+        "empty_records": dataset.empty_records,
+    }
+    if arguments.json:
+        print(json.dumps(counts))
+        return
+    for name, count in counts.items():
+        print(f"{name.replace('_', ' '):<18}{count:,}")
+    lengths = dataset.index["length"]
+    print(f"{'points a sample':<18}{lengths.min():,} to {lengths.max():,}, median {np.median(lengths):,.0f}")
+    if dataset.vocabulary:
+        sizes = np.bincount(dataset.labels[dataset.labels != UNKNOWN])
+        print(f"{'samples a class':<18}{sizes.min():,} to {sizes.max():,}")
+        print(f"{'first classes':<18}{' '.join(dataset.vocabulary[:_LABELS_SHOWN])}")

@@ -1,0 +1,36 @@
+"""`hccr train`."""
+
+import argparse
+import hashlib
+import json
+import shlex
+from pathlib import Path
+
+from hccr_jax.commands.printing import describe_scores
+from hccr_jax.config.checks import checked
+from hccr_jax.config.loading import load_config, split_spec
+from hccr_jax.config.overrides import Overrides
+from hccr_jax.runtime import cache_compilations
+
+
+def run(arguments: argparse.Namespace) -> None:
+    config = checked(load_config(arguments.config, arguments.overrides))
+    workdir = arguments.workdir or _default_workdir(arguments.config, arguments.overrides)
+
+    from hccr_jax.training.run import train  # After the config is known to be good: the import takes seconds.
+
+    cache_compilations()
+    summary = train(config, workdir)
+    if arguments.json:
+        print(json.dumps({**summary, "workdir": str(workdir)}))
+        return
+    kind = "synthetic test samples" if summary["synthetic"] and not config.data.test else "test samples"
+    print(describe_scores(summary), f"on {summary['test_samples']:,} {kind}.")
+    print("Try it:", shlex.join(["hccr", "recognize", "--model", str(workdir), "FILE"]))
+
+
+def _default_workdir(spec: str, overrides: Overrides) -> Path:
+    """Named after the command, so that the same command resumes and a different one starts afresh."""
+    name, presets = split_spec(spec)
+    digest = hashlib.sha256(json.dumps(overrides, sort_keys=True).encode()).hexdigest()[:6] if overrides else ""
+    return Path("workdirs", "-".join(filter(None, [Path(name).stem, *presets.split(","), digest])))

@@ -1,0 +1,1 @@
+"""Evaluation reports, ablations and plots."""

@@ -1,0 +1,69 @@
+"""Ink, labels and feature maps in Matplotlib, with no need for a Chinese font."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from ml_collections import ConfigDict
+
+from hccr_jax.data.dataset import in_memory
+from hccr_jax.data.ink import Stroke, chunk_from_strokes
+from hccr_jax.data.json_ink import parse_strokes
+from hccr_jax.data.templates import template
+from hccr_jax.features.featuriser import Featuriser, densify
+
+
+def plain(text: str) -> str:
+    """Text that Matplotlib's own font can set, and will not read as mathematics."""
+    settable = "".join(
+        letter if " " <= letter < "\u0180" and letter.isprintable() else f"U+{ord(letter):04X}" for letter in text
+    )
+    return settable.replace("$", r"\$")
+
+
+def draw_ink(axes: Axes, strokes: Sequence[Stroke], x: float, y: float, size: float, colour: str = "black") -> None:
+    """Draws ink from the unit square into the square whose top left is (x, y). The y axis must point down."""
+    for stroke in strokes:
+        dot = "." if np.ptp(stroke, axis=0).max() == 0 else None
+        axes.plot(
+            x + size * stroke[:, 0], y + size * stroke[:, 1], color=colour, linewidth=1.1, marker=dot, markersize=2
+        )
+
+
+def draw_label(axes: Axes, label: str, x: float, y: float, size: float, colour: str = "black") -> None:
+    """Draws a hanzi from its stroke template, and sets any other label as text."""
+    if strokes := template(label):
+        draw_ink(axes, strokes, x, y, size, colour)
+    else:
+        text = plain(label)
+        axes.text(
+            x + size / 2,
+            y + size / 2,
+            text,
+            color=colour,
+            ha="center",
+            va="center",
+            fontsize=12 if len(text) < 3 else 6,
+        )
+
+
+def plot_feature_maps(config: ConfigDict, ink: Any, columns: int = 8) -> Figure:
+    """One character's channels as the network sees them, undistorted. Red is positive and blue negative."""
+    featuriser = Featuriser.from_config(config)
+    dataset = in_memory([chunk_from_strokes("", [parse_strokes(ink, "The character")], [""], [""])])
+    maps = np.asarray(densify(featuriser(dataset.batch(np.array([0]), featuriser.points))))[0]
+    margin = max((len(maps) - featuriser.size) // 2 - 2, 0)
+    maps = maps[margin : len(maps) - margin, margin : len(maps) - margin]
+
+    columns = min(columns, maps.shape[-1])
+    rows = math.ceil(maps.shape[-1] / columns)
+    figure = Figure(figsize=(1.5 * columns, 1.65 * rows), layout="constrained")
+    for channel in range(maps.shape[-1]):
+        axes = figure.add_subplot(rows, columns, channel + 1, xticks=[], yticks=[])
+        reach = max(np.abs(maps[..., channel]).max(), 1e-6)
+        axes.imshow(maps[..., channel], cmap="RdBu_r", vmin=-reach, vmax=reach, interpolation="nearest")
+        axes.set_title(str(channel), fontsize=9)
+    return figure

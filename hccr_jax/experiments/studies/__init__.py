@@ -1,0 +1,47 @@
+"""The papers' tables and figures as ready-made studies."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from hccr_jax.config.overrides import Overrides
+from hccr_jax.errors import HccrError, suggestion
+from hccr_jax.experiments.results import Results
+from hccr_jax.experiments.studies import dropdistortion, dropsample
+from hccr_jax.experiments.studies.setting import SCALES, Setting
+
+STUDIES = {
+    f"{module.__name__.rpartition('.')[2]}-{study.__name__}": study
+    for module in (dropsample, dropdistortion)
+    for study in module.STUDIES
+}
+
+
+def describe_study(name: str) -> str:
+    return (STUDIES[name].__doc__ or name).splitlines()[0].rstrip(".")
+
+
+def run_study(
+    name: str,
+    workdir: str | os.PathLike[str],
+    *,
+    scale: str = "trial",
+    seeds: Iterable[int] | None = None,
+    overrides: Overrides | None = None,
+    target: float | None = None,
+) -> Results:
+    """Runs a study, and writes its table and plots to `workdir/NAME-SCALE`. Studies in one workdir share runs.
+
+    `scale` is "trial", "small" or "paper". The data comes from `overrides`; without any, it is synthetic.
+    """
+    for word, known, kind in ((name, list(STUDIES), "study"), (scale, list(SCALES), "scale")):
+        if word not in known:
+            raise HccrError(f"There is no {kind} {word}. {suggestion(word, known)}")
+    folder = Path(workdir).expanduser()
+    setting = Setting(
+        SCALES[scale], folder, tuple(SCALES[scale].seeds if seeds is None else seeds), overrides or {}, target
+    )
+    results = STUDIES[name](setting)
+    results.title = f"{name} at {scale} scale: {describe_study(name)}"
+    results.write(folder / f"{name}-{scale}")
+    return results

@@ -1,0 +1,99 @@
+"""How large a study is, and where it runs."""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from ml_collections import ConfigDict
+
+from hccr_jax import atomic
+from hccr_jax.config.loading import load_config
+from hccr_jax.config.overrides import Overrides
+from hccr_jax.data.splits import load_splits
+from hccr_jax.experiments.ablation import SEEDS, run_variants
+from hccr_jax.experiments.comparison import Variant, spread
+from hccr_jax.experiments.evaluation import evaluate
+from hccr_jax.experiments.results import Results
+from hccr_jax.experiments.runs import Run
+from hccr_jax.recognition.recognizer import Recognizer
+from hccr_jax.training.workdir import Workdir
+
+
+@dataclasses.dataclass(frozen=True)
+class Scale:
+    preset: str
+    overrides: Overrides
+    seeds: tuple[int, ...]
+    forgetting: tuple[int, int, int]  # Repeats, batches of noise, and samples tested after each batch.
+
+
+SCALES = {
+    "trial": Scale(
+        "",
+        {
+            "data.classes": 10,
+            "train.steps": 30,
+            "train.batch_size": 32,
+            "train.evaluations": 2,
+            "train.evaluation_samples": 96,
+        },
+        seeds=(0,),
+        forgetting=(2, 10, 96),
+    ),
+    "small": Scale(
+        "",
+        {
+            "data.classes": 50,
+            "train.steps": 400,
+            "train.batch_size": 32,
+            "train.evaluations": 4,
+            "train.evaluation_samples": 480,
+        },
+        seeds=(0,),
+        forgetting=(5, 60, 192),
+    ),
+    "paper": Scale("paper", {"data.classes": 3755}, seeds=SEEDS, forgetting=(10, 1000, 7200)),
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Setting:
+    scale: Scale
+    folder: Path
+    seeds: tuple[int, ...]
+    overrides: Overrides  # The user's, which apply to every run.
+    target: float | None
+
+    def config(self, spec: str, varied: Overrides, defaults: Overrides | None = None) -> ConfigDict:
+        """The config at this scale. What the study varies wins over the user's overrides, which win over the rest."""
+        settings = {**(defaults or {}), **self.scale.overrides, **self.overrides, **varied}
+        return load_config(f"{spec},{self.scale.preset}", settings)
+
+    def compare(self, variants: Sequence[Variant]) -> Results:
+        return run_variants("", variants, self.folder, self.seeds, self.target)
+
+
+def rescored(name: str, members: Sequence[Sequence[Run]], paper: float | None, **options: Any) -> dict[str, Any]:
+    """A table row for finished runs tested in another way: as an ensemble, or with other `Recognizer` options.
+
+    `members` has each member's runs. Those of equal seed form an ensemble. Results are kept beside the first member.
+    """
+    accuracies = []
+    for seed in sorted(set.intersection(*({run.seed for run in runs} for runs in members))):
+        workdirs = [run.workdir for runs in members for run in runs if run.seed == seed]
+        path, key = workdirs[0] / "rescored.json", repr(([each.name for each in workdirs], sorted(options.items())))
+        known = atomic.read_json(path) if path.exists() else {}
+        if key not in known:
+            test = load_splits(Workdir(workdirs[0]).config().data, seed).test
+            known[key] = evaluate(Recognizer.load(workdirs, **options), test).summary()["top1"]
+            atomic.write_json(path, known)
+        accuracies.append(known[key])
+    return {
+        "variant": name,
+        "runs": len(accuracies),
+        "top1": float(np.mean(accuracies)) if accuracies else None,
+        "spread": spread(accuracies),
+        "paper_top1": None if paper is None else round(paper / 100, 6),
+    }
