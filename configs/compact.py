@@ -10,8 +10,13 @@ from ml_collections import ConfigDict
 from hccr_jax.config.overrides import Overrides, with_presets
 
 
-def classifier(kind: str, layers: str = "", mce: bool = False) -> Overrides:
-    return {"model.classifier": kind, "model.layers": layers, "prototypes.mce_iterations": 20 * mce}
+def classifier(kind: str, layers: str = "", mce: bool = False, epochs: float = 3) -> Overrides:
+    return {
+        "model.classifier": kind,
+        "model.layers": layers,
+        "prototypes.mce_iterations": 20 * mce,
+        "train.epochs": epochs,
+    }
 
 
 def bottleneck(units: int) -> str:
@@ -21,7 +26,7 @@ def bottleneck(units: int) -> str:
 PRESETS: dict[str, Overrides] = {
     "lbg": classifier("prototypes"),
     "mce": classifier("prototypes", mce=True),
-    "dnn": classifier("softmax", "1024FC-D0.1-1024FC-D0.1-1024FC-D0.1"),
+    "dnn": classifier("softmax", "1024FC-D0.05-1024FC-D0.05-1024FC-D0.2", epochs=4),
     "dnn96": classifier("softmax", bottleneck(96)),
     "bnf": classifier("prototypes", bottleneck(96), mce=True),
     "bnf64": classifier("prototypes", bottleneck(64), mce=True),
@@ -42,7 +47,7 @@ PRESETS: dict[str, Overrides] = {
         "optimiser.clip_norm": 0.0,
         "optimiser.centre": False,
         "prototypes.alpha": 7.0,
-        "prototypes.first_step": 0.05,
+        "train.label_smoothing": 0.0,
         "train.batch_size": 128,
         "train.epochs": 30.0,
     },
@@ -55,14 +60,15 @@ BASE = {
     "features.size": 7,
     "features.grid": 7,
     "features.imaginary": True,
-    "features.blur": 0.45,
+    "features.blur": 0.55,
     "features.power": 0.5,
     "features.points": 160,
     "features.samples": 128,
     "model.lda": 96,
-    "distortion.degrees": (0.15,),
+    "distortion.deformation": 0.5,
+    "optimiser.weight_decay": 0.3,
+    "train.label_smoothing": 0.1,
     "train.batch_size": 512,
-    "train.epochs": 3.0,
     "train.checkpoint_every": 500,
 }
 

@@ -46,6 +46,7 @@ _RANGES = {
     "sampler.confident": (0, 1),
     "sampler.delta": (0, 1),
     "sampler.floor": (0, 1),
+    "train.label_smoothing": (0, 0.9),
 }
 
 _POSITIVE = (

@@ -60,7 +60,7 @@ _PROTOTYPES = {
     "count": 4,  # For each class.
     "lbg_iterations": 8,  # Of Lloyd's algorithm, after each split.
     "mce_iterations": 0,  # Of SSM-MCE, each over the whole training set.
-    "alpha": 7.0,  # The slope and offset of its loss. Distances are in within-class standard deviations.
+    "alpha": 1.0,  # The slope and offset of its loss. Distances are in within-class standard deviations.
     "beta": 0.0,
     "first_step": 0.05,  # Of iRprop, in the same unit.
     "rivals": 8,  # The nearest wrong classes that are searched for each sample's rival,
@@ -69,8 +69,8 @@ _PROTOTYPES = {
 
 _MQDF = {
     "axes": 32,  # Principal axes kept for each class.
-    "minor": 0.7,  # The variance along all other axes, as a fraction of the mean variance.
-    "shrinkage": 0.2,  # Each class's variances move this far towards the mean variance.
+    "minor": 0.9,  # The variance along all other axes, as a fraction of the mean variance.
+    "shrinkage": 0.3,  # Each class's variances move this far towards the mean variance.
 }
 
 _RBM = {
@@ -119,6 +119,7 @@ _TRAIN = {
     "epochs": 5.0,  # One epoch is as many samples as the training set holds.
     "steps": 0,  # If not 0, it wins over epochs.
     "batch_size": 96,  # Over all devices.
+    "label_smoothing": 0.0,  # The share of each target that is spread evenly over all classes.
     "checkpoint_every": 200,  # Steps.
     "keep_checkpoints": 2,
     "log_every": 10,  # Steps.

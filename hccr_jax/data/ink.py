@@ -35,14 +35,16 @@ def pack_points(
 ) -> Int[np.ndarray, "points 3"]:
     """Normalises characters that lie back to back, none of them empty."""
     packed = np.empty((len(xy), 3), np.int16)
+    packed[:, 2] = opens
     if len(xy):
         starts = np.cumsum(lengths) - lengths
-        halves = np.ascontiguousarray(xy.T, np.float64) / 2  # Halved so that no difference can overflow.
-        low = np.minimum.reduceat(halves, starts, axis=1)
-        side = (np.maximum.reduceat(halves, starts, axis=1) - low).max(axis=0)
-        unit = (halves - np.repeat(low, lengths, axis=1)) / np.repeat(np.where(side > 0, side, 1), lengths)
-        packed[:, :2] = np.rint(unit * SIDE).T
-        packed[:, 2] = opens
+        axes = [np.multiply(axis, 0.5, dtype=np.float64) for axis in xy.T]  # Halved so that no difference overflows.
+        for axis in axes:
+            axis -= np.repeat(np.minimum.reduceat(axis, starts), lengths)
+        side = np.maximum(*(np.maximum.reduceat(axis, starts) for axis in axes))
+        side = np.repeat(np.where(side > 0, side, 1), lengths)
+        for column, axis in enumerate(axes):
+            packed[:, column] = np.rint(axis / side * SIDE)
     return packed
 
 

@@ -5,7 +5,6 @@ Little-endian records lie back to back: size (u16), tag (u32), stroke count (u16
 """
 
 import functools
-import struct
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -14,7 +13,7 @@ from jaxtyping import Int
 from hccr_jax.data.ink import Chunk, pack_points
 from hccr_jax.errors import HccrError
 
-_HEADER = 8
+_SMALLEST = 12  # A header and an end mark.
 _END = b"\xff\xff\xff\xff"
 
 
@@ -39,15 +38,14 @@ def read_pot(data: bytes, source: str) -> Chunk:
 
 def _record_offsets(data: bytes, source: str) -> Int[np.ndarray, " records"]:
     offsets: list[int] = []
-    offset = 0
-    while offset < len(data):
-        left = len(data) - offset
-        size = struct.unpack_from("<H", data, offset)[0] if left >= 2 else _HEADER + len(_END)
-        sane = size >= _HEADER + len(_END) and size % 4 == 0
-        if not sane or size > left or not data.startswith(_END, offset + size - len(_END)):
+    offset, total = 0, len(data)
+    while offset < total:
+        size = data[offset] | data[offset + 1] << 8 if offset + 1 < total else _SMALLEST
+        sane = size >= _SMALLEST and size % 4 == 0
+        if not sane or data[offset + size - 4 : offset + size] != _END:
             cause = (
-                f"the file is cut off, with {left} of the record's {size} bytes. Copy or download it again"
-                if sane and size > left
+                f"the file is cut off, with {total - offset} of the record's {size} bytes. Copy or download it again"
+                if sane and offset + size > total
                 else "this is not a .pot record. The file is damaged, or in another format"
             )
             raise HccrError(f"{source}: record {len(offsets) + 1} at byte {offset}: {cause}.")

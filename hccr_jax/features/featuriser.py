@@ -13,7 +13,7 @@ from hccr_jax.features.distort import Scalar, affine, deform
 from hccr_jax.features.maps import SparseMaps, draw
 from hccr_jax.features.normalise import fit_box, normalise
 from hccr_jax.features.path import TINY, Ink, Walk, central_moves, imaginary_strokes, real_strokes, walk
-from hccr_jax.features.signature import windowed_signature
+from hccr_jax.features.signature import signature_size, windowed_signature
 
 Features = SparseMaps | Float[Array, "*batch grid grid channels"]
 
@@ -53,11 +53,11 @@ class Featuriser:
         keys = None if key is None else jax.random.split(key, jnp.shape(batch)[0])
         return jax.vmap(lambda rows, key: self._character(rows, degree, key))(batch, keys)
 
-    @functools.cached_property
+    @property
     def shape(self) -> tuple[int, ...]:
         """The shape of one character's features, as a dense array."""
-        one = jax.ShapeDtypeStruct((1, self.points, 3), jnp.float32)
-        return jax.eval_shape(lambda batch: densify(self(batch)), one).shape[1:]
+        channels = (signature_size(2 + self.time, self.depth) + 8 * self.directions) * (1 + self.imaginary)
+        return self.grid, self.grid, channels if self.kind == "signature" else 8
 
     def _character(self, rows: Float[Array, "points 3"], degree: Scalar, key: PRNGKeyArray | None) -> Features:
         ink = fit_box(Ink(rows[:, :2], rows[:, 2] > 0))

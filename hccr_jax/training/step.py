@@ -46,6 +46,7 @@ class Recipe:
     architecture: Architecture
     optimiser: Optimiser
     plateau: Plateau
+    label_smoothing: float
     degrees: tuple[float, ...]
     switch_steps: tuple[int, ...] | None  # When the degree moves on. None: at each plateau.
 
@@ -60,6 +61,7 @@ class Recipe:
             classifier.architecture,
             Optimiser(**config.optimiser, steps=steps, steps_per_epoch=steps_per_epoch),
             Plateau(max(round(config.plateau.window * steps), 1), config.plateau.tolerance, config.plateau.patience),
+            config.train.label_smoothing,
             config.distortion.degrees,
             fixed if config.distortion.schedule == "fixed" else None,
         )
@@ -96,19 +98,21 @@ def featurise(
 def update(
     recipe: Recipe, state: State, features: Features, labels: Int[ArrayLike, " batch"], plan: Plan
 ) -> tuple[State, Outcome]:
-    def loss_of(weights: Variables) -> tuple[Array, Array]:
+    def loss_of(weights: Variables) -> tuple[Array, tuple[Array, Array]]:
         network = assemble(recipe.architecture, state.variables | {"weights": weights})
-        logits = network(features, plan, _key(state.seed, state.step, _DROPOUT_STREAM))
-        return optax.softmax_cross_entropy_with_integer_labels(logits, labels).mean(), logits
+        log_p = jax.nn.log_softmax(network(features, plan, _key(state.seed, state.step, _DROPOUT_STREAM)))
+        own = jnp.take_along_axis(log_p, jnp.asarray(labels)[:, None], axis=1)[:, 0]
+        loss = -own.mean()
+        if recipe.label_smoothing:
+            loss = (1 - recipe.label_smoothing) * loss - recipe.label_smoothing * log_p.mean()
+        return loss, (own, log_p.max(axis=1))
 
     step, weights = jnp.asarray(state.step), state.variables["weights"]
-    (loss, logits), gradients = jax.value_and_grad(loss_of, has_aux=True)(weights)
+    (loss, (own, best)), gradients = jax.value_and_grad(loss_of, has_aux=True)(weights)
     direction, moments = recipe.optimiser.direction().update(gradients, state.optimiser, weights)
     rate = recipe.optimiser.rate(step)
     weights = jax.tree.map(lambda weight, move: weight - rate * move, weights, direction)
 
-    log_p = jax.nn.log_softmax(logits)
-    own, best = jnp.take_along_axis(log_p, jnp.asarray(labels)[:, None], axis=1)[:, 0], log_p.max(axis=1)
     metrics = {
         "loss": loss,
         "train_top1": (own >= best).mean(),
@@ -119,7 +123,9 @@ def update(
     state = State(
         step + 1, state.seed, state.variables | {"weights": weights}, moments, recipe.plateau(state.plateau, step, loss)
     )
-    return state, Outcome(jnp.exp(own), jnp.exp(best) - jnp.exp(own), metrics)
+    # Smoothed targets hold the softmax below 1 - smoothing, so that is what counts as certainty.
+    p, p_best = (jnp.minimum(jnp.exp(each) / (1 - recipe.label_smoothing), 1) for each in (own, best))
+    return state, Outcome(p, p_best - p, metrics)
 
 
 def train_step(recipe: Recipe, state: State, batch: Batch, plan: Plan) -> tuple[State, Outcome]:
