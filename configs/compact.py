@@ -2,7 +2,8 @@
 
     python -m hccr_jax.main --config=configs/compact.py:mce
 
-The default is `dnn`. `512` and `paper` go after a classifier, as in `bnf,paper`. docs/results.md has what was measured.
+The default is `dnn`. `512` and `paper` go with any classifier, as in `bnf,paper`.
+docs/results.md has what was measured.
 """
 
 from ml_collections import ConfigDict
@@ -55,6 +56,7 @@ PRESETS: dict[str, Overrides] = {
 
 BASE = {
     **PRESETS["dnn"],
+    "data.synthetic.train_writers": 200,
     "features.kind": "directions",
     "features.normalisation": "bimoment",
     "features.size": 7,
@@ -75,6 +77,7 @@ BASE = {
 
 def get_config(presets: str = "") -> ConfigDict:
     config = with_presets(BASE, PRESETS, presets)
-    if "paper" in presets.split(",") and config.prototypes.mce_iterations:
-        config.prototypes.mce_iterations = 100
+    if "paper" in presets:  # Two of its settings depend on the classifier.
+        config.model.layers = config.model.layers.replace("L", "FC")
+        config.prototypes.mce_iterations = 100 if config.prototypes.mce_iterations else 0
     return config

@@ -48,9 +48,9 @@ def override(config: ConfigDict, overrides: Overrides) -> ConfigDict:
 
 
 def with_presets(base: Overrides, presets: Mapping[str, Overrides], chosen: str) -> ConfigDict:
-    """The defaults, then `base`, then each preset in the comma-separated `chosen`, in turn."""
+    """The defaults, then `base`, then each preset in the comma-separated `chosen`. `paper` always comes last."""
     config = override(default_config(), base)
-    for name in filter(None, map(str.strip, chosen.split(","))):
+    for name in sorted(filter(None, map(str.strip, chosen.split(","))), key=lambda name: name == "paper"):
         if name not in presets:
             raise HccrError(f"There is no preset {name}. {suggestion(name, presets)}")
         config = override(config, presets[name])

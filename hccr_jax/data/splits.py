@@ -67,7 +67,7 @@ def _load(data: ConfigDict) -> tuple[Dataset, Dataset | None]:
         return load_dataset(data.train), test
     synthetic = data.synthetic
     classes = data.classes or synthetic.classes
-    logger.info("No data.train is set: training on built-in synthetic writers, not on real handwriting")
+    logger.warning("No data.train is set: training on built-in synthetic writers, not on real handwriting")
     if test is None:
         test = synthetic_dataset(classes, synthetic.test_writers, "test", synthetic.seed)
     return synthetic_dataset(classes, synthetic.train_writers, "train", synthetic.seed), test

@@ -17,6 +17,8 @@ from hccr_jax.experiments.comparison import Variant, compare
 from hccr_jax.experiments.plots import plot_column, plot_metric
 from hccr_jax.experiments.results import Results
 from hccr_jax.experiments.runs import Run, finished_run
+from hccr_jax.features.featuriser import Featuriser
+from hccr_jax.models.architecture import Architecture
 
 logger = logging.getLogger(__name__)
 
@@ -69,8 +71,7 @@ def run_variants(
     if target is not None and not 0 < target <= 1:
         raise HccrError(f"The target accuracy should be a fraction such as 0.95, not {target}.")
     variants = list({variant.name: variant for variant in variants}.values())
-    # Every config is checked before the first is trained.
-    jobs = [(each.name, checked(override(each.config, {"seed": seed}))) for seed in seeds for each in variants]
+    jobs = [(each.name, _checked_early(override(each.config, {"seed": seed}))) for seed in seeds for each in variants]
     runs: dict[str, list[Run]] = {variant.name: [] for variant in variants}
     notes = []
     for number, (name, config) in enumerate(jobs, 1):
@@ -90,6 +91,13 @@ def run_variants(
         "time": plot_column(rows, "seconds_to_target", "seconds of training to reach the target"),
     }
     return Results(title, rows, figures, runs, notes)
+
+
+def _checked_early(config: ConfigDict) -> ConfigDict:
+    """So that a mistake in the last variant is not found only after all the others have been trained."""
+    config = checked(config)
+    Architecture.from_config(config, Featuriser.from_config(config).shape, classes=2)
+    return config
 
 
 def _with_preset(config: ConfigDict | str, preset: str) -> ConfigDict:

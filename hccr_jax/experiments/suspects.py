@@ -15,6 +15,7 @@ from hccr_jax.data.splits import load_splits
 from hccr_jax.errors import HccrError
 from hccr_jax.experiments.drawing import draw_ink, draw_label
 from hccr_jax.experiments.tables import write_csv
+from hccr_jax.progress import with_progress
 from hccr_jax.recognition.loading import load_classifier
 from hccr_jax.sampling.rules import Group
 from hccr_jax.training.checkpoints import read_item, saved_steps
@@ -56,7 +57,10 @@ class Suspects:
 
 
 def find_suspects(workdir: str | os.PathLike[str]) -> Suspects:
-    """The samples in the noisy group when last drawn, which the model, shown them undistorted, still calls noisy."""
+    """The samples that the model, shown them undistorted, puts in the noisy group. The lowest quotas come first.
+
+    Those that were well recognised when last drawn are not shown to it again.
+    """
     folder = Workdir(workdir)
     config = folder.config()
     if not (steps := saved_steps(folder.checkpoints)):
@@ -66,10 +70,10 @@ def find_suspects(workdir: str | os.PathLike[str]) -> Suspects:
     folder.check(config, splits)
     train, classifier = splits.train, load_classifier(workdir)
 
-    ids = np.flatnonzero(sampler["groups"] == Group.NOISY)
+    ids = np.flatnonzero(sampler["groups"] != Group.WELL_RECOGNISED)
     rows = []
     scored = (row for batch in classifier.log_probabilities(train.select(ids)) for row in np.exp(batch))
-    for sample, p in zip(ids, scored, strict=True):
+    for sample, p in zip(ids, with_progress(scored, "Checking", len(ids), "sample"), strict=True):
         entry = train.index[sample]
         own = p[entry["label"]]
         if own < 1 / len(p) or p.max() - own >= config.sampler.delta:

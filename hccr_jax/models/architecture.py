@@ -29,6 +29,12 @@ class Architecture:
     classifier: str = "softmax"
     per_class: int = 0  # Prototypes or MQDF axes.
 
+    def __post_init__(self) -> None:
+        for number, layer in enumerate(self.layers, 1):
+            if min(self.shapes[number]) < 1:
+                size = " x ".join(map(str, self.shapes[number - 1]))
+                raise HccrError(f"model.layers: layer {number}, {layer}, does not fit its input of {size}.")
+
     @classmethod
     def from_config(cls, config: ConfigDict, input_shape: Shape, classes: int) -> "Architecture":
         model = config.model
@@ -63,11 +69,8 @@ class Architecture:
     def shapes(self) -> tuple[Shape, ...]:
         """The input of each layer, then that of the output layer."""
         shapes = [(self.lda,) if self.lda else self.input_shape]
-        for number, layer in enumerate(self.layers, 1):
+        for layer in self.layers:
             shapes.append(_output_shape(layer, shapes[-1]))
-            if min(shapes[-1]) < 1:
-                size = " x ".join(map(str, shapes[-2]))
-                raise HccrError(f"model.layers: layer {number}, {layer}, does not fit its input of {size}.")
         return tuple(shapes)
 
     @functools.cached_property

@@ -22,8 +22,8 @@ from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.network import Variables, assemble
 from hccr_jax.progress import progress_bar, with_progress
 
-# What a stage gives: the variables that it sets, and each metric's value at each of its iterations.
-Fit = tuple[Variables, dict[str, list[float]]]
+History = dict[str, list[float]]  # Each metric's value at each of a stage's iterations.
+Fit = tuple[Variables, History]  # What a stage gives: the variables that it sets, and its history.
 
 _BATCH = 480
 _CALIBRATION_SAMPLES = 1024
@@ -110,7 +110,7 @@ def mce_stage(classifier: Classifier, data: Chunks) -> Fit:
         rivals=settings.rivals,
         rivals_every=settings.rivals_every,
     )
-    history: dict[str, list[float]] = {"mce_loss": [], "train_top1": []}
+    history: History = {"mce_loss": [], "train_top1": []}
     for prototypes, loss, accuracy in with_progress(iterations, "SSM-MCE", settings.mce_iterations, "step"):
         head = {"prototypes": prototypes.swapaxes(0, 1)}
         history["mce_loss"].append(loss)

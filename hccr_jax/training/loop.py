@@ -33,9 +33,7 @@ class Progress:
     """What the loop itself must remember across a restart."""
 
     seconds: float = 0.0  # Spent in steps, compilation included; not in tests or saves.
-    unlogged: list[dict[str, float]] = dataclasses.field(
-        default_factory=list
-    )  # Each step's metrics since the last record.
+    unlogged: list[dict[str, float]] = dataclasses.field(default_factory=list)  # Metrics since the last record.
 
 
 class Loop:
@@ -44,14 +42,8 @@ class Loop:
         self.classifier, self.splits, self.workdir, self.settings = classifier, splits, workdir, config.train
         self.learner = Learner(classifier, len(splits.train))
         self.steps = self.learner.recipe.steps
-        self.sampler = Sampler(
-            config.sampler,
-            len(splits.train),
-            len(classifier.vocabulary),
-            config.train.batch_size,
-            self.steps,
-            config.seed,
-        )
+        samples, classes = len(splits.train), len(classifier.vocabulary)
+        self.sampler = Sampler(config.sampler, samples, classes, config.train.batch_size, self.steps, config.seed)
         self.progress = Progress()
         self._pending: collections.deque[Outcome] = collections.deque()
         self._test_at = set(np.ceil(np.linspace(0, self.steps, config.train.evaluations + 1)).astype(int).tolist())

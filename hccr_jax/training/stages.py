@@ -7,23 +7,23 @@ import functools
 import logging
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from hccr_jax.config.overrides import flatten, override
+from hccr_jax.config.overrides import override
 from hccr_jax.data.splits import Splits
-from hccr_jax.errors import HccrError
 from hccr_jax.models.classifier import Classifier, accuracies
-from hccr_jax.models.model_file import check_shapes, load_arrays, load_model, save_arrays, save_model
+from hccr_jax.models.model_file import check_shapes, load_arrays, save_arrays, save_model
 from hccr_jax.training import fitting
 from hccr_jax.training.loop import Loop, curve_accuracy
-from hccr_jax.training.metrics import Record, metrics_log
+from hccr_jax.training.metrics import metrics_log
+from hccr_jax.training.reuse import reuse_stage, trunk_of
 from hccr_jax.training.workdir import Workdir
 
 logger = logging.getLogger(__name__)
 
-_SHAPING_KEYS = ("features.", "model.layers", "model.lda", "model.activation", "model.leak")
+T = TypeVar("T")
 
 
 class Stages:
@@ -47,10 +47,10 @@ class Stages:
         """Leaves the result in the classifier."""
         model = classifier.config.model
         if model.features_from:
-            reuse_features(classifier)
+            self._stage("reuse", reuse_stage, classifier, lambda: model.features_from)
         else:
             if model.lda:
-                self._stage("lda", classifier, lambda: fitting.lda_stage(classifier, self.splits.train))
+                self._stage("lda", fitting.lda_stage, classifier, lambda: self.splits.train)
             if model.classifier == "softmax" or classifier.architecture.kernels:
                 self._train_network(classifier)
         if model.classifier != "softmax":
@@ -62,9 +62,7 @@ class Stages:
             network = _variant(classifier, {"model.classifier": "softmax"})
         if config.rbm.epochs:
             inputs = _variant(classifier, {"model.classifier": "softmax", "model.layers": ""})
-            history = self._stage(
-                "rbm", network, lambda: fitting.rbm_stage(network, fitting.embed(inputs, self.splits.train))
-            )
+            history = self._stage("rbm", fitting.rbm_stage, network, lambda: fitting.embed(inputs, self.splits.train))
             self.notes["rbm"] |= {name: [values[0], values[-1]] for name, values in history.items()}
         loop = Loop(network, self.splits, self.workdir)
         loop.run()
@@ -75,23 +73,18 @@ class Stages:
         }
         if network is not classifier:
             self._keep_interim("network", network)
-            _take_trunk(classifier, network)
+            classifier.variables |= trunk_of(network, classifier)
 
     def _fit_head(self, classifier: Classifier) -> None:
-        data = functools.cache(lambda: fitting.embed(classifier, self.splits.train))
-        stages = (
-            {"mqdf": fitting.mqdf_stage} if classifier.config.model.classifier == "mqdf" else {"lbg": fitting.lbg_stage}
-        )
-        if "lbg" in stages and classifier.config.prototypes.mce_iterations:
+        config = classifier.config
+        stages = {"mqdf": fitting.mqdf_stage} if config.model.classifier == "mqdf" else {"lbg": fitting.lbg_stage}
+        if "lbg" in stages and config.prototypes.mce_iterations:
             stages["mce"] = fitting.mce_stage
+        vectors = functools.cache(lambda: fitting.embed(classifier, self.splits.train))
         with metrics_log(self.workdir, self.steps) as log:
-            for name, stage in stages.items():
-                history = self._stage(
-                    name, classifier, functools.partial(lambda stage: stage(classifier, data()), stage)
-                )
-                records: list[Record] = [
-                    dict(zip(history, values, strict=True)) for values in zip(*history.values(), strict=True)
-                ]
+            for name, fit in stages.items():
+                history = self._stage(name, fit, classifier, vectors)
+                records = [dict(zip(history, row, strict=True)) for row in zip(*history.values(), strict=True)]
                 records[-1]["test_top1"] = curve_accuracy(classifier, self.splits.test)
                 for record in records:
                     self.steps += 1
@@ -99,50 +92,29 @@ class Stages:
                 if name != list(stages)[-1]:
                     self._keep_interim(name, classifier)
 
-    def _stage(self, name: str, classifier: Classifier, fit: Callable[[], fitting.Fit]) -> dict[str, list[float]]:
-        """Runs a stage, or reads it back if it has been run. Sets its variables, and returns its history."""
+    def _stage(
+        self, name: str, fit: Callable[[Classifier, T], fitting.Fit], classifier: Classifier, data: Callable[[], T]
+    ) -> fitting.History:
+        """Runs a stage, or reads it back without calling for its data. Sets its variables, and returns its history."""
         path = self.workdir.checkpoints / f"{name}.npz"
         if path.exists():
             logger.info("Resuming: %s is already fitted", name)
         else:
             started = time.perf_counter()
-            variables, history = fit()
-            arrays = {
-                "variables": variables,
-                "history": {metric: np.array(values) for metric, values in history.items()},
-            }
+            variables, history = fit(classifier, data())
+            curves = {metric: np.array(values) for metric, values in history.items()}
             path.parent.mkdir(exist_ok=True)
-            save_arrays(path, arrays | {"seconds": np.array(time.perf_counter() - started)})
+            save_arrays(path, {"variables": variables, "history": curves, "seconds": time.perf_counter() - started})
         saved = load_arrays(path)
         check_shapes(classifier.variables | saved["variables"], classifier.variables, path)
         classifier.variables = classifier.variables | saved["variables"]
-        self.notes[name] = {"seconds": round(float(saved["seconds"]), 3)}
+        self.notes[name] = {"seconds": round(float(saved["seconds"]), 6)}
         return {metric: values.tolist() for metric, values in saved.get("history", {}).items()}
 
     def _keep_interim(self, name: str, classifier: Classifier) -> None:
         """A stage that ends in a usable model keeps it, as model-NAME.npz, and notes its accuracy."""
         save_model(classifier, self.workdir.model.with_stem(f"model-{name}"))
         self.notes[name] |= accuracies(classifier.ranks(self.splits.test))
-
-
-def reuse_features(classifier: Classifier) -> None:
-    """Takes the LDA and the hidden layers of the model that `model.features_from` names."""
-    source = Workdir(classifier.config.model.features_from)
-    donor = load_model(source.model if source.path.is_dir() else source.path)
-    ours, theirs = flatten(classifier.config), flatten(donor.config)
-    for key in ours:
-        if key.startswith(_SHAPING_KEYS) and ours[key] != theirs[key]:
-            raise HccrError(
-                f"{source.path}: its features cannot be reused, as its {key} is {theirs[key]!r}, not {ours[key]!r}."
-            )
-    _take_trunk(classifier, donor)
-
-
-def _take_trunk(classifier: Classifier, donor: Classifier) -> None:
-    trunk = {name: tree for name, tree in donor.variables.items() if name == "lda"}
-    if "weights" in classifier.variables:
-        trunk["weights"] = {name: donor.variables["weights"][name] for name in classifier.variables["weights"]}
-    classifier.variables = classifier.variables | trunk
 
 
 def _variant(classifier: Classifier, changes: dict[str, str]) -> Classifier:
