@@ -1,0 +1,35 @@
+import os
+from pathlib import Path
+
+import jax
+import pytest
+from helpers import tiny_config
+
+import hccr_jax
+from hccr_jax.runtime import cache_compilations
+
+jax.config.update("jax_platforms", "cpu")
+jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Keeps the user's cache clean, and lets subprocesses reuse what this process has compiled."""
+    os.environ["HCCR_CACHE"] = os.environ.get("HCCR_TEST_CACHE") or str(tmp_path_factory.mktemp("cache"))
+    os.environ["JAX_PLATFORMS"] = "cpu"
+    cache_compilations()
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if not os.environ.get("HCCR_DATA"):
+        pytest.skip("HCCR_DATA is not set")
+    return Path(os.environ["HCCR_DATA"])
+
+
+@pytest.fixture(scope="session")
+def trained(tmp_path_factory):
+    """A finished workdir. Tests must not change it."""
+    workdir = tmp_path_factory.mktemp("trained")
+    hccr_jax.train(tiny_config(), workdir)
+    return workdir

@@ -1,0 +1,146 @@
+import csv
+import dataclasses
+import shutil
+import warnings
+
+import nbclient
+import nbformat
+import numpy as np
+import pytest
+from helpers import ROOT, TINY, contents, tiny_config
+
+from hccr_jax import HccrError, ablate, run_study, train
+from hccr_jax.data.synthetic import synthetic_dataset
+from hccr_jax.experiments import ablation
+from hccr_jax.experiments.comparison import Variant, compare, mcnemar
+from hccr_jax.experiments.evaluation import Evaluation
+from hccr_jax.experiments.report import write_report
+from hccr_jax.experiments.runs import Run
+from hccr_jax.experiments.studies import STUDIES, dropdistortion, dropsample
+from hccr_jax.experiments.suspects import find_suspects
+from hccr_jax.experiments.tables import markdown
+
+
+def made_up_run(seed, right, curve, workdir=None):
+    metrics = [{"step": 10 * n, "seconds": 50 + 2 * n, "test_top1": top1} for n, top1 in enumerate(curve, 1)]
+    return Run(workdir, seed, {"top1": np.mean(right), "synthetic": True}, metrics, np.array(right, bool), "same")
+
+
+def test_mcnemar_on_worked_values():
+    first, second = np.array([1] * 9 + [0] + [1] * 30, bool), np.array([0] * 9 + [1] + [1] * 30, bool)
+    assert mcnemar(first, second) == mcnemar(second, first) == pytest.approx(2 * (1 + 10) / 2**10)
+    assert mcnemar(first, first) == 1
+
+
+def test_a_row_of_the_table_on_worked_values():
+    baseline = [made_up_run(0, [0, 0, 0, 1], [0.1, 0.2, 0.3]), made_up_run(1, [0, 0, 0, 1], [0.1, 0.2, 0.25])]
+    runs = [made_up_run(0, [1, 1, 1, 1], [0.25, 0.9, 1]), made_up_run(1, [1, 0, 0, 1], [0.1, 0.3, 0.5])]
+    row = compare(Variant("new", None), runs, baseline, None)
+    expected = {
+        "top1": 0.75,
+        "spread": 0.5**1.5,
+        "mcnemar_p": 0.625,
+        "target": 0.25,
+        "steps_to_target": 15,
+        "seconds_to_target": 3,
+    }
+    assert {key: row[key] for key in expected} == pytest.approx(expected)
+    assert compare(Variant("new", None), runs, baseline, 0.8)["steps_to_target"] is None
+
+
+def test_an_ablation_writes_its_results_and_skips_finished_runs(tmp_path):
+    def run(kinds):
+        return ablate("dropsample", {"preset": ["B"], "sampler.kind": kinds}, tmp_path, seeds=[0], overrides=TINY)
+
+    first = run(["uniform"])
+    before = contents(first.runs["preset=B, sampler.kind=uniform"][0].workdir)
+    results = run(["uniform", "ds2"])
+    assert before.items() <= contents(tmp_path).items()
+    assert results.rows[0] == first.rows[0]
+    assert 0 < results.rows[1]["mcnemar_p"] <= 1
+    assert "synthetic" in (tmp_path / "results.md").read_text()
+    assert {path.name for path in tmp_path.glob("*.png")} == {"accuracy.png", "curves.png", "time.png"}
+
+
+def test_a_diverged_run_does_not_lose_the_table(tmp_path):
+    results = ablate(
+        tiny_config({"model.execution": "dense"}), {"optimiser.learning_rate": [1e30]}, tmp_path, seeds=[0]
+    )
+    assert results.rows[0]["runs"] == 0
+    assert "diverged" in results.table()
+
+
+def test_a_mistake_in_the_grid_is_found_before_any_training(tmp_path):
+    with pytest.raises(HccrError, match="Did you mean ds2"):
+        ablate(tiny_config(), {"sampler.kind": ["uniform", "ds22"]}, tmp_path)
+    with pytest.raises(HccrError, match="does not fit"):
+        ablate(tiny_config(), {"model.layers": ["8C3", "8C99"]}, tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("study", "runs"),
+    list(zip(STUDIES, (9, 18, 11, 1, 3, 3, 18, 8, 8, 7, 9, 1), strict=True)),
+)
+def test_each_study_asks_for_distinct_valid_runs(study, runs, tmp_path, monkeypatch):
+    """Training is replaced here: this checks what each study asks for, and that it can present the answers."""
+    asked = []
+
+    def record(config, folder):
+        asked.append(config)
+        return made_up_run(config.seed, [1, 0], [0.2, 0.5], tmp_path)
+
+    monkeypatch.setattr(ablation, "finished_run", record)
+    monkeypatch.setattr(dropsample, "forgetting_curve", lambda workdir, repeat, steps, tested: [0.5] * (steps + 1))
+    for module in (dropsample, dropdistortion):
+        monkeypatch.setattr(module, "rescored", lambda name, *_, **__: {"variant": name, "top1": 0.5})
+    run_study(study, tmp_path, scale="paper", seeds=[5], overrides={"data.train": "ink"})
+    assert len({config.to_json() for config in asked}) == runs
+    assert all((config.seed, config.data.train) == (5, "ink") and config.optimiser.kind != "adamw" for config in asked)
+    assert list(tmp_path.glob(f"{study}-paper/*.png"))
+
+
+def test_the_network_forgets_what_it_studied(tmp_path):
+    curve = [
+        row["top1"]
+        for row in run_study("dropsample-fig4", tmp_path, overrides=TINY | {"model.execution": "dense"}).rows
+    ]
+    assert curve[0] > 0.9
+    assert curve[-1] < curve[0] - 0.3
+
+
+def test_planted_wrong_labels_are_found(tmp_path):
+    train(tiny_config({"data.label_noise": 0.15, "data.synthetic.train_writers": 60}), tmp_path)
+    suspects = find_suspects(tmp_path)
+    assert min(suspects.planted.values()) >= 0.8
+    assert suspects.rows[0]["read_as"] == suspects.dataset.vocabulary[suspects.rows[0]["index"]]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "Glyph")
+        suspects.write(tmp_path)
+    assert len((tmp_path / "suspects.csv").read_text("utf-8-sig").splitlines()) == len(suspects.rows) + 1
+
+
+def test_report_counts_and_keeps_users_text_as_text(tmp_path):
+    dataset = dataclasses.replace(
+        synthetic_dataset(4, 2), vocabulary=("啊", "=1+1", r"$\bad$", "한"), writer_names=("@w", "v")
+    )
+    evaluation = Evaluation(dataset, np.array([0, 1, 3, 1, 0, 2, 0, 0]), np.array([0, 0, 3, 2, 0, 0, 2, 3]), 0, 0)
+    assert [row["accuracy"] for row in evaluation.top_n()] == [0.5, 0.75, 0.875, 1]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "Glyph")
+        write_report(evaluation, tmp_path)
+    pairs, writers = (
+        list(csv.reader((tmp_path / name).read_text("utf-8-sig").splitlines()))
+        for name in ("confused_pairs.csv", "writers.csv")
+    )
+    assert pairs[1] == ["'=1+1", "啊", "2"]
+    assert writers[1:] == [["'@w", "4", "0.25"], ["v", "4", "0.75"]]
+    assert r"\<b\>a\|b" in markdown([{"name": "<b>a|b"}])
+
+
+def test_the_notebook_runs(tmp_path):
+    notebook = nbformat.read(shutil.copy(ROOT / "notebooks/ablations.ipynb", tmp_path), as_version=4)
+    nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in data for data in shown) >= 3
+    assert any("McNemar" in data.get("text/markdown", "") for data in shown)

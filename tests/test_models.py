@@ -1,0 +1,108 @@
+import jax
+import numpy as np
+import pytest
+import scipy.signal
+from helpers import tiny_config
+
+from hccr_jax import HccrError, load_config
+from hccr_jax.data.synthetic import synthetic_dataset
+from hccr_jax.models import dense
+from hccr_jax.models.architecture import Architecture
+from hccr_jax.models.classifier import Classifier, label_ranks
+from hccr_jax.models.network import Network, assemble
+from hccr_jax.models.notation import parse_layers
+from hccr_jax.models.plan import Planner
+from hccr_jax.models.stochastic_pooling import draw_starts, pooled_side
+from hccr_jax.models.tables import choose_capacities
+
+
+def test_net_c_has_the_papers_size():
+    assert Classifier(load_config("dropsample:C"), list(map(str, range(3755)))).parameters == 3_971_307
+
+
+@pytest.mark.parametrize(
+    ("spec", "last"),
+    [("dropdistortion:baseline", (1, 1, 256)), ("dropdistortion:ssmp", (1, 1, 256)), ("dropsample:large", (1024,))],
+)
+def test_the_papers_networks_end_where_they_should(spec, last):
+    assert Classifier(load_config(spec), "ab").architecture.shapes[-1] == last
+
+
+@pytest.mark.parametrize(
+    ("layers", "cause"), [("8C3-XP2", "cannot read 'XP2'"), ("8C99", "does not fit"), ("8FC-8C3", "does not fit")]
+)
+def test_bad_layers_are_explained(layers, cause):
+    with pytest.raises(HccrError, match=cause):
+        Classifier(tiny_config({"model.layers": layers}), "ab")
+
+
+@pytest.mark.parametrize("convolve", [dense.convolve_by_patches, dense.convolve_natively])
+def test_dense_convolution_matches_scipy(convolve):
+    rng = np.random.default_rng(0)
+    maps, kernel = rng.normal(size=(1, 6, 6, 3)), rng.normal(size=(3, 3, 3, 2))
+    expected = np.concatenate([scipy.signal.correlate(maps[0], kernel[..., out], "valid") for out in range(2)], axis=2)
+    np.testing.assert_allclose(jax.jit(convolve)(maps, kernel)[0], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("layers", "leak"),
+    [
+        ("32C3-MP2-8C2-MP2-12C2-MP2-16C2-MP2-D0.1-20C2-MP2-D0.2-24FC", 0.0),
+        ("4C3-MP3-20C3-6C3-SSMP1.5-8C3-SSMP1.5-8C3-SSMP1.5-8C3", 0.333),
+    ],
+)
+def test_sparse_and_dense_give_the_same_logits_and_gradients(layers, leak):
+    featuriser = Classifier(load_config("dropsample:C"), "ab").featuriser
+    features = featuriser(synthetic_dataset(3, 1).batch(np.arange(3), featuriser.points))
+    architecture = Architecture(parse_layers(layers), featuriser.shape, 5, leak)
+    rng = np.random.default_rng(0)
+    variables = Network(architecture).variables()
+    for weights in variables["weights"].values():
+        weights["bias"] = rng.normal(0, 0.3, weights["bias"].shape).astype(np.float32)
+
+    @jax.jit
+    def run(variables, plan):
+        def loss(variables):
+            logits = assemble(architecture, variables)(features, plan, jax.random.key(0))
+            return jax.nn.log_softmax(logits)[:, 0].sum(), logits
+
+        return jax.grad(loss, has_aux=True)(variables)
+
+    plans = [Planner(architecture, how)(features, np.random.default_rng(1), False) for how in ("sparse", "dense")]
+    assert len(plans[0].tables.links) >= 7
+    assert plans[1].tables is None
+    for got, expected in zip(*(jax.tree.leaves(run(variables, plan)) for plan in plans), strict=True):
+        assert np.abs(expected).max() > 0
+        np.testing.assert_allclose(got, expected, atol=2e-4 * np.abs(expected).max())
+
+
+def test_capacities_always_hold_every_site_and_are_few():
+    rng, known = np.random.default_rng(0), []
+    for scale in [*rng.normal(1, 0.03, 500), 3.0, 0.1]:
+        needed = [int(scale * rows) for rows in (30_000, 80_000, 2000)]
+        assert (np.array(choose_capacities(needed, 96, known)) >= needed).all()
+    assert len(known) <= 5
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_stochastic_pooling_gives_the_strides_of_fig_6(shared):
+    rng = np.random.default_rng(0)
+    strides = {tuple(np.diff(draw_starts(6, pooled_side(6, 1.5), shared, rng))) for _ in range(100)}
+    assert strides == {(1, 1, 2), (1, 2, 1), (2, 1, 1)}
+    for side in range(3, 60):
+        starts = draw_starts(side, pooled_side(side, 1.5), shared, rng)
+        assert (starts[0], starts[-1]) == (0, side - 2)
+        assert set(np.diff(starts)) <= {1, 2}
+
+
+def test_a_shared_threshold_spreads_the_long_strides_evenly():
+    def drift(shared):
+        draws = [draw_starts(43, 29, shared, np.random.default_rng(seed)) for seed in range(50)]
+        return np.abs(draws - np.linspace(0, 41, 29)).max()
+
+    assert drift(shared=True) < 1 < drift(shared=False)
+
+
+def test_ranks_break_ties_like_candidates_and_never_reward_nan():
+    scores = np.array([[0.0, 0, 0], [0, 1, 2], [np.nan] * 3])
+    assert label_ranks(scores, np.array([1, 2, 0])).tolist() == [1, 0, 3]

@@ -1,0 +1,45 @@
+"""Files written by earlier versions must keep opening. Never regenerate those in formats/: add new ones beside them."""
+
+import functools
+import json
+import shutil
+
+import jax
+import numpy as np
+import pytest
+from helpers import ROOT
+
+from hccr_jax import Recognizer, train
+from hccr_jax.data.templates import template
+from hccr_jax.models.model_file import load_arrays
+from hccr_jax.training.metrics import read_metrics
+
+FORMATS = ROOT / "tests/formats"
+SCORES = json.loads((FORMATS / "scores.json").read_text("utf-8"))
+
+
+@pytest.fixture(scope="module")
+def unpacked(tmp_path_factory):
+    """Tiny runs on synthetic writers, each with its finished model and a checkpoint from before the end."""
+    folder = tmp_path_factory.mktemp("formats")
+    for archive in FORMATS.glob("*.zip"):
+        shutil.unpack_archive(archive, folder)
+    return folder
+
+
+@pytest.mark.parametrize("name", SCORES)
+def test_stored_models_score_as_they_did(unpacked, name):
+    log_scores = {text: np.log(score) for text, score in Recognizer.load(unpacked / name).recognize(template("埃"), 2)}
+    assert log_scores == pytest.approx(SCORES[name], rel=0.01, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["dropsample-1", "bnf-1"])
+def test_stored_workdirs_resume(unpacked, name, tmp_path):
+    stored = unpacked / name
+    workdir = shutil.copytree(stored, tmp_path / name, ignore=shutil.ignore_patterns("model*.npz", "summary.json"))
+    config = json.loads((stored / "config.json").read_text())
+    del config["format_version"]
+    assert train(config, workdir)["steps"] == json.loads((stored / "summary.json").read_text())["steps"]
+    assert read_metrics(workdir / "metrics.jsonl")[:5] == read_metrics(stored / "metrics.jsonl")[:5]
+    ours, theirs = (load_arrays(folder / "model.npz") | {"header": 0} for folder in (workdir, stored))
+    jax.tree.map(functools.partial(np.testing.assert_allclose, atol=1e-3), ours, theirs)

@@ -1,0 +1,217 @@
+import functools
+import json
+import math
+import os
+import shutil
+import signal
+import subprocess
+import time
+
+import filelock
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from helpers import ROOT, contents, tiny_command, tiny_config, write_jsonl
+
+from hccr_jax import HccrError, Recognizer, load_config, train
+from hccr_jax.data.synthetic import synthetic_dataset
+from hccr_jax.models.classifier import Classifier
+from hccr_jax.sampling.source import Batch
+from hccr_jax.training.checkpoints import read_item, saved_steps
+from hccr_jax.training.learner import Learner
+from hccr_jax.training.metrics import read_metrics
+from hccr_jax.training.plateau import Plateau, PlateauState
+from hccr_jax.training.step import Recipe, train_step
+
+DROP_DISTORTION = {
+    "model.layers": "8C3-MP2-12C2-SSMP1.5-32FC",
+    "model.execution": "dense",
+    "distortion.degrees": (0.3, 0.2, 0.1),
+    "distortion.schedule": "plateau",
+    "plateau.tolerance": 0.5,
+    "plateau.window": 0.15,
+}
+
+
+def assert_same_run(workdir, reference):
+    for item in ("model", "trainer", "sampler"):
+        ours, theirs = (read_item(folder / "checkpoints/120", item) for folder in (workdir, reference))
+        jax.tree.map(np.testing.assert_array_equal, ours, theirs)
+    ours, theirs = (
+        [r | {"seconds": 0} for r in read_metrics(folder / "metrics.jsonl")] for folder in (workdir, reference)
+    )
+    assert ours == theirs
+
+
+def unfinished_copy(finished, workdir):
+    shutil.copytree(finished, workdir)
+    for name in ("summary.json", "model.npz"):
+        (workdir / name).unlink()
+    return workdir
+
+
+def test_a_tiny_run_learns_and_fills_its_workdir(trained):
+    summary = json.loads((trained / "summary.json").read_text())
+    assert summary["top1"] >= 0.9
+    assert (summary["steps"], summary["test_samples"], summary["synthetic"]) == (120, 80, True)
+    assert summary["samples_per_second"] > 0
+    assert saved_steps(trained / "checkpoints") == [100, 120]
+    assert (trained / "curves.png").read_bytes().startswith(b"\x89PNG")
+    assert b"equivalent_size" in next(trained.glob("tensorboard/events.*")).read_bytes()
+
+    records = read_metrics(trained / "metrics.jsonl")
+    assert [record["step"] for record in records if "test_top1" in record] == [40, 80, 120]
+    last = records[-1]
+    assert last["unseen"] + last["well_recognised"] + last["confusing"] + last["noisy"] == 160
+    assert last["equivalent_size"] == pytest.approx(read_item(trained / "checkpoints/120", "sampler")["quotas"].sum())
+    assert last["equivalent_size"] < 150
+
+
+def test_a_run_stopped_and_then_killed_ends_with_the_same_bits(trained, tmp_path):
+    command = tiny_command(tmp_path, {"train.checkpoint_every": 7, "train.keep_checkpoints": 3})
+    for after, how in ((10, signal.SIGTERM), (50, signal.SIGKILL)):
+        with subprocess.Popen(command, cwd=ROOT, stderr=subprocess.DEVNULL) as process:
+            while process.poll() is None and max(saved_steps(tmp_path / "checkpoints"), default=0) < after:
+                time.sleep(0.005)
+            process.send_signal(how)
+        assert process.returncode == -how
+        assert not (tmp_path / "summary.json").exists()
+    assert Recognizer.load(tmp_path).vocabulary[0] == "啊"  # An unfinished run can be used.
+    train(tiny_config(), tmp_path)
+    assert_same_run(tmp_path, trained)
+
+
+def test_a_damaged_newest_checkpoint_is_set_aside(trained, tmp_path):
+    workdir = unfinished_copy(trained, tmp_path / "run")
+    for path in (workdir / "checkpoints/120/model").rglob("*"):
+        if path.is_file():
+            path.write_bytes(path.read_bytes()[:20])
+    train(tiny_config(), workdir)
+    assert_same_run(workdir, trained)
+    assert list(workdir.glob("checkpoints/damaged-120*"))
+
+
+def test_with_no_whole_checkpoint_nothing_is_retrained(trained, tmp_path):
+    workdir = unfinished_copy(trained, tmp_path / "run")
+    for path in workdir.glob("checkpoints/*/model"):
+        shutil.rmtree(path)
+    before = contents(workdir)
+    with pytest.raises(HccrError, match="120: the checkpoint is cut off or damaged"):
+        train(tiny_config(), workdir)
+    assert contents(workdir) == before
+
+
+def test_a_finished_or_different_run_leaves_the_workdir_alone(trained, tmp_path):
+    before = contents(trained)
+    assert train(tiny_config(), trained)["steps"] == 120
+    with pytest.raises(HccrError, match=r"data\.classes was 8, now 9"):
+        train(tiny_config({"data.classes": 9}), trained)
+    with pytest.raises(HccrError, match=r"data\.train was 160 samples"):
+        train(tiny_config({"data.train": write_jsonl(tmp_path / "ink.jsonl", synthetic_dataset(8, 3))}), trained)
+    with filelock.FileLock(trained / ".lock"), pytest.raises(HccrError, match="another run"):
+        train(tiny_config(), trained)
+    assert contents(trained) == before
+
+
+@pytest.mark.parametrize("name", ["config.json", "metrics.jsonl"])
+def test_someone_elses_files_are_not_overwritten(tmp_path, name):
+    (tmp_path / name).write_text("{}")
+    with pytest.raises(HccrError, match=name):
+        train(tiny_config(), tmp_path)
+    assert contents(tmp_path) == {tmp_path / name: b"{}"}
+
+
+def test_a_non_finite_loss_stops_the_run_before_it_is_saved(tmp_path):
+    with pytest.raises(HccrError, match=r"diverged at step \d+"):
+        train(tiny_config({"optimiser.learning_rate": 1e30, "model.execution": "dense"}), tmp_path)
+    assert not saved_steps(tmp_path / "checkpoints")
+
+
+@pytest.mark.parametrize("execution", ["dense", "sparse"])
+def test_four_devices_train_like_one(trained, tmp_path, execution):
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "4"}
+    subprocess.run(tiny_command(tmp_path, {"model.execution": execution}), cwd=ROOT, env=environment, check=True)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert (summary["devices"], summary["top1"] >= 0.9) == ("4 x cpu", True)
+    ours, theirs = (read_metrics(folder / "metrics.jsonl")[0] for folder in (tmp_path, trained))
+    assert ours["loss"] == pytest.approx(theirs["loss"], rel=1e-3)
+    assert ours["gradient_norm"] == pytest.approx(theirs["gradient_norm"], rel=1e-2)
+    assert read_item(tmp_path / "checkpoints/120", "model").keys() == {"weights"}  # Read on one device.
+
+
+@pytest.mark.parametrize("smoothing", [0, 0.2])
+def test_loss_and_confidences_are_taken_before_the_update(smoothing):
+    dataset = synthetic_dataset(8, 2)
+    config = tiny_config(
+        {"distortion.degrees": 0, "model.dropout_scale": 0, "optimiser.warmup": 0, "model.execution": "dense"}
+    )
+    config.train.label_smoothing = smoothing
+    classifier = Classifier(config, dataset.vocabulary)
+    p = np.exp(next(classifier.log_probabilities(dataset)))
+    own = p[np.arange(16), dataset.labels]
+    outcome = Learner(classifier, 16).learn(Batch(dataset.batch(np.arange(16), config.features.points), dataset.labels))
+    np.testing.assert_allclose(outcome.confidence, own / (1 - smoothing), atol=1e-4)
+    targets = (1 - smoothing) * np.eye(8)[dataset.labels] + smoothing / 8
+    assert outcome.metrics["loss"] == pytest.approx(-(targets * np.log(p)).sum(axis=1).mean(), rel=1e-3)
+    np.testing.assert_allclose(outcome.margin, (p.max(axis=1) - own) / (1 - smoothing), atol=1e-4)
+
+
+@pytest.mark.parametrize("platform", ["tpu", "cuda"])
+def test_the_dense_step_lowers_for_accelerators(platform, monkeypatch):
+    monkeypatch.setattr(jax, "default_backend", lambda: platform)
+    learner = Learner(Classifier(tiny_config(DROP_DISTORTION | {"model.execution": "auto"}), "ab"), 16)
+    assert not learner.planner.sparse
+    batch = Batch(np.zeros((16, 128, 3), np.float32), np.zeros(16, np.int32))
+    step = jax.jit(functools.partial(train_step, learner.recipe))
+    exported = jax.export.export(step, platforms=[platform])(
+        learner.state, batch, learner.planner(None, np.random.default_rng(0), True)
+    )
+    assert "stablehlo.convolution" in exported.mlir_module()
+
+
+def test_plateaus_lower_the_distortion_and_survive_a_restart(tmp_path):
+    train(tiny_config(DROP_DISTORTION | {"train.keep_checkpoints": 9}), tmp_path / "whole")
+    degrees = [round(record["distortion"], 3) for record in read_metrics(tmp_path / "whole/metrics.jsonl")]
+    assert list(dict.fromkeys(degrees)) == [0.3, 0.2, 0.1]
+    resumed = unfinished_copy(tmp_path / "whole", tmp_path / "resumed")
+    for step in (80, 100, 120):
+        shutil.rmtree(resumed / f"checkpoints/{step}")
+    train(tiny_config(DROP_DISTORTION), resumed)
+    assert_same_run(resumed, tmp_path / "whole")
+
+    dataset = synthetic_dataset(8, 2, "test")
+    one, two, again = (next(Recognizer.load(resumed, passes=n).log_probabilities(dataset)) for n in (1, 2, 2))
+    np.testing.assert_array_equal(two, again)
+    second_pass = 2 * np.exp(two) - np.exp(one)
+    assert np.abs(second_pass - np.exp(one)).max() > 1e-3
+    assert second_pass.min() > -1e-6
+
+
+def test_fixed_points_lower_the_distortion_without_compiling(caplog):
+    config = tiny_config(DROP_DISTORTION | {"distortion.schedule": "fixed", "train.steps": 10})
+    dataset = synthetic_dataset(8, 2)
+    learner = Learner(Classifier(config, dataset.vocabulary), 16)
+    batch = Batch(dataset.batch(np.arange(16), config.features.points), dataset.labels)
+    with jax.log_compiles():
+        degrees = [learner.learn(batch).metrics["distortion"] for _ in range(10)]
+    np.testing.assert_allclose(degrees, [0.3] * 5 + [0.2] * 3 + [0.1] * 2, rtol=1e-6)
+    assert caplog.text.count("Compiling jit(train_step)") == 1
+
+
+def test_plateau_on_worked_losses():
+    plateau, state, counts = jax.jit(Plateau(window=2, tolerance=0.1, patience=2)), PlateauState(), []
+    for step, loss in enumerate(np.repeat([4, 3, 2.9, 2, 1.9, 1.95, 5, 5, 5], 2)):
+        state = plateau(state, step, np.float32(loss))
+        counts.append(int(state.plateaus))
+    assert counts[1::2] == [0, 0, 0, 0, 0, 1, 1, 1, 2]
+
+
+def test_the_papers_learning_rates():
+    def rates(spec, *steps):
+        optimiser = Recipe.create(Classifier(load_config(spec), "ab"), samples=9600).optimiser
+        return [float(optimiser.rate(jnp.array(step))) for step in steps]
+
+    assert rates("dropsample:A,paper", 0, 200_000) == pytest.approx([0.002, 0.002 / math.e], rel=1e-4)
+    assert rates("dropdistortion:paper", 99, 100, 7000) == pytest.approx([0.003, 0.0015, 1e-5], rel=1e-4)
+    assert rates("dropsample:A", 50, 275, 500) == pytest.approx([0.002, 0.001, 0], abs=1e-7)
