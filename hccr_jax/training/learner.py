@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from hccr_jax.data.dataset import Dataset
 from hccr_jax.errors import HccrError
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.network import Variables
@@ -50,6 +51,14 @@ class Learner:
         self.step = int(np.asarray(state.step))
         # Copied, because each step gives up the memory of the state before it.
         self.state: State = jax.device_put(jax.tree.map(np.array, state), self._replicated)
+
+    def size_tables(self, train: Dataset) -> None:
+        """Sizes the sparse tables from a fixed batch, so that other seeds and samplers reuse the compiled step."""
+        if self.planner.sparse:
+            featuriser, step, rng = self.recipe.featuriser, self.state.step, np.random.default_rng(0)
+            ids = rng.integers(len(train), size=self._config.train.batch_size)
+            inputs = jax.device_put(train.batch(ids, featuriser.points), self._split)
+            self.planner(_featurise(featuriser, inputs, _degree(self.recipe, self.state), step, step), rng, True)
 
     def variables(self) -> Variables:
         """A copy of the network's arrays, which outlives the next step."""

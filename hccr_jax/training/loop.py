@@ -87,6 +87,8 @@ class Loop:
             self.learner.planner.capacities = [tuple(sizes) for sizes in checkpoint.progress.pop("capacities")]
             self.progress = Progress(**checkpoint.progress)
             logger.info("Resuming from step %d", self.learner.step)
+        else:
+            self.learner.size_tables(self.splits.train)
 
     def _feed_back(self, leave: int) -> None:
         while len(self._pending) > leave:

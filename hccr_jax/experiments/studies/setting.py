@@ -33,8 +33,8 @@ SCALES = {
     "trial": Scale(
         "",
         {
-            "data.classes": 10,
-            "train.steps": 30,
+            "data.classes": 4,
+            "train.steps": 20,
             "train.batch_size": 32,
             "train.evaluations": 2,
             "train.evaluation_samples": 96,
