@@ -51,7 +51,7 @@ class Loop:
 
     def run(self) -> None:
         """Trains to the last step, and leaves the result in the classifier."""
-        settings, learner = self.settings, self.learner
+        settings, learner, first = self.settings, self.learner, self.learner.step
         stream = iter(batches(self.splits.train, self.sampler, self.classifier.featuriser.points))
         with (
             deferred_signals() as stopping,
@@ -73,6 +73,8 @@ class Loop:
                 if saves:
                     progress = dataclasses.asdict(self.progress) | {"capacities": list(learner.planner.capacities)}
                     save_checkpoint(manager, step, Checkpoint(learner.state, self.sampler.state(), progress))
+                if step == first + 1:
+                    bar.unpause()  # Keeps the first compilation out of the estimate of time left.
                 bar.update()
                 if stop:
                     logger.info("Stopping at step %d. The same command again resumes", step)
