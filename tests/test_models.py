@@ -95,12 +95,13 @@ def test_stochastic_pooling_gives_the_strides_of_fig_6(shared):
         assert set(np.diff(starts)) <= {1, 2}
 
 
-def test_a_shared_threshold_spreads_the_long_strides_evenly():
-    def drift(shared):
-        draws = [draw_starts(43, 29, shared, np.random.default_rng(seed)) for seed in range(50)]
-        return np.abs(draws - np.linspace(0, 41, 29)).max()
-
-    assert drift(shared=True) < 1 < drift(shared=False)
+def test_independent_thresholds_give_more_patterns_and_stray_no_further():
+    shared, own = (
+        np.array([draw_starts(43, 29, how, np.random.default_rng(seed)) for seed in range(100)])
+        for how in (True, False)
+    )
+    assert len(np.unique(shared, axis=0)) <= 28 < len(np.unique(own, axis=0))
+    assert np.abs(np.vstack([shared, own]) - np.linspace(0, 41, 29)).max() < 1
 
 
 def test_ranks_break_ties_like_candidates_and_never_reward_nan():

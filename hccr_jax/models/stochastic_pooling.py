@@ -12,11 +12,11 @@ def pooled_side(side: int, ratio: float) -> int:
 def draw_starts(side: int, outputs: int, shared: bool, rng: np.random.Generator) -> Int[np.ndarray, " outputs"]:
     """Starts of 2-wide windows that cover `side` exactly, at strides of 1 and 2.
 
-    With a `shared` threshold (SSMP2) the long strides are evenly spread; otherwise (SSMP1) they come in any order.
-    `docs/papers.md` explains why neither is Eq. 14 to the letter.
+    Eq. 14 rounds evenly spaced starts up or down, by one `shared` threshold (SSMP2) or by one each (SSMP1).
+    `docs/papers.md` explains the two departures from it.
     """
     gaps = max(outputs - 1, 1)
-    starts = (np.arange(outputs) * (side - 2) + rng.integers(gaps)) // gaps
-    if not shared:
-        starts[1:] = np.cumsum(rng.permutation(np.diff(starts)))
+    starts = (np.arange(outputs) * (side - 2) + rng.integers(gaps, size=None if shared else outputs)) // gaps
+    for at in range(1, outputs):
+        starts[at] = min(max(starts[at], starts[at - 1] + 1), starts[at - 1] + 2)
     return starts.astype(np.int32)
