@@ -11,7 +11,7 @@ from ml_collections import ConfigDict
 from hccr_jax.config.overrides import Overrides, with_presets
 
 
-def classifier(kind: str, layers: str = "", mce: bool = False, epochs: float = 2.5) -> Overrides:
+def classifier(kind: str, layers: str = "", mce: bool = False, epochs: float = 2) -> Overrides:
     return {
         "model.classifier": kind,
         "model.layers": layers,
