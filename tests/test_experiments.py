@@ -103,7 +103,9 @@ def test_each_study_asks_for_distinct_valid_runs(study, runs, tmp_path, monkeypa
 def test_the_network_forgets_what_it_studied(tmp_path):
     curve = [
         row["top1"]
-        for row in run_study("dropsample-fig4", tmp_path, overrides=TINY | {"model.execution": "dense"}).rows
+        for row in run_study(
+            "dropsample-fig4", tmp_path, scale="small", overrides=TINY | {"model.execution": "dense"}
+        ).rows
     ]
     assert curve[0] > 0.9
     assert curve[-1] < curve[0] - 0.3

@@ -25,7 +25,7 @@ def forgetting_curve(workdir: Path, repeat: int, steps: int, tested: int) -> lis
 
     A trained network studies 30 random classes (at most a third of all) for an epoch. It then trains on the other
     classes, relabelled at random among themselves, while `tested` of the studied samples are tested. The learning rate
-    stays at its peak. The result is kept in the workdir.
+    is constant. The result is kept in the workdir.
     """
     path = workdir / f"forgetting-{steps}-{tested}-{repeat}.json"
     if not path.exists():
@@ -35,7 +35,9 @@ def forgetting_curve(workdir: Path, repeat: int, steps: int, tested: int) -> lis
 
 def _measure(workdir: Path, repeat: int, steps: int, tested: int) -> list[float]:
     trained, config = load_classifier(workdir), Workdir(workdir).config()
-    config = override(config, {"optimiser.schedule": "exponential", "optimiser.decay": 0})
+    # A fresh Adam at its peak rate, with no warm-up, would wreck the memory that is to be measured.
+    rate = config.optimiser.learning_rate / (10 if config.optimiser.kind == "adamw" else 1)
+    config = override(config, {"optimiser": {"schedule": "exponential", "decay": 0, "learning_rate": rate}})
     classifier = Classifier(config, trained.vocabulary, trained.variables)
     rng = np.random.default_rng([config.seed, repeat])
     train = load_splits(config.data, config.seed).train

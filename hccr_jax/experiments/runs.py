@@ -41,7 +41,8 @@ class Run:
         steps, seconds = series(self.metrics, "seconds")
         if not steps:
             return self.summary["seconds"] / self.summary["steps"]
-        return float(np.median(np.diff(seconds, prepend=0) / np.diff(steps, prepend=0)))
+        paces = np.diff(seconds, prepend=0) / np.diff(steps, prepend=0)
+        return float(np.median(paces[1:] if len(paces) > 1 else paces))
 
 
 def run_path(config: ConfigDict, folder: Path) -> Path:

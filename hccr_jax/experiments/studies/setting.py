@@ -40,7 +40,7 @@ SCALES = {
             "train.evaluation_samples": 96,
         },
         seeds=(0,),
-        forgetting=(2, 10, 96),
+        forgetting=(2, 20, 96),
     ),
     "small": Scale(
         "",
