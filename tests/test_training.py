@@ -19,7 +19,7 @@ from hccr_jax.data.synthetic import synthetic_dataset
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.sampling.source import Batch
 from hccr_jax.training.checkpoints import read_item, saved_steps
-from hccr_jax.training.learner import Learner
+from hccr_jax.training.learner import Learner, compile_featuriser
 from hccr_jax.training.metrics import read_metrics
 from hccr_jax.training.plateau import Plateau, PlateauState
 from hccr_jax.training.step import Recipe, train_step
@@ -197,6 +197,14 @@ def test_fixed_points_lower_the_distortion_without_compiling(caplog):
         degrees = [learner.learn(batch).metrics["distortion"] for _ in range(10)]
     np.testing.assert_allclose(degrees, [0.3] * 5 + [0.2] * 3 + [0.1] * 2, rtol=1e-6)
     assert caplog.text.count("Compiling jit(train_step)") == 1
+
+
+def test_the_featuriser_compiled_ahead_is_the_one_that_training_uses(caplog):
+    config, dataset = tiny_config({"features.points": 120}), synthetic_dataset(8, 2)
+    with jax.log_compiles():
+        compile_featuriser(config)
+        Learner(Classifier(config, dataset.vocabulary), 16).size_tables(dataset)
+    assert caplog.text.count("Compiling jit(featurise)") == 1
 
 
 def test_plateau_on_worked_losses():

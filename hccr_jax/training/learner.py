@@ -7,9 +7,12 @@ from typing import Any
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from ml_collections import ConfigDict
 
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.errors import HccrError
+from hccr_jax.features.featuriser import Featuriser
+from hccr_jax.models.architecture import Architecture
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.network import Variables
 from hccr_jax.models.plan import Planner
@@ -37,12 +40,7 @@ class Learner:
 
     def __init__(self, classifier: Classifier, samples: int) -> None:
         config = self._config = classifier.config
-        if config.train.batch_size % jax.device_count():
-            raise HccrError(
-                f"train.batch_size, {config.train.batch_size}, does not split over {jax.device_count()} devices."
-            )
-        mesh = Mesh(np.array(jax.devices()), ("data",))
-        self._replicated, self._split = NamedSharding(mesh, PartitionSpec()), NamedSharding(mesh, PartitionSpec("data"))
+        self._replicated, self._split = _shardings(config.train.batch_size)
         self.recipe = Recipe.create(classifier, samples)
         self.planner = Planner(classifier.architecture, config.model.execution)
         self.restore(initial_state(self.recipe, classifier.variables, config.seed))
@@ -79,6 +77,23 @@ class Learner:
             self.state, outcome = _compiled(train_step, self._replicated)(recipe, state, batch, plan)
         self.step += 1
         return outcome
+
+
+def compile_featuriser(config: ConfigDict) -> None:
+    """Compiles the first half of a sparse step. It needs no data, so it can go on while the data is being read."""
+    featuriser = Featuriser.from_config(config)
+    if Planner(Architecture.from_config(config, featuriser.shape, classes=2), config.model.execution).sparse:
+        replicated, split = _shardings(config.train.batch_size)
+        inputs = jax.device_put(np.zeros((config.train.batch_size, featuriser.points, 3), np.float32), split)
+        _featurise(featuriser, inputs, *jax.device_put((np.float32(0), np.int32(0), np.int32(0)), replicated))
+
+
+def _shardings(batch_size: int) -> tuple[NamedSharding, NamedSharding]:
+    """A copy on each device, and a batch split across them."""
+    if batch_size % jax.device_count():
+        raise HccrError(f"train.batch_size, {batch_size}, does not split over {jax.device_count()} devices.")
+    mesh = Mesh(np.array(jax.devices()), ("data",))
+    return NamedSharding(mesh, PartitionSpec()), NamedSharding(mesh, PartitionSpec("data"))
 
 
 @functools.cache

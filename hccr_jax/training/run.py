@@ -2,6 +2,7 @@
 
 import logging
 import os
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -14,6 +15,7 @@ from hccr_jax.data.splits import Splits, load_splits
 from hccr_jax.models.classifier import Classifier, accuracies
 from hccr_jax.models.model_file import save_arrays, save_model
 from hccr_jax.training.curves import plot_curves, save_figure
+from hccr_jax.training.learner import compile_featuriser
 from hccr_jax.training.metrics import read_metrics
 from hccr_jax.training.stages import Stages
 from hccr_jax.training.workdir import Workdir
@@ -29,9 +31,12 @@ def train(config: ConfigDict | str, workdir: str | os.PathLike[str]) -> Summary:
     `config` is a config, or a name such as "dropsample:C".
     """
     config = checked(load_config(config) if isinstance(config, str) else config)
-    splits = load_splits(config.data, config.seed)
-    classifier = Classifier(config, splits.train.vocabulary)
     folder = Workdir(workdir)
+    with ThreadPoolExecutor() as background:
+        if config.data.train and not folder.summary.exists():
+            background.submit(compile_featuriser, config)  # Only a head start: its errors come up again below.
+        splits = load_splits(config.data, config.seed)
+    classifier = Classifier(config, splits.train.vocabulary)
     with folder.claimed(config, splits):
         if folder.summary.exists() and folder.model.exists():
             logger.info("%s is already finished", folder.path)
