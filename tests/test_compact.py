@@ -45,6 +45,7 @@ def check_finished(workdir):
         ("lbg", {"prototypes.count": 1}, "lda lbg"),
         ("mce", {}, "lda lbg mce"),
         ("mqdf", {}, "lda mqdf"),
+        ("dnn,paper", {"model.layers": "64FC", "train.steps": 200}, "lda rbm network"),
         (
             "dnn",
             {
