@@ -57,8 +57,13 @@ class Quadratic(nnx.Module):
         self.sharpness = _blank()
 
     def __call__(self, vectors: Vectors) -> Logits:
-        axes, means, variances, minor = self.axes[...], self.means[...], self.variances[...], self.minor_variance[...]
-        along = jnp.tensordot(vectors, axes, 1, precision=_EXACT) - (means.T[:, None] * axes).sum(axis=0)[None]
+        axes, means = jnp.asarray(self.axes[...]), jnp.asarray(self.means[...])
+        variances, minor = self.variances[...], self.minor_variance[...]
+        # Each mean along its own axes. As a single reduction this takes XLA far longer on a CPU.
+        centres = jax.lax.fori_loop(
+            0, len(axes), lambda at, total: total + means[:, at][None] * axes[at], 0 * variances
+        )
+        along = jnp.tensordot(vectors, axes, 1, precision=_EXACT) - centres[None]
         correction = (along**2 * (1 / variances - 1 / minor)[None]).sum(axis=1)
         scores = squared_distances(vectors, means) / minor + correction + jnp.log(variances / minor).sum(axis=0)[None]
         return -self.sharpness[...] * scores
