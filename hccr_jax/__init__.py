@@ -10,16 +10,20 @@ if TYPE_CHECKING:
     from hccr_jax.experiments.ablation import ablate
     from hccr_jax.experiments.evaluation import evaluate
     from hccr_jax.experiments.studies import run_study
+    from hccr_jax.recognition.adaptation import Adaptation
+    from hccr_jax.recognition.export import export
     from hccr_jax.recognition.recognizer import Candidate, Recognizer
     from hccr_jax.training.run import train
 
 __version__ = "0.1.0"
 __all__ = [
+    "Adaptation",
     "Candidate",
     "HccrError",
     "Recognizer",
     "ablate",
     "evaluate",
+    "export",
     "load_config",
     "load_dataset",
     "run_study",
@@ -28,11 +32,13 @@ __all__ = [
 
 # Imported on first use, so that `hccr --help` and `hccr inspect` do not wait for JAX.
 _HOMES = {
+    "Adaptation": "recognition.adaptation",
     "Candidate": "recognition.recognizer",
     "HccrError": "errors",
     "Recognizer": "recognition.recognizer",
     "ablate": "experiments.ablation",
     "evaluate": "experiments.evaluation",
+    "export": "recognition.export",
     "load_config": "config.loading",
     "load_dataset": "data.store",
     "run_study": "experiments.studies",

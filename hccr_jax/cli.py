@@ -13,6 +13,7 @@ from hccr_jax.errors import HccrError
 from hccr_jax.runtime import tune_process
 
 _DATA_HELP = "files, folders, zips or globs"
+_MODEL_HELP = "online, offline, a workdir or a model file"
 _OVERRIDES_HELP = "Any setting can be changed with --config.KEY=VALUE; hccr_jax/config/defaults.py lists them."
 
 
@@ -28,6 +29,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
     except (HccrError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
+        return 1
+    except MemoryError:
+        print("error: there is not enough memory.", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130
@@ -62,14 +66,15 @@ def _parser() -> argparse.ArgumentParser:
 
     def command(name: str, summary: str, epilog: str | None = None) -> argparse.ArgumentParser:
         own = commands.add_parser(
-            name, help=summary, description=f"{summary.capitalize()}.", epilog=epilog, allow_abbrev=False
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=epilog, allow_abbrev=False
         )
         own.add_argument("--json", action="store_true", help="print JSON lines")
         return own
 
     train = command("train", "train a model, or resume training it", _OVERRIDES_HELP)
     train.add_argument("--config", required=True, metavar="FILE[:PRESET,...]", help="such as configs/dropsample.py:C")
-    train.add_argument("--workdir", help="where the run is kept (default: a folder under ./workdirs)")
+    train.add_argument("--workdir", help="where the run is kept (default: a folder under ./workdirs), or gs://...")
+    _add_cluster_arguments(train)
 
     inspect = command("inspect", "count the samples, classes and writers in a data set")
     inspect.add_argument("data", nargs="+", metavar="DATA", help=_DATA_HELP)
@@ -79,12 +84,25 @@ def _parser() -> argparse.ArgumentParser:
     evaluate.add_argument(
         "--report", metavar="FOLDER", help="write top-N, writers and confused pairs as tables and plots"
     )
+    evaluate.add_argument("--adapt", action="store_true", help="adapt to each writer first, without reading labels")
     evaluate.add_argument("data", nargs="+", metavar="DATA", help=_DATA_HELP)
 
     recognize = command("recognize", "list the candidates for each character in some files")
     _add_model_arguments(recognize)
     recognize.add_argument("--top", type=_count, default=10, metavar="N", help="candidates to list (default: 10)")
+    recognize.add_argument("--only", metavar="CHARACTERS", help="allow only these candidates")
+    recognize.add_argument("--profile", metavar="FILE", help="a person's adaptation, from Recognizer.save_profile")
     recognize.add_argument("files", nargs="+", metavar="FILE", help=_DATA_HELP)
+
+    export = command("export", "write a model in the shipped format, or as ONNX")
+    export.add_argument("model", metavar="MODEL", help=_MODEL_HELP)
+    export.add_argument("output", metavar="OUTPUT", help="a name that ends in .npz or .onnx")
+    export.add_argument("--bits", type=int, choices=(8, 32), default=8, help="of the weights in an .npz (default: 8)")
+
+    serve = command("serve", "serve a page to write on, and a JSON route")
+    _add_model_arguments(serve)
+    serve.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: this machine only)")
+    serve.add_argument("--port", type=int, default=8000, help="default: 8000; 0 is any free port")
 
     suspects = command("suspects", "list and draw the training samples of a run that look mislabelled")
     suspects.add_argument("workdir", metavar="WORKDIR")
@@ -95,11 +113,24 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _add_model_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--model", action="append", help="a workdir or a model file; repeat it for an ensemble")
+    parser.add_argument(
+        "--model",
+        action="append",
+        help=f"{_MODEL_HELP}; repeat it for an ensemble (default: the shipped one that suits)",
+    )
     parser.add_argument(
         "--combine", choices=("average", "max", "vote"), default="average", help="how an ensemble decides"
     )
     parser.add_argument("--passes", type=_count, metavar="N", help="test passes, for a network with stochastic pooling")
+
+
+def _add_cluster_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("several processes", "Give every one the same command but for --process-id.")
+    group.add_argument("--coordinator", metavar="HOST:PORT", help="where process 0 listens")
+    group.add_argument("--processes", type=_count, metavar="N")
+    group.add_argument("--process-id", type=int, metavar="I", help="from 0")
+    group.add_argument("--detect-cluster", action="store_true", help="let JAX ask Slurm or Cloud TPU for those three")
+    group.add_argument("--cluster-timeout", type=_count, metavar="SECONDS", help="how long to wait for the others")
 
 
 def _add_ablate_arguments(parser: argparse.ArgumentParser) -> None:

@@ -12,6 +12,14 @@ class DivergedError(HccrError):
     """Training met a loss that is not finite."""
 
 
+class WrongKindError(HccrError):
+    """The data is of a kind that the model does not read."""
+
+    def __init__(self, message: str, kind: str = "") -> None:
+        super().__init__(message)
+        self.kind = kind
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else lists them all."""
     known = list(known)

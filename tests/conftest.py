@@ -1,3 +1,5 @@
+import json
+import logging
 import os
 from pathlib import Path
 
@@ -6,6 +8,7 @@ import pytest
 from helpers import tiny_config
 
 import hccr_jax
+from hccr_jax.cli import main
 from hccr_jax.runtime import cache_compilations
 
 jax.config.update("jax_platforms", "cpu")
@@ -33,3 +36,25 @@ def trained(tmp_path_factory):
     workdir = tmp_path_factory.mktemp("trained")
     hccr_jax.train(tiny_config(), workdir)
     return workdir
+
+
+@pytest.fixture(scope="session")
+def shipped():
+    """Tests must not adapt it: they take a copy."""
+    return hccr_jax.Recognizer.load()
+
+
+@pytest.fixture
+def hccr(capsys, monkeypatch, tmp_path):
+    """Runs the command in this process, in an empty folder. Gives its exit code, output lines and error text."""
+    logger = logging.getLogger("hccr_jax")
+    for name in ("handlers", "propagate", "level"):
+        monkeypatch.setattr(logger, name, getattr(logger, name))
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        code = main([str(word) for word in words])
+        out, err = capsys.readouterr()
+        return code, [json.loads(line) if "--json" in words else line for line in out.splitlines()], err
+
+    return run

@@ -1,5 +1,4 @@
 import json
-import logging
 import os
 import subprocess
 import sys
@@ -8,24 +7,7 @@ import zipfile
 import pytest
 from helpers import ROOT, TINY, flags, pot_record, write_jsonl
 
-from hccr_jax.cli import main
 from hccr_jax.data.synthetic import synthetic_dataset
-
-
-@pytest.fixture
-def hccr(capsys, monkeypatch, tmp_path):
-    """Runs the command in this process, in an empty folder. Gives its exit code, output lines and error text."""
-    logger = logging.getLogger("hccr_jax")
-    for name in ("handlers", "propagate", "level"):
-        monkeypatch.setattr(logger, name, getattr(logger, name))
-    monkeypatch.chdir(tmp_path)
-
-    def run(*words):
-        code = main([str(word) for word in words])
-        out, err = capsys.readouterr()
-        return code, [json.loads(line) if "--json" in words else line for line in out.splitlines()], err
-
-    return run
 
 
 @pytest.fixture
@@ -72,7 +54,7 @@ def test_train_has_a_default_workdir_and_says_that_data_is_synthetic(hccr, tmp_p
 
 
 def test_ablate(hccr):
-    assert len(hccr("ablate", "--list")[1]) == 12
+    assert len(hccr("ablate", "--list")[1]) == 15
     _, rows, _ = hccr(
         "ablate", "--config=dropsample:B", *flags(TINY), "--grid", "distortion.degrees=(0.1,)", "--seeds", "0", "--json"
     )
@@ -89,7 +71,7 @@ def test_ablate(hccr):
         ("evaluate --model nowhere cut.pot", "nowhere: no such workdir"),
         ("evaluate --model . cut.pot", "not a workdir"),
         ("inspect cut.pot", "cut off"),
-        ("ablate --study table9", "no study table9"),
+        ("ablate --study table99", "no study table99"),
         ("ablate --config=dropsample --grid=oops", "should look like"),
         ("suspects nowhere", "nowhere: no such folder"),
     ],

@@ -8,7 +8,9 @@ from hccr_jax.config.checks import checked
 from hccr_jax.models.classifier import Classifier
 
 SPECS = [
-    f"{path}:{preset}" for path in sorted(ROOT.glob("configs/*.py")) for preset in runpy.run_path(str(path))["PRESETS"]
+    f"{path}:{preset}"
+    for path in sorted(ROOT.glob("configs/*.py"))
+    for preset in runpy.run_path(str(path)).get("PRESETS", ["", "finetune"])
 ]
 
 

@@ -80,7 +80,7 @@ def test_a_mistake_in_the_grid_is_found_before_any_training(tmp_path):
 
 @pytest.mark.parametrize(
     ("study", "runs"),
-    list(zip(STUDIES, (9, 18, 11, 1, 3, 3, 18, 8, 8, 7, 9, 1), strict=True)),
+    list(zip(STUDIES, (9, 18, 11, 1, 3, 3, 18, 8, 8, 7, 9, 1, 8, 4, 4), strict=True)),
 )
 def test_each_study_asks_for_distinct_valid_runs(study, runs, tmp_path, monkeypatch):
     """Training is replaced here: this checks what each study asks for, and that it can present the answers."""

@@ -11,7 +11,7 @@ from helpers import ROOT
 
 from hccr_jax import Recognizer, train
 from hccr_jax.data.templates import template
-from hccr_jax.models.model_file import load_arrays
+from hccr_jax.models.model_file import load_model
 from hccr_jax.training.metrics import read_metrics
 
 FORMATS = ROOT / "tests/formats"
@@ -41,5 +41,5 @@ def test_stored_workdirs_resume(unpacked, name, tmp_path):
     del config["format_version"]
     assert train(config, workdir)["steps"] == json.loads((stored / "summary.json").read_text())["steps"]
     assert read_metrics(workdir / "metrics.jsonl")[:5] == read_metrics(stored / "metrics.jsonl")[:5]
-    ours, theirs = (load_arrays(folder / "model.npz") | {"header": 0} for folder in (workdir, stored))
+    ours, theirs = (load_model(folder / "model.npz").variables for folder in (workdir, stored))
     jax.tree.map(functools.partial(np.testing.assert_allclose, atol=1e-3), ours, theirs)

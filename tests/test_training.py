@@ -1,10 +1,10 @@
-import functools
 import json
 import math
 import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
 
 import filelock
@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import ROOT, contents, tiny_command, tiny_config, write_jsonl
+from helpers import ROOT, contents, tiny_command, tiny_config, unfinished_copy, write_jsonl
 
 from hccr_jax import HccrError, Recognizer, load_config, train
 from hccr_jax.data.synthetic import synthetic_dataset
@@ -22,7 +22,7 @@ from hccr_jax.training.checkpoints import read_item, saved_steps
 from hccr_jax.training.learner import Learner, compile_featuriser
 from hccr_jax.training.metrics import read_metrics
 from hccr_jax.training.plateau import Plateau, PlateauState
-from hccr_jax.training.step import Recipe, train_step
+from hccr_jax.training.step import Recipe
 
 DROP_DISTORTION = {
     "model.layers": "8C3-MP2-12C2-SSMP1.5-32FC",
@@ -42,13 +42,6 @@ def assert_same_run(workdir, reference):
         [r | {"seconds": 0} for r in read_metrics(folder / "metrics.jsonl")] for folder in (workdir, reference)
     )
     assert ours == theirs
-
-
-def unfinished_copy(finished, workdir):
-    shutil.copytree(finished, workdir)
-    for name in ("summary.json", "model.npz"):
-        (workdir / name).unlink()
-    return workdir
 
 
 def test_a_tiny_run_learns_and_fills_its_workdir(trained):
@@ -80,6 +73,34 @@ def test_a_run_stopped_and_then_killed_ends_with_the_same_bits(trained, tmp_path
     assert Recognizer.load(tmp_path).vocabulary[0] == "啊"  # An unfinished run can be used.
     train(tiny_config(), tmp_path)
     assert_same_run(tmp_path, trained)
+
+
+def test_a_kill_during_a_save_loses_nothing(trained, tmp_path):
+    process = subprocess.Popen(tiny_command(tmp_path), cwd=ROOT)
+    while not (saved_steps(tmp_path / "checkpoints") and list(tmp_path.glob("checkpoints/*tmp*/*/*"))):
+        assert process.poll() is None
+        time.sleep(0.001)
+    process.kill()
+    process.wait()
+    train(tiny_config(), tmp_path)
+    assert_same_run(tmp_path, trained)
+    assert not list(tmp_path.glob("checkpoints/*tmp*"))
+
+
+def test_a_full_disk_stops_the_run_with_one_message_and_loses_nothing(trained, tmp_path):
+    workdir = unfinished_copy(trained, tmp_path / "run")
+    shutil.rmtree(workdir / "checkpoints/120")
+    # Writes past a file size limit fail as they do on a full disk.
+    limited = (
+        "import resource as r, sys, hccr_jax.cli as c; r.setrlimit(r.RLIMIT_FSIZE, (20_000,) * 2); sys.exit(c.main())"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", limited, "train", *tiny_command(workdir)[3:]], cwd=ROOT, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr.count("error:"), "Traceback" in done.stderr) == (1, 1, False), done.stderr
+    assert "checkpoints: a checkpoint cannot be saved (File too large)" in done.stderr
+    train(tiny_config(), workdir)
+    assert_same_run(workdir, trained)
 
 
 def test_a_damaged_newest_checkpoint_is_set_aside(trained, tmp_path):
@@ -155,19 +176,6 @@ def test_loss_and_confidences_are_taken_before_the_update(smoothing):
     targets = (1 - smoothing) * np.eye(8)[dataset.labels] + smoothing / 8
     assert outcome.metrics["loss"] == pytest.approx(-(targets * np.log(p)).sum(axis=1).mean(), rel=1e-3)
     np.testing.assert_allclose(outcome.margin, (p.max(axis=1) - own) / (1 - smoothing), atol=1e-4)
-
-
-@pytest.mark.parametrize("platform", ["tpu", "cuda"])
-def test_the_dense_step_lowers_for_accelerators(platform, monkeypatch):
-    monkeypatch.setattr(jax, "default_backend", lambda: platform)
-    learner = Learner(Classifier(tiny_config(DROP_DISTORTION | {"model.execution": "auto"}), "ab"), 16)
-    assert not learner.planner.sparse
-    batch = Batch(np.zeros((16, 128, 3), np.float32), np.zeros(16, np.int32))
-    step = jax.jit(functools.partial(train_step, learner.recipe))
-    exported = jax.export.export(step, platforms=[platform])(
-        learner.state, batch, learner.planner(None, np.random.default_rng(0), True)
-    )
-    assert "stablehlo.convolution" in exported.mlir_module()
 
 
 def test_plateaus_lower_the_distortion_and_survive_a_restart(tmp_path):

@@ -3,6 +3,7 @@
 import argparse
 import json
 from pathlib import Path
+from typing import Any
 
 from hccr_jax.commands.models import load_recognizer
 from hccr_jax.commands.printing import describe_scores
@@ -10,13 +11,16 @@ from hccr_jax.experiments.evaluation import evaluate
 
 
 def run(arguments: argparse.Namespace) -> None:
-    evaluation = evaluate(load_recognizer(arguments), arguments.data)
+    evaluation = evaluate(load_recognizer(arguments), arguments.data, arguments.adapt)
     summary = evaluation.summary()
     if arguments.json:
-        print(json.dumps(summary))
+        print(json.dumps(summary | ({"writers": evaluation.by_writer()} if arguments.adapt else {})))
     else:
         print(describe_scores(summary), f"on {summary['samples']:,} samples.")
-        if len(writers := evaluation.by_writer()) > 1:
+        if arguments.adapt:
+            for row in [*evaluation.by_writer(), summary]:
+                print(_describe_gain(row))
+        elif len(writers := evaluation.by_writer()) > 1:
             print(f"Top-1 over {len(writers):,} writers: from {writers[0]['top1']:.2%} to {writers[-1]['top1']:.2%}.")
         if pairs := evaluation.confused_pairs(8):
             print("Most confused:", ", ".join(f"{pair['label']}→{pair['read_as']} ({pair['count']})" for pair in pairs))
@@ -24,3 +28,11 @@ def run(arguments: argparse.Namespace) -> None:
         from hccr_jax.experiments.report import write_report  # Matplotlib is slow to import.
 
         write_report(evaluation, Path(arguments.report))
+
+
+def _describe_gain(row: dict[str, Any]) -> str:
+    name = f"Writer {row['writer'] or '(unnamed)'}" if "writer" in row else "All"
+    reduction = (
+        "no errors to remove" if row["error_reduction"] is None else f"{row['error_reduction']:.1%} fewer errors"
+    )
+    return f"{name}: top-1 {row['top1_unadapted']:.2%} before adapting, {row['top1']:.2%} after; {reduction}."

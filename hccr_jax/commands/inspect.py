@@ -20,14 +20,15 @@ def run(arguments: argparse.Namespace) -> None:
         "files": len(dataset.source_names),
         "unlabelled": int((dataset.labels == UNKNOWN).sum()),
         "empty_records": dataset.empty_records,
+        **{kind: int(dataset.is_kind(kind).sum()) for kind in dataset.kinds if dataset.kinds != ("ink",)},
     }
     if arguments.json:
         print(json.dumps(counts))
         return
     for name, count in counts.items():
         print(f"{name.replace('_', ' '):<18}{count:,}")
-    lengths = dataset.index["length"]
-    print(f"{'points a sample':<18}{lengths.min():,} to {lengths.max():,}, median {np.median(lengths):,.0f}")
+    if len(lengths := dataset.index["length"][dataset.is_kind("ink")]):
+        print(f"{'points a sample':<18}{lengths.min():,} to {lengths.max():,}, median {np.median(lengths):,.0f}")
     if dataset.vocabulary:
         sizes = np.bincount(dataset.labels[dataset.labels != UNKNOWN])
         print(f"{'samples a class':<18}{sizes.min():,} to {sizes.max():,}")

@@ -1,14 +1,13 @@
-"""The `--model` arguments that `evaluate` and `recognize` share."""
+"""The `--model` arguments that `evaluate`, `recognize` and `serve` share."""
 
 import argparse
 
-from hccr_jax.errors import HccrError
+from hccr_jax.models.shipped import SHIPPED
 from hccr_jax.recognition.recognizer import Recognizer
 from hccr_jax.runtime import cache_compilations
 
 
 def load_recognizer(arguments: argparse.Namespace) -> Recognizer:
-    if not arguments.model:
-        raise HccrError("This version ships no trained model: give --model WORKDIR. `hccr train` makes one.")
+    """With no --model, the shipped ones: ink goes to `online`, and images to `offline`."""
     cache_compilations()
-    return Recognizer.load(arguments.model, combine=arguments.combine, passes=arguments.passes)
+    return Recognizer.load(arguments.model or SHIPPED["online"], combine=arguments.combine, passes=arguments.passes)

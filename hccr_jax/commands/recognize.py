@@ -4,16 +4,22 @@ import argparse
 import json
 
 from hccr_jax.commands.models import load_recognizer
-from hccr_jax.data.store import load_dataset
+from hccr_jax.data.store import blank_sources, load_dataset
+from hccr_jax.errors import HccrError
 
 
 def run(arguments: argparse.Namespace) -> None:
-    dataset = load_dataset(arguments.files)
     recognizer = load_recognizer(arguments)
-    for entry, candidates in zip(dataset.index, recognizer.candidates(dataset, arguments.top), strict=True):
+    if arguments.profile:
+        recognizer.load_profile(arguments.profile)
+    dataset = load_dataset(arguments.files, recognizer.kinds)
+    found = recognizer.candidates(dataset, arguments.top, arguments.only)
+    for entry, candidates in zip(dataset.index, found, strict=True):
         source, index = dataset.source_names[entry["source"]], int(entry["record"])
         if arguments.json:
             line = {"source": source, "index": index, "candidates": [each._asdict() for each in candidates]}
             print(json.dumps(line, ensure_ascii=False))
         else:
             print(f"{source}[{index}]  " + "  ".join(f"{text} {score:.3f}" for text, score in candidates))
+    if blank := blank_sources(dataset):
+        raise HccrError(f"{', '.join(blank)}: blank, so there is nothing to recognise.")

@@ -17,10 +17,17 @@ def run(arguments: argparse.Namespace) -> None:
     config = checked(load_config(arguments.config, arguments.overrides))
     workdir = arguments.workdir or _default_workdir(arguments.config, arguments.overrides)
 
-    from hccr_jax.training.run import train  # After the config is known to be good: the import takes seconds.
+    # After the config is known to be good: these imports take seconds.
+    from hccr_jax.training.cluster import Cluster, is_leader, leaving_on_error
+    from hccr_jax.training.run import train
 
+    cluster = (arguments.coordinator, arguments.processes, arguments.process_id, arguments.detect_cluster)
+    Cluster(*cluster, arguments.cluster_timeout).join()
     cache_compilations()
-    summary = train(config, workdir)
+    with leaving_on_error():
+        summary = train(config, workdir)
+    if not is_leader():
+        return
     if arguments.json:
         print(json.dumps({**summary, "workdir": str(workdir)}))
         return

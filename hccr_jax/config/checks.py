@@ -8,15 +8,29 @@ from hccr_jax.config.defaults import default_config
 from hccr_jax.config.overrides import flatten, override
 from hccr_jax.errors import HccrError, suggestion
 
+# The kinds of sample that each kind of feature is made from.
+KINDS_READ = {
+    "signature": ("ink",),
+    "directions": ("ink",),
+    "gradients": ("ink", "images"),
+    "pixels": ("ink", "images"),
+    "vectors": ("vectors",),
+}
+
 _CHOICES = {
-    "features.kind": ("signature", "directions"),
+    "data.holdout": ("writers", "samples"),
+    "features.kind": tuple(KINDS_READ),
+    "features.gray": ("none", "linear", "nonlinear"),
+    "model.initialisation": ("he", "gaussian"),
+    "model.precision": ("float32", "bfloat16"),
+    "train.loss": ("cross_entropy", "mse"),
     "features.normalisation": ("box", "ldpi", "bimoment", "density"),
     "model.classifier": ("softmax", "prototypes", "mqdf"),
     "model.activation": ("relu", "sigmoid"),
     "distortion.schedule": ("fixed", "plateau"),
     "model.execution": ("auto", "sparse", "dense"),
-    "optimiser.kind": ("adamw", "momentum", "nesterov"),
-    "optimiser.schedule": ("cosine", "exponential", "halve_then_exponential"),
+    "optimiser.kind": ("adamw", "momentum", "nesterov", "muon"),
+    "optimiser.schedule": ("cosine", "linear", "exponential", "halve_then_exponential", "plateau"),
     "sampler.kind": ("uniform", "ds1", "ds2", "dropsample"),
 }
 
@@ -27,10 +41,15 @@ _RANGES = {
     "data.synthetic.classes": (2, math.inf),
     "features.strip_strength": (0, 1),
     "features.depth": (0, 6),
-    "features.points": (16, math.inf),
+    "features.grid": (1, 4096),
+    "features.points": (16, 2**20),
+    "features.samples": (0, 2**20),
     "distortion.degrees": (0, 0.9),
     "distortion.switch_at": (0, 1),
     "distortion.deformation": (0, 1),
+    **dict.fromkeys((f"distortion.{change}" for change in ("reorder", "reverse", "split", "join")), (0, 1)),
+    "model.test_passes": (0, 10_000),
+    "optimiser.drop": (0, 1),
     "model.leak": (0, 1),
     "model.dropout_scale": (0, 1),
     "model.ssmp": (1, 3),
@@ -55,6 +74,10 @@ _POSITIVE = (
     "features.size",
     "features.window",
     "features.power",
+    "features.dimensions",
+    "distortion.elastic_deviation",
+    "train.amplification",
+    "train.mean_samples",
     "model.test_passes",
     "prototypes.count",
     "prototypes.lbg_iterations",
@@ -104,6 +127,7 @@ def _check_number(key: str, number: float) -> None:
 
 def _relations(config: ConfigDict) -> list[tuple[bool, str]]:
     features, distortion = config.features, config.distortion
+    model, images = config.model, "images" in KINDS_READ[features.kind]
     moves = len(distortion.degrees) - 1
     return [
         (config.data.classes != 1, "data.classes should be 0 (all) or at least 2."),
@@ -114,6 +138,18 @@ def _relations(config: ConfigDict) -> list[tuple[bool, str]]:
         (
             not config.model.features_from or config.model.classifier != "softmax",
             "model.features_from needs model.classifier prototypes or mqdf.",
+        ),
+        (features.kind != "pixels" or features.normalisation == "box", "Pixels take only features.normalisation=box."),
+        (images or not distortion.elastic, "distortion.elastic needs features.kind pixels or gradients."),
+        (model.lda or not model.tune_lda, "model.tune_lda needs model.lda."),
+        (model.start_from or not model.frozen, "model.frozen needs model.start_from."),
+        (
+            not model.start_from or (model.classifier == "softmax" and not config.rbm.epochs),
+            "model.start_from needs model.classifier=softmax and rbm.epochs=0.",
+        ),
+        (
+            config.train.loss != "mse" or not config.train.label_smoothing,
+            "train.loss=mse needs train.label_smoothing=0.",
         ),
         (moves >= 0, "distortion.degrees needs at least one degree. For no distortion, give 0."),
         (

@@ -3,18 +3,23 @@
 Stored configs are read on top of these values, so a new setting's default must keep the earlier behaviour.
 """
 
-from ml_collections import ConfigDict
+from ml_collections import ConfigDict, FrozenConfigDict
 
 _DATA = {
     "train": "",  # Files, folders, zips or globs, joined by commas. Empty: the built-in synthetic writers.
-    "test": "",  # Likewise. Empty: every tenth writer is held out, or with few writers, every tenth sample.
+    "test": "",  # Likewise. Empty: a tenth is held out,
+    "holdout": "writers",  # as whole writers where there are enough of them, or as `samples` of each class.
     "classes": 0,  # Keep the first N classes. 0: all.
     "label_noise": 0.0,  # The fraction of training labels changed to another class.
+    "template_writers": 0,  # Neat simulated writers added to the training data. They write its classes,
+    "template_classes": 0,  # and the first N characters that have templates.
     "synthetic": {"classes": 50, "train_writers": 50, "test_writers": 10, "seed": 0},
 }
 
 _FEATURES = {
-    "kind": "signature",  # signature: sparse maps along the pen's path. directions: dense maps of 8 directions.
+    # For ink, `signature` (sparse maps along the pen's path) or `directions` (dense maps of 8 directions).
+    # For images and for ink drawn as images, `gradients` (8 directions too) or `pixels`. For .mpf files, `vectors`.
+    "kind": "signature",
     "normalisation": "box",  # box, ldpi, bimoment or density.
     "strip_strength": 0.5,  # w0 of the pseudo-2D normalisations, ldpi and bimoment. 0 makes them one-dimensional.
     "size": 48,  # The character's side, in pixels or cells,
@@ -29,9 +34,15 @@ _FEATURES = {
     "directions": False,  # Add the 8-direction maps.
     # For the kind `directions`:
     "imaginary_weight": 0.5,
+    "imaginary_apart": False,  # Give the pen-up moves 8 channels of their own.
+    # For `directions` and `gradients`:
     "cooperated": True,  # Take directions from the original character, and only places from the normalised one.
     "blur": 0.0,  # The Gaussian's deviation, in cells. 0: bilinear.
     "power": 1.0,  # The Box-Cox step raises every value to this power.
+    # For `gradients` and `pixels`:
+    "gray": "nonlinear",  # Gray-level normalisation: none, linear or nonlinear.
+    # For `vectors`:
+    "dimensions": 512,  # Taken from the data.
 }
 
 _DISTORTION = {
@@ -40,13 +51,29 @@ _DISTORTION = {
     "switch_at": (0.5, 0.8),  # Fractions of the run, one for each move. Spare ones are not used.
     "shift": 0.25,  # The largest translation, in character sizes for each unit of degree.
     "deformation": 0.0,  # The strength of Leung's and Jin's deformations, up to 1.
+    # For ink, the chance that a character has its strokes shuffled, or some of them reversed, split or joined:
+    "reorder": 0.0,
+    "reverse": 0.0,
+    "split": 0.0,
+    "join": 0.0,
+    # For images, one elastic field a batch:
+    "elastic": 0.0,  # How far pixels move, as a root mean square.
+    "elastic_deviation": 4.0,  # Of the Gaussian that smooths it, in pixels.
 }
 
 _MODEL = {
     "layers": "",  # In the notation of `models/notation.py`. The output layer is added, sized by the data.
     "lda": 0,  # If not 0, LDA first reduces the features to this many dimensions.
+    "tune_lda": False,  # Let the network's training also change that projection.
     "classifier": "softmax",  # softmax, or one fitted to the last layer's values: prototypes or mqdf.
     "features_from": "",  # A workdir or model file whose LDA and layers are reused. Only the classifier is then fitted.
+    "start_from": "",  # A shipped model, workdir or model file whose weights training starts from. Classes may differ.
+    "frozen": False,  # Train only the output layer.
+    "initialisation": "he",  # he, or gaussian: directMap's N(0, 0.01^2), with the input rescaled to suit.
+    "edge_operators": False,  # Start the first eight masks as edge operators.
+    "batch_norm": False,  # After every hidden layer.
+    "precision": "float32",  # Of a training step's products: float32 or bfloat16. Weights stay float32.
+    "input_noise": 0.0,  # The deviation of Gaussian noise added in training to the dense input, after any LDA.
     "activation": "relu",  # relu or sigmoid.
     "leak": 0.0,  # ReLU's slope below zero.
     "dropout_scale": 1.0,  # Multiplies every dropout rate in `layers`.
@@ -83,16 +110,19 @@ _RBM = {
 }
 
 _OPTIMISER = {
-    "kind": "adamw",  # adamw, momentum or nesterov.
+    "kind": "adamw",  # adamw, momentum, nesterov, or muon: Muon for hidden kernels and AdamW for the rest.
     "learning_rate": 2e-3,
     "momentum": 0.9,  # Also Adam's beta 1.
-    "weight_decay": 0.05,  # On kernels only. Decoupled for adamw, else an L2 penalty.
+    "weight_decay": 0.05,  # On kernels only. Decoupled for adamw and muon, else an L2 penalty.
     "clip_norm": 1.0,  # Of the whole gradient. 0: no clipping.
     "centre": True,  # Keep each unit's gradient and update at mean zero. Deep ReLU nets then start learning sooner.
-    "schedule": "cosine",  # cosine, exponential or halve_then_exponential.
-    "warmup": 0.1,  # cosine: the fraction of the run spent rising to the learning rate.
+    "unit_norm": False,  # After each update, scale each unit's incoming weights to length 1.
+    "schedule": "cosine",  # cosine, linear, exponential, halve_then_exponential or plateau.
+    "warmup": 0.1,  # cosine and linear: the fraction of the run spent rising to the learning rate.
     "decay": 5e-6,  # exponential: the rate falls as exp(-decay * step).
     "final_rate": 1e-5,  # halve_then_exponential: halved after one epoch, it then falls to this.
+    "drop": 0.3,  # plateau: each plateau of the loss multiplies the rate by this,
+    "drops": 3,  # at most so many times.
 }
 
 # The loss is on a plateau once its mean over a window has failed to improve on the best, `patience` times in a row.
@@ -119,12 +149,15 @@ _TRAIN = {
     "epochs": 5.0,  # One epoch is as many samples as the training set holds.
     "steps": 0,  # If not 0, it wins over epochs.
     "batch_size": 96,  # Over all devices.
+    "loss": "cross_entropy",  # cross_entropy, or mse on tanh outputs.
+    "amplification": 1.0,  # mse: the true class's weight at the start. It falls linearly to 1.
     "label_smoothing": 0.0,  # The share of each target that is spread evenly over all classes.
     "checkpoint_every": 200,  # Steps.
     "keep_checkpoints": 2,
     "log_every": 10,  # Steps.
     "evaluations": 5,  # Points on the test accuracy curve,
     "evaluation_samples": 2000,  # each from this many test samples. The final test uses them all.
+    "mean_samples": 16,  # Training samples of each class behind the class means, which adaptation needs.
 }
 
 
@@ -145,3 +178,6 @@ def default_config() -> ConfigDict:
         "train": _TRAIN,
     }
     return ConfigDict(sections).lock()
+
+
+DEFAULTS = FrozenConfigDict(default_config())

@@ -1,21 +1,44 @@
-"""Labelled ink, packed into a few flat arrays."""
+"""Labelled samples, packed into a few flat arrays."""
 
 import dataclasses
 import hashlib
 import io
 from collections.abc import Iterable, Sequence
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import ArrayLike, Bool, Float, Int, UInt8
 
-from hccr_jax.data.ink import POINTS_PER_STROKE, SIDE, Chunk, Stroke, shorten, split_strokes
+from hccr_jax.data.ink import (
+    CANVAS,
+    IMAGE,
+    KINDS,
+    POINTS_PER_STROKE,
+    SIDE,
+    VECTOR,
+    Chunk,
+    Stroke,
+    shorten,
+    split_strokes,
+)
 from hccr_jax.data.vocabulary import in_class_order
+from hccr_jax.errors import HccrError
 
 UNKNOWN = -1
 
-# One row a sample. `label`, `writer` and `source` index the data set's lists of names.
+# One row a sample. `label`, `writer` and `source` index the data set's lists of names. For an image or a vector,
+# `length` is `IMAGE` or `VECTOR`, and `start` is its row.
 INDEX = np.dtype([("start", "<i8"), *((name, "<i4") for name in ("length", "label", "writer", "source", "record"))])
+
+
+class Pictures(NamedTuple):
+    """A batch from a data set with images. If it also has ink, the samples whose image is blank are ink."""
+
+    images: UInt8[ArrayLike, "batch canvas canvas"]
+    ink: Float[ArrayLike, "batch points 3"] | None
+
+
+Inputs = Float[ArrayLike, "batch points 3"] | Pictures | UInt8[ArrayLike, "batch dimensions"]
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -28,7 +51,11 @@ class Dataset:
     writer_names: tuple[str, ...]
     source_names: tuple[str, ...]
     empty_records: int
-    points_digest: str
+    points_digest: str  # Of the images and vectors too.
+    images: UInt8[np.ndarray, "_ canvas canvas"] = dataclasses.field(
+        default_factory=lambda: np.empty((0, CANVAS, CANVAS), np.uint8)
+    )
+    vectors: UInt8[np.ndarray, "_ dimensions"] = dataclasses.field(default_factory=lambda: np.empty((0, 0), np.uint8))
 
     def __len__(self) -> int:
         return len(self.index)
@@ -44,14 +71,49 @@ class Dataset:
     def writers(self) -> Int[np.ndarray, " samples"]:
         return self.index["writer"]
 
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """Which of "ink", "images" and "vectors" it holds."""
+        return tuple(kind for kind in KINDS if self.is_kind(kind).any())
+
+    def is_kind(self, kind: str) -> Bool[np.ndarray, " samples"]:
+        lengths = self.index["length"]
+        return lengths > 0 if kind == "ink" else lengths == {"images": IMAGE, "vectors": VECTOR}[kind]
+
+    def of_kind(self, kind: str) -> "Dataset":
+        """Only the samples of one kind, whose batches then have that kind's form."""
+        arrays: dict[str, Any] = {"ink": "points", "images": "images", "vectors": "vectors"}
+        emptied = {name: getattr(self, name)[:0] for own, name in arrays.items() if own != kind}
+        return dataclasses.replace(self.select(self.is_kind(kind)), **emptied)
+
     def named_writers(self) -> set[str]:
         return {self.writer_names[writer] for writer in np.unique(self.writers) if writer != UNKNOWN}
 
     def strokes(self, sample: int) -> list[Stroke]:
-        """One sample's strokes, within the unit square."""
-        return [stroke / SIDE for stroke in split_strokes(self._points_of(sample))]
+        """One sample's strokes, within the unit square. An image has none."""
+        points = self._points_of(sample)
+        return [stroke / SIDE for stroke in split_strokes(points)] if len(points) else []
 
-    def batch(self, ids: Int[np.ndarray, " batch"], limit: int) -> Float[np.ndarray, "batch limit 3"]:
+    def image(self, sample: int) -> UInt8[np.ndarray, "canvas canvas"] | None:
+        """One sample's settled image, with 0 for paper. Ink has none."""
+        row = self.index[sample]
+        return np.asarray(self.images[row["start"]]) if row["length"] == IMAGE else None
+
+    def batch(self, ids: Int[np.ndarray, " batch"], limit: int) -> Any:
+        """The featuriser's `Inputs`: ink of `limit` points, `Pictures` or vectors, by what the data set holds."""
+        rows = self.index[ids]
+        if len(self.vectors):
+            return np.asarray(self.vectors[rows["start"]])
+        if not len(self.images):
+            return self._ink(ids, limit)
+        images, drawn = np.zeros((len(ids), CANVAS, CANVAS), np.uint8), rows["length"] > 0
+        images[~drawn] = self.images[rows["start"][~drawn]]
+        ink = np.zeros((len(ids), limit, 3), np.float32)
+        ink[:, 0, 2] = 1
+        ink[drawn] = self._ink(np.asarray(ids)[drawn], limit)
+        return Pictures(images, ink if len(self.points) else None)
+
+    def _ink(self, ids: Int[np.ndarray, " batch"], limit: int) -> Float[np.ndarray, "batch limit 3"]:
         """Samples as rows of (x, y, opens). Long ones are resampled; short ones repeat their last point."""
         rows = self.index[ids]
         steps, lengths = np.arange(limit), rows["length"][:, None]
@@ -80,7 +142,7 @@ class Dataset:
         return dataclasses.replace(self.with_labels(table[self.labels]), vocabulary=tuple(vocabulary))
 
     def fingerprint(self) -> str:
-        """Identifies the ink, its order and its labels, wherever the files lie."""
+        """Identifies the samples, their order and their labels, wherever the files lie."""
         digest = hashlib.sha256("\0".join([self.points_digest, *self.vocabulary]).encode())
         for column in ("start", "label"):
             digest.update(self.index[column].tobytes())
@@ -88,26 +150,36 @@ class Dataset:
 
     def _points_of(self, sample: int) -> Int[np.ndarray, "points 3"]:
         row = self.index[sample]
-        return np.asarray(self.points[row["start"] : row["start"] + row["length"]])
+        return np.asarray(self.points[row["start"] : row["start"] + max(row["length"], 0)])
 
 
-def pack(chunks: Iterable[Chunk], points_file: BinaryIO) -> tuple[np.ndarray, dict[str, Any]]:
-    """Streams the points to a file. Returns the index, and the other fields of a `Dataset`."""
+def pack(
+    chunks: Iterable[Chunk], points_file: BinaryIO, arrays_file: BinaryIO | None = None
+) -> tuple[np.ndarray, dict[str, Any]]:
+    """Streams the points to one file, and images or vectors to another. Returns the index, and the other fields."""
     labels: dict[str, int] = {"": UNKNOWN}
     writers: dict[str, int] = {"": UNKNOWN}
     sources: list[str] = []
     parts, digest, start, empty = [np.empty(0, INDEX)], hashlib.sha256(), 0, 0
+    shapes: set[tuple[int, ...]] = set()
+    stored = 0
     for chunk in chunks:
         part = np.empty(len(chunk.lengths), INDEX)
-        part["start"] = start + np.cumsum(chunk.lengths) - chunk.lengths
+        shapes.add(() if chunk.arrays is None else chunk.arrays.shape[1:])
+        if len(shapes) > 1 and any(len(shape) == 1 for shape in shapes):
+            raise HccrError(f"{chunk.source}: feature vectors go only with others of their size, unlike {sources[0]}.")
+        if chunk.arrays is None or arrays_file is None:
+            part["start"], data, file = start + np.cumsum(chunk.lengths) - chunk.lengths, chunk.points, points_file
+        else:
+            part["start"], data, file = stored + np.arange(len(part)), chunk.arrays, arrays_file
+            stored += len(part)
         part["length"], part["source"], part["record"] = chunk.lengths, len(sources), chunk.records
         part["label"] = [labels.setdefault(label, len(labels) - 1) for label in chunk.labels]
         part["writer"] = [writers.setdefault(writer, len(writers) - 1) for writer in chunk.writers]
         parts.append(part)
         sources.append(chunk.source)
-        data = chunk.points.tobytes()
-        points_file.write(data)
-        digest.update(data)
+        file.write(content := data.tobytes())
+        digest.update(content)
         start += len(chunk.points)
         empty += chunk.empty_records
 
@@ -124,7 +196,33 @@ def pack(chunks: Iterable[Chunk], points_file: BinaryIO) -> tuple[np.ndarray, di
     }
 
 
+def array_fields(index: np.ndarray, content: UInt8[np.ndarray, " bytes"]) -> dict[str, Any]:
+    """The `images` or the `vectors` of a `Dataset`, from what `pack` wrote."""
+    if vectors := np.count_nonzero(index["length"] == VECTOR):
+        return {"vectors": content.reshape(vectors, -1)}
+    return {"images": content.reshape(np.count_nonzero(index["length"] == IMAGE), CANVAS, CANVAS)}
+
+
 def in_memory(chunks: Iterable[Chunk]) -> Dataset:
-    points = io.BytesIO()
-    index, fields = pack(chunks, points)
+    points, arrays = io.BytesIO(), io.BytesIO()
+    index, fields = pack(chunks, points, arrays)
+    fields |= array_fields(index, np.frombuffer(arrays.getbuffer(), np.uint8))
     return Dataset(np.frombuffer(points.getbuffer(), np.int16).reshape(-1, 3), index, **fields)
+
+
+def with_more_ink(dataset: Dataset, ink: Dataset) -> Dataset:
+    """One data set after the other, with the classes of both. The points of both are copied into memory."""
+    vocabulary = in_class_order(dataset.vocabulary + ink.vocabulary)
+    added = np.array(ink.with_vocabulary(vocabulary).index)
+    added["start"] += len(dataset.points)
+    added["writer"] += len(dataset.writer_names) * (added["writer"] != UNKNOWN)
+    added["source"] += len(dataset.source_names)
+    return dataclasses.replace(
+        dataset,
+        points=np.concatenate([dataset.points, ink.points]),
+        index=np.concatenate([dataset.with_vocabulary(vocabulary).index, added]),
+        vocabulary=vocabulary,
+        writer_names=dataset.writer_names + ink.writer_names,
+        source_names=dataset.source_names + ink.source_names,
+        points_digest=dataset.points_digest + ink.points_digest,
+    )

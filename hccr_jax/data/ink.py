@@ -1,18 +1,24 @@
-"""Ink as the store keeps it, and as the featuriser takes it.
+"""Samples as the store keeps them, and as the featuriser takes them.
 
 A point is a row (x, y, opens), where `opens` is 1 on the first point of a stroke. Each character is moved to the
 origin and scaled so that its longer side is `SIDE`. That happens in float64, so the place and the unit of the
 original never matter. They must not: in CASIA's files the place on the form gives the label away.
+
+An image is a canvas from `settling.py`, and a ready-made feature vector is a row of bytes.
 """
 
 import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
-from jaxtyping import Bool, Float, Int, Real
+from jaxtyping import Bool, Float, Int, Real, UInt8
 
 SIDE = 2**14
 POINTS_PER_STROKE = 4  # The least share of a batch row's points that each stroke can count on.
+
+CANVAS, EXTENT = 64, 60  # The side of a stored image, and the longer side of the character on it.
+KINDS = ("ink", "images", "vectors")
+IMAGE, VECTOR = 0, -1  # In place of a sample's length, where it is not ink.
 
 Stroke = Real[np.ndarray, "_ 2"]
 
@@ -28,6 +34,21 @@ class Chunk:
     writers: Sequence[str]
     records: Int[np.ndarray, " samples"]  # Each sample's position in the file, from 0.
     empty_records: int = 0
+    arrays: UInt8[np.ndarray, "samples *shape"] | None = None  # Images or vectors.
+
+
+def chunk_from_arrays(
+    source: str,
+    kind: int,
+    arrays: UInt8[np.ndarray, "samples *shape"],
+    labels: Sequence[str],
+    writer: str,
+    records: Int[np.ndarray, " samples"],
+) -> Chunk:
+    """`labels` has one for every record of the file, and `records` says which of them are not empty."""
+    kept, count = [labels[at] for at in records], len(records)
+    points, lengths = np.empty((0, 3), np.int16), np.full(count, kind)
+    return Chunk(source, points, lengths, kept, [writer] * count, records, len(labels) - count, arrays)
 
 
 def pack_points(

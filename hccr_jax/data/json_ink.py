@@ -9,11 +9,12 @@ import numbers
 import re
 import reprlib
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from hccr_jax.data import limits
 from hccr_jax.data.ink import Chunk, Stroke, chunk_from_strokes
 from hccr_jax.data.text import decode_text
 from hccr_jax.errors import HccrError
@@ -23,15 +24,27 @@ _GAP = re.compile(r"[\s\ufeff\x1a]*")
 
 
 def read_json_ink(data: bytes, source: str) -> Chunk:
-    characters: list[list[Stroke]] = []
-    labels, writers = [], []
-    for line, sample in _samples(decode_text(data, source), source):
-        where = f"{source}: sample {len(characters) + 1} (line {line})"
+    samples = enumerate(_samples(decode_text(data, source), source), 1)
+    return chunk_from_objects(source, ((f"{source}: sample {n} (line {line})", each) for n, (line, each) in samples))
+
+
+def chunk_from_objects(source: str, samples: Iterable[tuple[str, Any]]) -> Chunk:
+    """Checks and packs samples in this format's shape. Each comes with the words that place it in a message."""
+    characters, labels, writers = [], [], []
+    for where, sample in samples:
         characters.append(parse_strokes(sample, where))
         fields = sample if isinstance(sample, dict) else {}
         labels.append(_name(fields, "label", where))
         writers.append(_name(fields, "writer", where))
     return chunk_from_strokes(source, characters, labels, writers)
+
+
+def number_from_text(word: str) -> float | str:
+    """A word that is no number stays as it is, for `parse_strokes` to report."""
+    try:
+        return float(word)
+    except ValueError:
+        return word
 
 
 def parse_strokes(ink: Any, where: str) -> list[Stroke]:
@@ -42,13 +55,14 @@ def parse_strokes(ink: Any, where: str) -> list[Stroke]:
         ink = ink["strokes"]
     if not _is_list(ink):
         raise HccrError(f"{where}: expected a list of strokes, found {reprlib.repr(ink)}.")
+    limits.check_limit(len(ink), limits.STROKES, "strokes", where)
+    limits.check_limit(sum(len(stroke) for stroke in ink if _is_list(stroke)), limits.POINTS, "points", where)
     strokes = []
     for number, stroke in enumerate(ink, 1):
         if not _is_list(stroke):
             raise HccrError(f"{where}: stroke {number} should be a list of points, found {reprlib.repr(stroke)}.")
         if len(stroke):
-            place = f"{where}: stroke {number}"
-            strokes.append(np.array([_point(point, place) for point in stroke], np.float64))
+            strokes.append(_stroke(stroke, f"{where}: stroke {number}"))
     if not strokes:
         raise HccrError(f"{where}: there are no strokes.")
     return strokes
@@ -76,6 +90,13 @@ def _samples(text: str, source: str) -> Iterator[tuple[int, Any]]:
 
 def _is_list(value: Any) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _stroke(points: Any, where: str) -> Stroke:
+    numeric = isinstance(points, np.ndarray) and points.dtype.kind in "iuf" and points.ndim == 2
+    if numeric and points.shape[1] >= 2 and np.isfinite(points[:, :2]).all():
+        return points[:, :2].astype(np.float64)
+    return np.array([_point(point, where) for point in points], np.float64)
 
 
 def _point(point: Any, where: str) -> tuple[float, float]:

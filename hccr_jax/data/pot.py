@@ -4,14 +4,11 @@ Little-endian records lie back to back: size (u16), tag (u32), stroke count (u16
 (-1, 0) ends a stroke and (-1, -1) ends the character. A file holds one writer.
 """
 
-import functools
-from pathlib import PurePosixPath
-
 import numpy as np
 from jaxtyping import Int
 
 from hccr_jax.data.ink import Chunk, pack_points
-from hccr_jax.errors import HccrError
+from hccr_jax.data.records import apparent_format, casia_writer, cut_off, decode_label, not_a_record
 
 _SMALLEST = 12  # A header and an end mark.
 _END = b"\xff\xff\xff\xff"
@@ -30,9 +27,9 @@ def read_pot(data: bytes, source: str) -> Chunk:
     records = np.flatnonzero(lengths)
 
     points = pack_points(np.compress(is_point, pairs, axis=0), opens[is_point], lengths[records])
-    labels = [_label(data[offset + 2 : offset + 6]) for offset in offsets[records].tolist()]
-    # One writer is 1001.pot in one edition and 1001-c.pot in another.
-    writer = PurePosixPath(source.replace("\\", "/")).stem.split("-")[0]
+    # The tag is a GB code stored as an integer, so its trail byte comes first.
+    labels = [decode_label(data[offset + 5 : offset + 1 : -1]) for offset in offsets[records].tolist()]
+    writer = casia_writer(source)
     return Chunk(source, points, lengths[records], labels, [writer] * len(labels), records, len(first) - len(records))
 
 
@@ -43,21 +40,9 @@ def _record_offsets(data: bytes, source: str) -> Int[np.ndarray, " records"]:
         size = data[offset] | data[offset + 1] << 8 if offset + 1 < total else _SMALLEST
         sane = size >= _SMALLEST and size % 4 == 0
         if not sane or data[offset + size - 4 : offset + size] != _END:
-            cause = (
-                f"the file is cut off, with {total - offset} of the record's {size} bytes. Copy or download it again"
-                if sane and offset + size > total
-                else "this is not a .pot record. The file is damaged, or in another format"
-            )
-            raise HccrError(f"{source}: record {len(offsets) + 1} at byte {offset}: {cause}.")
+            if sane and offset + size > total and (offsets or not apparent_format(data)):
+                raise cut_off(source, len(offsets) + 1, offset, total - offset, size)
+            raise not_a_record(source, len(offsets) + 1, offset, ".pot", data)
         offsets.append(offset)
         offset += size
     return np.array(offsets, np.int64)
-
-
-@functools.lru_cache(maxsize=2**15)
-def _label(tag: bytes) -> str:
-    """The tag is a GB code stored as an integer, so its trail byte comes first. Any other tag is no label."""
-    try:
-        return tag[::-1].replace(b"\0", b"").decode("gb18030")
-    except UnicodeDecodeError:
-        return ""

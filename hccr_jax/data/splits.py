@@ -2,14 +2,19 @@
 
 import dataclasses
 import logging
+import os
+from collections.abc import Collection
 
 import numpy as np
 from jaxtyping import Bool, Int
 from ml_collections import ConfigDict
 
-from hccr_jax.data.dataset import UNKNOWN, Dataset
+from hccr_jax.config.checks import KINDS_READ
+from hccr_jax.data.dataset import UNKNOWN, Dataset, with_more_ink
+from hccr_jax.data.ink import KINDS
 from hccr_jax.data.store import load_dataset
-from hccr_jax.data.synthetic import synthetic_dataset
+from hccr_jax.data.synthetic import synthetic_dataset, template_writers
+from hccr_jax.data.templates import template_characters
 from hccr_jax.errors import HccrError
 
 logger = logging.getLogger(__name__)
@@ -25,12 +30,23 @@ class Splits:
     test_left_out: int  # Test samples without a label that training knows.
 
 
-def load_splits(data: ConfigDict, seed: int) -> Splits:
-    train, test = _load(data)
+def splits_for(config: ConfigDict) -> Splits:
+    """The data of a run."""
+    return load_splits(config.data, config.seed, KINDS_READ[config.features.kind])
+
+
+def load_splits(data: ConfigDict, seed: int, kinds: Collection[str] = KINDS) -> Splits:
+    """Files that hold other `kinds` of sample are passed over."""
+    train, test = _load(data, kinds)
     train = _keep_classes(train, data.classes, data.train)
     if test is None:
-        held_out = _held_out(train, data.train)
+        held_out = _held_out(train, data.train, data.holdout)
         train, test = train.select(~held_out), train.select(held_out)
+    elif both := set(map(os.path.abspath, train.source_names)) & set(map(os.path.abspath, test.source_names)):
+        logger.warning("%d file(s) are in both the training and the test data, such as %s", len(both), min(both))
+    if data.template_writers and not len(train.vectors):
+        characters = dict.fromkeys(train.vocabulary + template_characters()[: data.template_classes])
+        train = with_more_ink(train, template_writers(list(characters), data.template_writers, data.synthetic.seed))
 
     test = test.with_vocabulary(train.vocabulary)
     left_out = int((test.labels == UNKNOWN).sum())
@@ -61,13 +77,20 @@ def redraw_labels(
     return noisy
 
 
-def _load(data: ConfigDict) -> tuple[Dataset, Dataset | None]:
-    test = load_dataset(data.test) if data.test else None
+def _load(data: ConfigDict, kinds: Collection[str]) -> tuple[Dataset, Dataset | None]:
+    test = load_dataset(data.test, kinds) if data.test else None
     if data.train:
-        return load_dataset(data.train), test
+        return load_dataset(data.train, kinds), test
+    if "ink" not in kinds:
+        raise HccrError("features.kind=vectors needs .mpf files as data.train.")
     synthetic = data.synthetic
     classes = data.classes or synthetic.classes
-    logger.warning("No data.train is set: training on built-in synthetic writers, not on real handwriting")
+    logger.warning(
+        "No data.train is set: training on built-in synthetic writers, not on real handwriting. "
+        "They write %d Chinese characters%s",
+        classes,
+        ", drawn as images: no Hangul, digits or scans" if "images" in kinds and "vectors" not in kinds else "",
+    )
     if test is None:
         test = synthetic_dataset(classes, synthetic.test_writers, "test", synthetic.seed)
     return synthetic_dataset(classes, synthetic.train_writers, "train", synthetic.seed), test
@@ -89,13 +112,13 @@ def _keep_classes(dataset: Dataset, classes: int, name: str) -> Dataset:
     return dataclasses.replace(dataset if kept.all() else dataset.select(kept), vocabulary=vocabulary)
 
 
-def _held_out(dataset: Dataset, name: str) -> Bool[np.ndarray, " samples"]:
+def _held_out(dataset: Dataset, name: str, holdout: str) -> Bool[np.ndarray, " samples"]:
     """Every tenth writer, or if there are too few, every tenth sample of each class. No class is taken whole."""
     counts = np.bincount(dataset.labels)
     writers = np.unique(dataset.writers)
     by_writer = np.isin(dataset.writers, writers[_HOLD_OUT_EVERY - 1 :: _HOLD_OUT_EVERY])
     by_writer &= (np.bincount(dataset.labels, by_writer) < counts)[dataset.labels]
-    if by_writer.any():
+    if by_writer.any() and holdout == "writers":
         logger.info("No data.test is set: holding out every tenth writer")
         return by_writer
 

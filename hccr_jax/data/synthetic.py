@@ -12,6 +12,7 @@ from hccr_jax.data.templates import template, template_characters
 from hccr_jax.errors import HccrError
 
 _SPLITS = ("train", "test")
+_TOLERANCES = (0.0, 0.03, 0.07)  # How far a neat writer straightens a stroke, in character sizes.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,3 +81,36 @@ def synthetic_dataset(classes: int, writers: int, split: str = "train", seed: in
         return chunk_from_strokes(name, ink, characters, [name] * classes)
 
     return in_memory(map(written_by, range(writers)))
+
+
+def template_writers(characters: Sequence[str], writers: int, seed: int = 0) -> Dataset:
+    """Writers to mix with real ones, who are mostly cursive. These seldom join strokes, and many draw them straight.
+
+    Characters without a template are left out.
+    """
+    templates = {character: strokes for character in characters if (strokes := template(character))}
+    styles = [
+        [[corners(stroke, tolerance) for stroke in strokes] for strokes in templates.values()]
+        for tolerance in _TOLERANCES[:writers]
+    ]
+
+    def written_by(writer: int) -> Chunk:
+        rng = np.random.default_rng([seed, len(_SPLITS), writer])
+        hand, name = Hand.draw(rng), f"template-{writer}"
+        hand = dataclasses.replace(hand, joining=hand.joining / 8, rise=hand.rise - 0.09)  # Templates climb already.
+        ink = [hand.write(strokes, rng) for strokes in styles[writer % len(styles)]]
+        return chunk_from_strokes(name, ink, list(templates), [name] * len(ink))
+
+    return in_memory(map(written_by, range(writers)))
+
+
+def corners(stroke: Stroke, tolerance: float) -> Stroke:
+    """Douglas and Peucker's simplification: the points without which the stroke would stray further than this."""
+    if len(stroke) < 3 or not tolerance:
+        return stroke
+    x, y = (stroke - stroke[0]).T
+    chord = np.hypot(x[-1], y[-1])
+    distances = np.abs(x * y[-1] - y * x[-1]) / chord if chord > tolerance else np.hypot(x, y)
+    if distances[farthest := distances.argmax()] <= tolerance:
+        return stroke[[0, -1]]
+    return np.concatenate([corners(stroke[: farthest + 1], tolerance)[:-1], corners(stroke[farthest:], tolerance)])

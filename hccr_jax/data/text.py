@@ -1,25 +1,40 @@
 """Bytes to text, however an editor saved them."""
 
 import json
+import os
+import re
 
 from hccr_jax.errors import HccrError
 
 
-def decode_text(data: bytes, source: str) -> str:
-    """Reads UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and else GB18030 (which includes GBK)."""
+def decode_text(data: bytes, source: str, declared: str | None = None) -> str:
+    """Reads UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. Else the `declared` encoding, or GB18030."""
     encoding = json.detect_encoding(data)
     text = _decoded(data, encoding)
     if encoding == "utf-8" and (text is None or _is_gbk_in_disguise(text, data)):
-        text = _decoded(data, "gb18030")
+        text = _decoded(data, "gb18030" if "utf" in (declared or "utf").lower() else declared or "")
     if text is None:
         raise HccrError(f"{source}: the text is not UTF-8, UTF-16 or GBK, or is cut off. Save it as UTF-8.")
     return text
 
 
+def decode_name(name: str) -> str:
+    """A file's name. One from a zip that does not say its encoding, or from a foreign disk, is UTF-8 or else GBK."""
+    if name.isascii():
+        return name
+    try:
+        data = os.fsencode(name) if re.search("[\udc80-\udcff]", name) else name.encode("cp437")
+        text = decode_text(data, name)
+    except (UnicodeEncodeError, HccrError):
+        return name
+    # Accented Latin letters can pass for GBK by chance, but hardly for its common characters.
+    return text if _decoded(data, "utf-8") or _decoded(data, "gb2312") or not name.isalpha() else name
+
+
 def _decoded(data: bytes, encoding: str) -> str | None:
     try:
         return data.decode(encoding)
-    except UnicodeDecodeError:
+    except (ValueError, LookupError):
         return None
 
 

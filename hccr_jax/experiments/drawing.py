@@ -1,4 +1,4 @@
-"""Ink, labels and feature maps in Matplotlib, with no need for a Chinese font."""
+"""Samples, labels and feature maps in Matplotlib, with no need for a Chinese font."""
 
 import math
 from collections.abc import Sequence
@@ -9,10 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from ml_collections import ConfigDict
 
-from hccr_jax.data.dataset import in_memory
-from hccr_jax.data.ink import Stroke, chunk_from_strokes
-from hccr_jax.data.json_ink import parse_strokes
+from hccr_jax.data.dataset import Dataset
+from hccr_jax.data.given import dataset_of
+from hccr_jax.data.ink import Stroke
 from hccr_jax.data.templates import template
+from hccr_jax.errors import HccrError
 from hccr_jax.features.featuriser import Featuriser, densify
 
 
@@ -33,6 +34,13 @@ def draw_ink(axes: Axes, strokes: Sequence[Stroke], x: float, y: float, size: fl
         )
 
 
+def draw_sample(axes: Axes, dataset: Dataset, sample: int, x: float, y: float, size: float) -> None:
+    """Likewise for ink or an image."""
+    draw_ink(axes, dataset.strokes(sample), x, y, size)
+    if (image := dataset.image(sample)) is not None:
+        axes.imshow(image, cmap="gray_r", extent=(x, x + size, y + size, y))
+
+
 def draw_label(axes: Axes, label: str, x: float, y: float, size: float, colour: str = "black") -> None:
     """Draws a hanzi from its stroke template, and sets any other label as text."""
     if strokes := template(label):
@@ -51,9 +59,13 @@ def draw_label(axes: Axes, label: str, x: float, y: float, size: float, colour: 
 
 
 def plot_feature_maps(config: ConfigDict, ink: Any, columns: int = 8) -> Figure:
-    """One character's channels as the network sees them, undistorted. Red is positive and blue negative."""
+    """One character's channels as the network sees them, from ink or an image. Red is positive and blue negative."""
     featuriser = Featuriser.from_config(config)
-    dataset = in_memory([chunk_from_strokes("", [parse_strokes(ink, "The character")], [""], [""])])
+    dataset = dataset_of([ink])
+    if dataset.kinds[0] not in featuriser.kinds:
+        raise HccrError(
+            f"The config's features are made from {' and '.join(featuriser.kinds)}, not {dataset.kinds[0]}."
+        )
     maps = np.asarray(densify(featuriser(dataset.batch(np.array([0]), featuriser.points))))[0]
     margin = max((len(maps) - featuriser.size) // 2 - 2, 0)
     maps = maps[margin : len(maps) - margin, margin : len(maps) - margin]

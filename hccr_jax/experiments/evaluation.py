@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import logging
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ from hccr_jax.data.dataset import UNKNOWN, Dataset
 from hccr_jax.data.sources import Paths, describe
 from hccr_jax.data.store import load_dataset
 from hccr_jax.errors import HccrError
-from hccr_jax.models.classifier import accuracies, label_ranks
+from hccr_jax.models.classifier import Scores, accuracies, label_ranks
 from hccr_jax.progress import progress_bar
+from hccr_jax.recognition.adaptation import Adaptation
 from hccr_jax.recognition.recognizer import Recognizer
 
 logger = logging.getLogger(__name__)
@@ -26,10 +28,11 @@ class Evaluation:
     predictions: Int[np.ndarray, " samples"]
     unlabelled: int
     unknown_labels: int  # Samples whose label the recogniser lacks.
+    unadapted_ranks: Int[np.ndarray, " samples"] | None = None  # If the others are after adaptation.
 
     def summary(self) -> dict[str, Any]:
         left_out = {"unlabelled": self.unlabelled, "unknown_labels": self.unknown_labels}
-        return {"samples": len(self.dataset), **accuracies(self.ranks), **left_out}
+        return {"samples": len(self.dataset), **accuracies(self.ranks), **left_out, **self._gain(slice(None))}
 
     def top_n(self, most: int = 20) -> list[dict[str, Any]]:
         most = min(most, len(self.dataset.vocabulary))
@@ -42,6 +45,7 @@ class Evaluation:
         names = ("", *self.dataset.writer_names)
         rows = [
             {"writer": names[at], "samples": int(samples[at]), "top1": float(right[at] / samples[at])}
+            | self._gain(slots == at)
             for at in np.flatnonzero(samples)
         ]
         return sorted(rows, key=lambda row: row["top1"])
@@ -56,11 +60,21 @@ class Evaluation:
             for (label, read), count in pairs.most_common(most)
         ]
 
+    def _gain(self, which: np.ndarray | slice) -> dict[str, float | None]:
+        """What adaptation did, with directMap's Eq. 4. Where there were no errors, there is no reduction."""
+        if self.unadapted_ranks is None:
+            return {}
+        before, after = (float((ranks[which] > 0).mean()) for ranks in (self.unadapted_ranks, self.ranks))
+        return {"top1_unadapted": 1 - before, "error_reduction": (before - after) / before if before else None}
 
-def evaluate(recognizer: Recognizer, data: Dataset | Paths) -> Evaluation:
-    """Samples without a label, or with one that the recogniser lacks, are counted but not scored."""
+
+def evaluate(recognizer: Recognizer, data: Dataset | Paths, adapt: bool | Adaptation = False) -> Evaluation:
+    """Samples without a label, or with one that the recogniser lacks, are counted but not scored.
+
+    With `adapt`, it first adapts to all of each writer's samples, without reading their labels.
+    """
     name = "The data" if isinstance(data, Dataset) else describe(data)
-    dataset = data if isinstance(data, Dataset) else load_dataset(data)
+    dataset = data if isinstance(data, Dataset) else load_dataset(data, recognizer.kinds)
     unlabelled = int((dataset.labels == UNKNOWN).sum())
     dataset = dataset.with_vocabulary(recognizer.vocabulary)
     known = dataset.labels != UNKNOWN
@@ -78,13 +92,33 @@ def evaluate(recognizer: Recognizer, data: Dataset | Paths) -> Evaluation:
             f"{unknown:,}",
             f"{unlabelled:,}",
         )
-    dataset = dataset.select(known)
 
-    ranks, predictions = np.empty((2, len(dataset)), np.int32)
-    with progress_bar("Evaluating", len(dataset), unit="sample") as bar:
-        done = 0
-        for scores in recognizer.log_probabilities(dataset):
-            batch = slice(done, done := done + len(scores))
-            ranks[batch], predictions[batch] = label_ranks(scores, dataset.labels[batch]), scores.argmax(axis=1)
-            bar.update(len(scores))
-    return Evaluation(dataset, ranks, predictions, unlabelled, unknown)
+    ranks, predictions = np.zeros((1 + bool(adapt), len(dataset)), np.int32), np.zeros(len(dataset), np.int32)
+    adaptation = adapt if isinstance(adapt, Adaptation) else Adaptation()
+    batches = _by_writer(recognizer, dataset, adaptation) if adapt else _in_order(recognizer, dataset, known)
+    with progress_bar("Evaluating", len(dataset) if adapt else int(known.sum()), unit="sample") as bar:
+        for ids, scores in batches:
+            ranks[:, ids] = [label_ranks(each, dataset.labels[ids]) for each in scores]
+            predictions[ids] = scores[-1].argmax(axis=1)
+            bar.update(len(ids))
+    before = ranks[0, known] if adapt else None
+    return Evaluation(dataset.select(known), ranks[-1, known], predictions[known], unlabelled, unknown, before)
+
+
+def _in_order(recognizer: Recognizer, dataset: Dataset, which: np.ndarray) -> Iterator[tuple[np.ndarray, list[Scores]]]:
+    ids = np.flatnonzero(which)
+    for scores in recognizer.log_probabilities(dataset.select(ids)):
+        batch, ids = np.split(ids, [len(scores)])
+        yield batch, [scores]
+
+
+def _by_writer(
+    recognizer: Recognizer, dataset: Dataset, adaptation: Adaptation
+) -> Iterator[tuple[np.ndarray, list[Scores]]]:
+    if nameless := int((dataset.writers == UNKNOWN).sum()):
+        logger.warning("%s sample(s) name no writer: adapting to them as if one person wrote them", f"{nameless:,}")
+    for writer in np.unique(dataset.writers):
+        ids = np.flatnonzero(dataset.writers == writer)
+        for scores in recognizer.before_and_after(dataset.select(ids), adaptation):
+            batch, ids = np.split(ids, [len(scores[0])])
+            yield batch, scores

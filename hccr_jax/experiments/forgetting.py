@@ -8,7 +8,7 @@ import numpy as np
 from hccr_jax import atomic
 from hccr_jax.config.overrides import override
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.data.splits import load_splits, redraw_labels
+from hccr_jax.data.splits import redraw_labels, splits_for
 from hccr_jax.errors import HccrError
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.progress import with_progress
@@ -40,7 +40,7 @@ def _measure(workdir: Path, repeat: int, steps: int, tested: int) -> list[float]
     config = override(config, {"optimiser": {"schedule": "exponential", "decay": 0, "learning_rate": rate}})
     classifier = Classifier(config, trained.vocabulary, trained.variables)
     rng = np.random.default_rng([config.seed, repeat])
-    train = load_splits(config.data, config.seed).train
+    train = splits_for(config).train
     material, noise = _material_and_noise(train, rng)
     learner, size = Learner(classifier, len(train)), config.train.batch_size
     test = material.select(rng.permutation(len(material))[:tested])

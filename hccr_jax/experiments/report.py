@@ -19,7 +19,8 @@ def write_report(evaluation: Evaluation, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     atomic.write_json(folder / "evaluation.json", evaluation.summary())
     write_csv(folder / "top_n.csv", evaluation.top_n(), ("n", "accuracy"))
-    write_csv(folder / "writers.csv", evaluation.by_writer(), ("writer", "samples", "top1"))
+    writers = evaluation.by_writer()
+    write_csv(folder / "writers.csv", writers, list(writers[0]))
     write_csv(folder / "confused_pairs.csv", evaluation.confused_pairs(), ("label", "read_as", "count"))
     save_figure(plot_report(evaluation), folder / "report.png")
 
@@ -32,6 +33,9 @@ def plot_report(evaluation: Evaluation) -> Figure:
     top.set(title="Top-N accuracy", xlabel="N", ylabel="%")
     rows = evaluation.by_writer()
     writers.plot(range(1, len(rows) + 1), [100 * row["top1"] for row in rows], "o")
+    if evaluation.unadapted_ranks is not None:
+        writers.plot(range(1, len(rows) + 1), [100 * row["top1_unadapted"] for row in rows], "x")
+        writers.legend(["adapted", "unadapted"])
     writers.set(title="Top-1 accuracy by writer", xlabel="writers, worst first", ylabel="%")
     _plot_pairs(labels, pairs, evaluation.confused_pairs(_PAIRS_DRAWN))
     for axes in (top, writers, pairs):

@@ -11,9 +11,9 @@ from jaxtyping import Int
 from matplotlib.figure import Figure
 
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.data.splits import load_splits
+from hccr_jax.data.splits import splits_for
 from hccr_jax.errors import HccrError
-from hccr_jax.experiments.drawing import draw_ink, draw_label
+from hccr_jax.experiments.drawing import draw_label, draw_sample
 from hccr_jax.experiments.tables import write_csv
 from hccr_jax.progress import with_progress
 from hccr_jax.recognition.loading import load_classifier
@@ -40,12 +40,12 @@ class Suspects:
         figure = Figure(figsize=(1.1 * columns, 1.5 * lines + 0.5), layout="constrained")
         axes = figure.add_subplot(xlim=(0, columns), ylim=(1.4 * lines, 0), aspect="equal")
         axes.set_title(
-            f"{len(shown)} of {len(self.rows):,} suspects: the ink, its label (red) and the model's reading (blue)"
+            f"{len(shown)} of {len(self.rows):,} suspects: the sample, its label (red) and the model's reading (blue)"
         )
         axes.set_axis_off()
         for at, row in enumerate(shown):
             x, y = at % columns, 1.4 * (at // columns)
-            draw_ink(axes, self.dataset.strokes(self.ids[at]), x + 0.12, y + 0.05, 0.76)
+            draw_sample(axes, self.dataset, self.ids[at], x + 0.12, y + 0.05, 0.76)
             draw_label(axes, row["label"], x + 0.1, y + 0.88, 0.38, "tab:red")
             draw_label(axes, row["read_as"], x + 0.52, y + 0.88, 0.38, "tab:blue")
         return figure
@@ -66,7 +66,7 @@ def find_suspects(workdir: str | os.PathLike[str]) -> Suspects:
     if not (steps := saved_steps(folder.checkpoints)):
         raise HccrError(f"{folder.path}: there is no checkpoint, so there are no quotas to read.")
     sampler = read_item(folder.checkpoints / str(steps[-1]), "sampler")
-    splits = load_splits(config.data, config.seed)
+    splits = splits_for(config)
     folder.check(config, splits)
     train, classifier = splits.train, load_classifier(workdir)
 

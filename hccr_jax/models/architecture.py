@@ -6,8 +6,18 @@ import math
 
 from ml_collections import ConfigDict
 
+from hccr_jax.config.defaults import DEFAULTS
 from hccr_jax.errors import HccrError
-from hccr_jax.models.notation import Convolution, FullyConnected, Layer, Linear, MaxPool, StochasticPool, parse_layers
+from hccr_jax.models.notation import (
+    Convolution,
+    FullyConnected,
+    Layer,
+    Linear,
+    MaxPool,
+    SpaceToDepth,
+    StochasticPool,
+    parse_layers,
+)
 from hccr_jax.models.stochastic_pooling import pooled_side
 
 Shape = tuple[int, ...]
@@ -28,12 +38,21 @@ class Architecture:
     lda: int = 0
     classifier: str = "softmax"
     per_class: int = 0  # Prototypes or MQDF axes.
+    batch_norm: bool = DEFAULTS.model.batch_norm
+    initialisation: str = DEFAULTS.model.initialisation
+    edge_operators: bool = DEFAULTS.model.edge_operators
+    input_noise: float = DEFAULTS.model.input_noise
+    tune_lda: bool = DEFAULTS.model.tune_lda
 
     def __post_init__(self) -> None:
         for number, layer in enumerate(self.layers, 1):
-            if min(self.shapes[number]) < 1:
-                size = " x ".join(map(str, self.shapes[number - 1]))
+            residual = isinstance(layer, Convolution) and layer.skip
+            if min(self.shapes[number]) < 1 or (residual and self.shapes[number] != self.shapes[number - 2]):
+                size = " x ".join(map(str, self.shapes[number - 1 - residual]))
                 raise HccrError(f"model.layers: layer {number}, {layer}, does not fit its input of {size}.")
+        first = next((shape for _, shape in self.kernels.values()), ())
+        if self.edge_operators and not (len(first) == 4 and first[0] > 1 and first[3] >= 8):
+            raise HccrError("model.edge_operators needs a first layer of 8 or more filters of at least 2 x 2.")
 
     @classmethod
     def from_config(cls, config: ConfigDict, input_shape: Shape, classes: int) -> "Architecture":
@@ -58,6 +77,11 @@ class Architecture:
             model.lda,
             model.classifier,
             per_class,
+            model.batch_norm,
+            model.initialisation,
+            model.edge_operators,
+            model.input_noise,
+            model.tune_lda and bool(layers),
         )
 
     @property
@@ -91,26 +115,44 @@ class Architecture:
     def sparse_layers(self) -> int:
         """How many layers, from the first, sparse execution covers."""
         for position, (layer, shape) in enumerate(zip(self.layers, self.shapes, strict=False)):
-            small = isinstance(layer, Convolution) and shape[0] <= _DENSE_FROM_SIDE
-            if small or not isinstance(layer, Convolution | MaxPool | StochasticPool):
+            small = isinstance(layer, Convolution) and (shape[0] <= _DENSE_FROM_SIDE or layer.padded)
+            if (
+                small
+                or self.batch_norm
+                or self.input_noise
+                or not isinstance(layer, Convolution | MaxPool | StochasticPool)
+            ):
                 return position
         return len(self.layers)
 
     @functools.cached_property
-    def activations(self) -> frozenset[int]:
-        """The layers that the activation follows. Being monotone, it can wait until after a pooling, for less work."""
+    def endings(self) -> dict[int, int]:
+        """The position of each hidden layer with weights, under that after which it is normalised and activated.
+
+        Both are monotone, so they can wait until after a pooling, for less work.
+        """
         pools = {at for at, layer in enumerate(self.layers) if isinstance(layer, MaxPool | StochasticPool)}
         hidden = [at for at in self.kernels if at < len(self.layers)]
+        return {at + (at + 1 in pools and not getattr(self.layers[at], "skip", False)): at for at in hidden}
+
+    @functools.cached_property
+    def activations(self) -> frozenset[int]:
+        """The layers that the activation follows."""
+        endings = list(self.endings.items())
         if self.classifier != "softmax":
-            hidden = hidden[:-1]  # Bottleneck features are the inputs of the last layer's units.
-        return frozenset(at + (at + 1 in pools) for at in hidden if not isinstance(self.layers[at], Linear))
+            endings = endings[:-1]  # Bottleneck features are the inputs of the last layer's units.
+        return frozenset(end for end, at in endings if not isinstance(self.layers[at], Linear))
 
 
 def _output_shape(layer: Layer, shape: Shape) -> Shape:
     side = shape[0] if len(shape) == 3 else 0
     match layer:
         case Convolution(channels, kernel):
-            return side - kernel + 1, side - kernel + 1, channels
+            side += 2 * layer.pad - kernel + 1
+            return side, side, channels
+        case SpaceToDepth(size):
+            side = 0 if side % size else side // size
+            return side, side, shape[-1] * size**2
         case MaxPool(size):
             return side // size, side // size, shape[-1]
         case StochasticPool(ratio):

@@ -1,6 +1,7 @@
 """A featuriser, a network and a vocabulary: all that it takes to score samples."""
 
 import functools
+import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -9,7 +10,8 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 from ml_collections import ConfigDict
 
-from hccr_jax.data.dataset import Dataset
+from hccr_jax.data.dataset import Dataset, Inputs
+from hccr_jax.errors import WrongKindError
 from hccr_jax.features.featuriser import Features, Featuriser
 from hccr_jax.models.architecture import Architecture
 from hccr_jax.models.network import Network, Variables, assemble
@@ -30,22 +32,36 @@ class Classifier:
         self.featuriser = Featuriser.from_config(config)
         self.architecture = Architecture.from_config(config, self.featuriser.shape, len(self.vocabulary))
         self.variables = Network(self.architecture, config.seed).variables() if variables is None else variables
-        self._planner = Planner(self.architecture, config.model.execution)
+        self.class_means: Float[np.ndarray, "classes hidden"] | None = None  # Of the embeddings. Adaptation needs them.
+        self.notice = ""  # Terms that go with the weights.
+        self._planner = planner_for(config, self.architecture)
         self._dense_planner = Planner(self.architecture, "dense")
 
     @property
     def parameters(self) -> int:
         return sum(leaf.size for leaf in jax.tree.leaves(self.variables))
 
+    def fingerprint(self) -> str:
+        """Identifies the classes and the weights."""
+        digest = hashlib.sha256("\0".join(self.vocabulary).encode())
+        for leaf in jax.tree.leaves(self.variables):
+            digest.update(np.asarray(leaf).tobytes())
+        return digest.hexdigest()[:16]
+
     def log_probabilities(self, dataset: Dataset, passes: int | None = None) -> Iterator[Scores]:
         """Scores the samples in order, a batch at a time. Stochastic pooling is averaged over `passes`."""
         for scores in self._passes(_log_probabilities, dataset, passes):
-            yield np.logaddexp.reduce(scores, axis=0) - np.float32(np.log(len(scores)))
+            yield scores[0] if len(scores) == 1 else np.logaddexp.reduce(scores, 0) - np.float32(np.log(len(scores)))
 
     def embeddings(self, dataset: Dataset) -> Iterator[Float[np.ndarray, "batch hidden"]]:
         """The vectors that the classifier reads, likewise."""
         for vectors in self._passes(_embed, dataset, None):
             yield vectors.mean(axis=0)
+
+    def classify(self, vectors: Float[np.ndarray, "samples hidden"]) -> Iterator[Scores]:
+        """From such vectors to log probabilities, likewise."""
+        for ids, count in _batches(len(vectors), _VECTOR_BATCH):
+            yield np.asarray(_classify(self.architecture, self._placed(), vectors[ids].astype(np.float32)))[:count]
 
     def ranks(self, dataset: Dataset, passes: int | None = None) -> Int[np.ndarray, " samples"]:
         """Where each sample's label stands among its candidates: 0 if it is first."""
@@ -61,16 +77,48 @@ class Classifier:
         layers = self.architecture.layers
         stochastic = any(isinstance(layer, StochasticPool) for layer in layers)
         passes = (passes or self.config.model.test_passes) if stochastic else 1
-        # Only two batch sizes are ever compiled.
+        dataset = self._readable(dataset)
         size = _BATCH if any(isinstance(layer, Convolution) for layer in layers) else _VECTOR_BATCH
-        size, planner = (1, self._dense_planner) if len(dataset) <= _SINGLY_UP_TO else (size, self._planner)
-        variables = self.variables = jax.device_put(self.variables)
-        for start in range(0, len(dataset), size):
-            ids = np.arange(start, min(start + size, len(dataset)))
-            features = self.featuriser(dataset.batch(np.resize(ids, size), self.featuriser.points))
+        for ids, count in _batches(len(dataset), size):
+            inputs, arguments = dataset.batch(ids, self.featuriser.points), (self.architecture, self._placed())
+            planner = self._dense_planner if len(ids) == 1 else self._planner
+            if not (planner.sparse or stochastic):
+                yield np.asarray(_from_inputs(function, self.featuriser, *arguments, inputs))[None, :count]
+                continue
+            features = self.featuriser(inputs)
             # Each pass has a seed of its own, so a sample's score does not depend on its batch.
             plans = (planner(features, np.random.default_rng(n), self.config.model.ssmp > 1) for n in range(passes))
-            yield np.stack([function(self.architecture, variables, features, plan) for plan in plans])[:, : len(ids)]
+            yield np.stack([function(*arguments, features, plan) for plan in plans])[:, :count]
+
+    def _readable(self, dataset: Dataset) -> Dataset:
+        kinds, reads = dataset.kinds, self.featuriser.kinds
+        for kind in kinds:
+            if kind not in reads:
+                name = dataset.source_names[dataset.index["source"][dataset.is_kind(kind)][0]] or "The input"
+                raise WrongKindError(f"{name}: it holds {kind}, but the model reads {' and '.join(reads)}.", kind)
+        if kinds == ("vectors",) and (size := dataset.vectors.shape[1]) != self.featuriser.dimensions:
+            wanted = self.featuriser.dimensions
+            raise WrongKindError(f"{dataset.source_names[0]}: its vectors have {size} values, not {wanted}.")
+        mixed = len(dataset.images) and len(dataset.points)
+        return dataset.of_kind(kinds[0]) if mixed and len(kinds) == 1 else dataset
+
+    def _placed(self) -> Variables:
+        """The variables, moved to the device on first use."""
+        if not all(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(self.variables)):
+            self.variables = jax.device_put(self.variables)
+        return self.variables
+
+
+def planner_for(config: ConfigDict, architecture: Architecture) -> Planner:
+    """Only signature maps are sparse."""
+    return Planner(architecture, config.model.execution if config.features.kind == "signature" else "dense")
+
+
+def _batches(samples: int, size: int) -> Iterator[tuple[Int[np.ndarray, " batch"], int]]:
+    """Ids, padded to the batch size, and how many count. Only that size and 1 are ever compiled."""
+    size = 1 if samples <= _SINGLY_UP_TO else size
+    for start in range(0, samples, size):
+        yield np.resize(np.arange(start, min(start + size, samples)), size), min(size, samples - start)
 
 
 def label_ranks(scores: Scores, labels: Int[np.ndarray, " batch"]) -> Int[np.ndarray, " batch"]:
@@ -96,3 +144,22 @@ def _embed(
     architecture: Architecture, variables: Variables, features: Features, plan: Plan
 ) -> Float[Array, "batch hidden"]:
     return assemble(architecture, variables).embed(features, plan)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _classify(
+    architecture: Architecture, variables: Variables, vectors: Float[Array, "batch hidden"]
+) -> Float[Array, "batch classes"]:
+    return jax.nn.log_softmax(assemble(architecture, variables).classify(vectors))
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _from_inputs(
+    function: Callable[..., Array],
+    featuriser: Featuriser,
+    architecture: Architecture,
+    variables: Variables,
+    inputs: Inputs,
+) -> Array:
+    """Features and network as one program, where the host has nothing to plan between them."""
+    return function(architecture, variables, featuriser(inputs), Plan({}))

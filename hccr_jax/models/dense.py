@@ -6,14 +6,27 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from hccr_jax.models import winograd
+
 Maps = Float[Array, "batch _ _ _"]
 
+# With fewer channels, or fewer output sites in the batch, Winograd's transforms cost more than they save.
+_TILES_FROM_CHANNELS, _TILES_FROM_SITES = 32, 512
 
-def convolve(maps: Maps, kernel: Float[Array, "size size inputs outputs"], bias: Float[Array, " outputs"]) -> Maps:
-    """Unpadded, at stride 1."""
-    if jax.default_backend() == "cpu":
-        return convolve_by_patches(maps, kernel) + bias[None, None, None]
-    return convolve_natively(maps, kernel) + bias[None, None, None]
+
+def convolve(
+    maps: Maps, kernel: Float[Array, "size size inputs outputs"], bias: Float[Array, " outputs"] | None, pad: int = 0
+) -> Maps:
+    """At stride 1, with `pad` zeros around the map."""
+    size, _, *channels = kernel.shape
+    side, on_cpu = maps.shape[1] + 2 * pad - size + 1, jax.default_backend() == "cpu"
+    large = min(channels) >= _TILES_FROM_CHANNELS and side >= 4 and len(maps) * side**2 >= _TILES_FROM_SITES
+    if on_cpu and large and size in winograd.SIZES and maps.dtype == jnp.float32:
+        maps = winograd.convolve_by_tiles(maps, kernel, pad)
+    else:
+        maps = jnp.pad(maps, ((0, 0), (pad, pad), (pad, pad), (0, 0))) if pad else maps
+        maps = convolve_by_patches(maps, kernel) if on_cpu else convolve_natively(maps, kernel)
+    return maps if bias is None else maps + bias[None, None, None]
 
 
 def convolve_natively(maps: Maps, kernel: Float[Array, "size size inputs outputs"]) -> Maps:
@@ -33,6 +46,11 @@ def max_pool(maps: Maps, size: int) -> Maps:
     """Rows and columns that do not fill a block are dropped."""
     batch, side, channels = len(maps), maps.shape[1] // size, maps.shape[-1]
     return maps[:, : side * size, : side * size].reshape(batch, side, size, side, size, channels).max(axis=(2, 4))
+
+
+def space_to_depth(maps: Maps, size: int) -> Maps:
+    batch, side = len(maps), maps.shape[1] // size
+    return maps.reshape(batch, side, size, side, -1).swapaxes(2, 3).reshape(batch, side, side, -1)
 
 
 def pool_at(maps: Maps, starts: Int[Array, "2 side"]) -> Maps:

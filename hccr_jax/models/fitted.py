@@ -30,8 +30,8 @@ class Projection(nnx.Module):
     def __init__(self, inputs: int, outputs: int) -> None:
         self.mean, self.kernel = _blank(inputs), _blank(inputs, outputs)
 
-    def __call__(self, features: Float[Array, "batch *shape"]) -> Vectors:
-        return (features.reshape(len(features), -1) - self.mean[...][None]) @ self.kernel[...]
+    def __call__(self, features: Float[Array, "batch *shape"], change: Float[Array, "_ _"] | float = 0.0) -> Vectors:
+        return (features.reshape(len(features), -1) - self.mean[...][None]) @ (self.kernel[...] + change)
 
 
 class Prototypes(nnx.Module):

@@ -1,8 +1,8 @@
 """A trained model as one file: a NumPy .npz of its arrays, with a JSON `header`. Nothing in it is pickled."""
 
+import io
 import json
 import zipfile
-import zlib
 from pathlib import Path
 from typing import Any
 
@@ -12,53 +12,86 @@ from flax.traverse_util import flatten_dict, unflatten_dict
 
 from hccr_jax import atomic
 from hccr_jax.config.checks import checked
+from hccr_jax.data.limits import check_expansion
 from hccr_jax.errors import HccrError
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.network import Network, Variables
+from hccr_jax.models.quantisation import dequantise, quantise
 
-MODEL_FORMAT = 1
+# Version 2 adds `class_means`, the header's `notice`, and 8-bit arrays. All three are optional.
+MODEL_FORMAT = 2
 
 
-def save_model(classifier: Classifier, path: Path) -> None:
+def save_model(classifier: Classifier, path: Path, bits: int = 32) -> None:
     config = classifier.config.to_dict()
-    del (
-        config["data"],
-        config["train"],
-        config["model"]["features_from"],
-    )  # A model may be passed on, and needs nobody's paths.
-    header = {"format_version": MODEL_FORMAT, "config": config, "vocabulary": classifier.vocabulary}
-    save_arrays(path, classifier.variables | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)})
+    # A model may be passed on, and needs nobody's paths.
+    del config["data"], config["train"]
+    config["model"] |= {"features_from": "", "start_from": "", "frozen": False}
+    header = {"config": config, "vocabulary": classifier.vocabulary, "notice": classifier.notice}
+    means = {} if classifier.class_means is None else {"class_means": classifier.class_means}
+    arrays = flatten_dict(jax.device_get(classifier.variables | means), sep="/")
+    save_with_header(path, quantise(arrays) if bits == 8 else arrays, header, MODEL_FORMAT, compress=bits == 8)
 
 
 def load_model(path: Path) -> Classifier:
-    variables = load_arrays(path)
+    header, stored = load_with_header(path, MODEL_FORMAT, "model")
     try:
-        header = json.loads(variables.pop("header").tobytes())
-        check_format(header["format_version"], MODEL_FORMAT, path)
-        config, vocabulary = header["config"], header["vocabulary"]
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise HccrError(f"{path}: this is not an hccr_jax model.") from error
-    try:
-        classifier = Classifier(checked(config), vocabulary, variables)
+        config, vocabulary, notice = checked(header["config"]), header["vocabulary"], str(header.get("notice", ""))
+        if not all(isinstance(label, str) for label in vocabulary) or not 0 < len(set(vocabulary)) == len(vocabulary):
+            raise HccrError("its vocabulary is damaged.")
+        arrays = dequantise(flatten_dict(stored, sep="/"))
+        for name, array in arrays.items():
+            if array.dtype.kind != "f" or not np.isfinite(array).all():
+                raise HccrError(f"the file is damaged: {name} has values that are not finite numbers.")
+        means = arrays.pop("class_means", None)
+        classifier = Classifier(config, vocabulary, unflatten_dict(arrays, sep="/"))
+        wanted = Network(classifier.architecture, seed=None).variables()
     except HccrError as error:
         raise HccrError(f"{path}: {error}") from error
-    check_shapes(variables, Network(classifier.architecture, seed=None).variables(), path)
+    except (KeyError, TypeError, ValueError, AttributeError, MemoryError, OverflowError) as error:
+        raise HccrError(f"{path}: this is not an hccr_jax model.") from error
+    check_shapes(classifier.variables, wanted, path)
+    if means is not None and means.shape != (len(vocabulary), classifier.architecture.hidden):
+        raise HccrError(f"{path}: the file is damaged: its class means have shape {means.shape}.")
+    classifier.class_means, classifier.notice = means, notice
     return classifier
 
 
-def save_arrays(path: Path, arrays: Variables) -> None:
+def save_with_header(path: Path, arrays: Variables, header: dict[str, Any], version: int, compress: bool) -> None:
+    text = json.dumps({"format_version": version, **header})
+    save_arrays(path, arrays | {"header": np.frombuffer(text.encode(), np.uint8)}, compress)
+
+
+def load_with_header(path: Path, supported: int, what: str) -> tuple[dict[str, Any], Variables]:
+    arrays = load_arrays(path)
+    try:
+        header = json.loads(arrays.pop("header").tobytes())
+        check_format(header["format_version"], supported, path)
+    except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
+        raise HccrError(f"{path}: this is not an hccr_jax {what}.") from error
+    return header, arrays
+
+
+def save_arrays(path: Path, arrays: Variables, compress: bool = False) -> None:
     flat: dict[str, Any] = flatten_dict(jax.device_get(arrays), sep="/")
     with atomic.replacing(path) as file:
-        np.savez(file, **flat)
+        (np.savez_compressed if compress else np.savez)(file, **flat)
 
 
 def load_arrays(path: Path) -> Variables:
     try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
-            return unflatten_dict(dict(arrays), sep="/")
+        data = path.read_bytes()
+        with np.lib.npyio.NpzFile(io.BytesIO(data), allow_pickle=False) as arrays:
+            members = arrays.zip.infolist()
+            check_expansion(sum(member.file_size for member in members), len(data), str(path))
+            if any(member.compress_type > zipfile.ZIP_DEFLATED or member.filename[-4:] != ".npy" for member in members):
+                raise ValueError("it holds more than NumPy arrays")
+            return unflatten_dict({name: np.asarray(array) for name, array in arrays.items()}, sep="/")
+    except HccrError:
+        raise
     except OSError as error:
         raise HccrError(f"{path}: cannot be read ({error.strerror or error}).") from error
-    except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, RuntimeError) as error:
+    except Exception as error:  # zipfile and NumPy's header parser raise many kinds.
         raise HccrError(f"{path}: the file is cut off, damaged or not an hccr_jax file ({error}).") from error
 
 

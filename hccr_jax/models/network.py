@@ -14,21 +14,21 @@ from hccr_jax.features.featuriser import Features, densify
 from hccr_jax.features.maps import SparseMaps
 from hccr_jax.models import dense, sparse
 from hccr_jax.models.architecture import Architecture
-from hccr_jax.models.fitted import Projection, Prototypes, Quadratic
-from hccr_jax.models.notation import Convolution, Dropout, FullyConnected, Linear, MaxPool, StochasticPool
+from hccr_jax.models.batch_norm import BatchNorm
+from hccr_jax.models.fitted import Fitted, Projection, Prototypes, Quadratic
+from hccr_jax.models.initialisation import FIRST_LAYER, centred, initial_kernel
+from hccr_jax.models.notation import Convolution, Dropout, FullyConnected, Linear, MaxPool, SpaceToDepth, StochasticPool
 from hccr_jax.models.plan import Plan
 from hccr_jax.models.tables import Tables
 
 # A network's arrays as plain nested dictionaries: {"weights": {"layer1": {"kernel": ..., "bias": ...}, ...}}.
-# Only "weights" are trained by gradient. A network may also have an "lda" and a "head", which are fitted.
+# Only "weights" are trained by gradient. A network may also have batch normalisation's "statistics", and an input
+# "gain", an "lda" and a "head", which are fitted.
 Variables = dict[str, Any]
 
-FIRST_LAYER = "layer1"
+LDA_CHANGE = "projection"  # The weights that `model.tune_lda` adds to the LDA.
 
-
-def centred(kernel: Any) -> Any:
-    """Shifts each unit's incoming weights to mean zero, which hides the common offset of rectified inputs."""
-    return kernel - kernel.mean(axis=tuple(range(kernel.ndim - 1)), keepdims=True)
+__all__ = ["FIRST_LAYER", "LDA_CHANGE", "Network", "Variables", "assemble", "centred"]
 
 
 class Weights(nnx.Module):
@@ -42,16 +42,19 @@ class Weights(nnx.Module):
 
 class Network(nnx.Module):
     def __init__(self, architecture: Architecture, seed: int | None = 0) -> None:
-        """Centred He initialisation, drawn by NumPy, which has nothing to compile first. With no seed, all is zero."""
+        """With no seed, every kernel is zero."""
         rng = np.random.default_rng(seed)
         self.architecture = architecture
-        weights = {}
+        weights, statistics = {}, {}
         for name, shape in architecture.kernels.values():
-            gain = 0.5 if name == "output" else 2 / (1 + architecture.leak**2)
-            spread = math.sqrt(gain / math.prod(shape[:-1]))
-            kernel = np.zeros(shape, np.float32) if seed is None else rng.standard_normal(shape, np.float32) * spread
-            weights[name] = Weights(kernel if name == FIRST_LAYER else centred(kernel))
-        self.weights = nnx.Dict(weights)
+            kernel = np.zeros(shape, np.float32) if seed is None else initial_kernel(architecture, name, shape, rng)
+            weights[name] = Weights(kernel)
+            if architecture.batch_norm and name != "output":
+                statistics[name] = BatchNorm(shape[-1])
+        if architecture.tune_lda:
+            weights[LDA_CHANGE] = Weights(np.zeros((math.prod(architecture.input_shape), architecture.lda), np.float32))
+        self.weights, self.statistics = nnx.Dict(weights), nnx.Dict(statistics)
+        self.gain = Fitted(np.ones((), np.float32)) if architecture.initialisation == "gaussian" else None
         self.lda = Projection(math.prod(architecture.input_shape), architecture.lda) if architecture.lda else None
         head = {"prototypes": Prototypes, "mqdf": Quadratic}.get(architecture.classifier)
         self.head = head(architecture.classes, architecture.per_class, architecture.hidden) if head else None
@@ -62,7 +65,7 @@ class Network(nnx.Module):
     def __call__(
         self, features: Features, plan: Plan, key: PRNGKeyArray | None = None
     ) -> Float[Array, "batch classes"]:
-        """Logits. With a key, dropout applies."""
+        """Logits. With a key it is training: dropout applies, and batch normalisation uses and notes the batch."""
         return self.classify(self.embed(features, plan, key))
 
     def classify(self, hidden: Float[Array, "batch hidden"]) -> Float[Array, "batch classes"]:
@@ -70,17 +73,34 @@ class Network(nnx.Module):
 
     def embed(self, features: Features, plan: Plan, key: PRNGKeyArray | None = None) -> Float[Array, "batch hidden"]:
         """The vector that the classifier reads."""
+        architecture, gain = self.architecture, 1 if self.gain is None else self.gain[...]
         if plan.tables is not None and isinstance(features, SparseMaps):
-            x, done = self._sparse_layers(features.values, plan.tables), len(plan.tables.links)
+            x, done = self._sparse_layers(gain * features.values, plan.tables), len(plan.tables.links)
         else:
             x, done = densify(features), 0
-        if self.lda is not None:
-            x = self.lda(x)
-        for at in range(done, len(self.architecture.layers)):
+            x = gain * (x if self.lda is None else self._project(x, self.lda))
+            if key is not None and architecture.input_noise:
+                x += architecture.input_noise * jax.random.normal(jax.random.fold_in(key, 2**31), x.shape)
+        if architecture.kernels:
+            x = x.astype(self._weights(min(architecture.kernels)).kernel.dtype)
+        inputs = {}
+        for at in range(done, len(architecture.layers)):
+            inputs[at] = x
             x = self._dense_layer(at, x, plan, key)
-            if at in self.architecture.activations:
+            if architecture.batch_norm and at in architecture.endings:
+                name = architecture.kernels[architecture.endings[at]][0]
+                x = self.statistics[name](x, self.weights[name].bias[...], training=key is not None)
+            if getattr(architecture.layers[at], "skip", False):
+                x += inputs[at - 1]
+            if at in architecture.activations:
                 x = self._activation(x)
         return x.reshape(len(x), -1)
+
+    def _project(self, features: Float[Array, "batch *shape"], lda: Projection) -> Float[Array, "batch lda"]:
+        if not self.architecture.tune_lda:
+            return lda(features)
+        change = self.weights[LDA_CHANGE]
+        return lda(features, change.kernel[...]) + change.bias[...][None]
 
     def _sparse_layers(self, values: Float[Array, "batch rows channels"], tables: Tables) -> dense.Maps:
         sites = sparse.from_values(values, jnp.asarray(tables.sources))
@@ -95,15 +115,19 @@ class Network(nnx.Module):
         return sparse.to_dense(sites, jnp.asarray(tables.last_rows))
 
     def _dense_layer(self, at: int, x: Array, plan: Plan, key: PRNGKeyArray | None) -> Array:
+        biased = not self.architecture.batch_norm  # Otherwise the bias comes after the normalisation.
         match self.architecture.layers[at]:
-            case Convolution():
-                return dense.convolve(x, self._weights(at).kernel[...], self._weights(at).bias[...])
+            case Convolution(pad=pad):
+                weights = self._weights(at)
+                return dense.convolve(x, weights.kernel[...], weights.bias[...] if biased else None, pad)
+            case SpaceToDepth(size):
+                return dense.space_to_depth(x, size)
             case MaxPool(size):
                 return dense.max_pool(x, size)
             case StochasticPool():
                 return dense.pool_at(x, jnp.asarray(plan.starts[at]))
             case FullyConnected() | Linear():
-                return self._weights(at)(x)
+                return self._weights(at)(x) if biased else x.reshape(len(x), -1) @ self._weights(at).kernel[...]
             case Dropout(rate) if key is not None and self.architecture.dropout_scale:
                 keep = 1 - rate * self.architecture.dropout_scale
                 return jnp.where(jax.random.bernoulli(jax.random.fold_in(key, at), keep, x.shape), x / keep, 0)
@@ -120,7 +144,7 @@ class Network(nnx.Module):
 
 def assemble(architecture: Architecture, variables: Variables) -> Network:
     """The network that holds these variables. It is free inside `jit`."""
-    return nnx.merge(_graph(architecture), variables)
+    return nnx.merge(_graph(architecture), variables, copy=True)
 
 
 @functools.cache

@@ -1,4 +1,4 @@
-"""Finds the trained model behind a path."""
+"""Finds the trained model behind a name or a path."""
 
 import logging
 import os
@@ -6,6 +6,7 @@ import os
 from hccr_jax.errors import HccrError
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.model_file import check_shapes, load_model
+from hccr_jax.models.shipped import SHIPPED, model_path
 from hccr_jax.training.workdir import Workdir
 
 logger = logging.getLogger(__name__)
@@ -14,16 +15,13 @@ Model = str | os.PathLike[str]
 
 
 def load_classifier(model: Model) -> Classifier:
-    """From a model file, a finished workdir, or the newest checkpoint of an unfinished one."""
-    workdir = Workdir(model)
-    if workdir.path.is_file():
-        return load_model(workdir.path)
-    if workdir.model.exists():
-        return load_model(workdir.model)
+    """A shipped model, a model file, a finished workdir, or the newest whole checkpoint of an unfinished one."""
+    workdir = Workdir(model_path(model))
     if not workdir.path.exists():
-        shipped = " This version ships no trained model." if model in ("online", "offline") else ""
-        raise HccrError(f"{model}: no such workdir or model file.{shipped} `hccr train` makes one.")
-    return _from_checkpoint(workdir)
+        raise HccrError(f"{model}: no such workdir or model file. The shipped models are {' and '.join(SHIPPED)}.")
+    if not workdir.path.is_dir():
+        return load_model(workdir.path)
+    return load_model(workdir.model) if workdir.model.exists() else _from_checkpoint(workdir)
 
 
 def _from_checkpoint(workdir: Workdir) -> Classifier:
@@ -32,9 +30,17 @@ def _from_checkpoint(workdir: Workdir) -> Classifier:
     config = workdir.config()
     if config.model.classifier != "softmax" or not (steps := saved_steps(workdir.checkpoints)):
         raise HccrError(f"{workdir.path}: the run has saved no model yet. Its training command will resume it.")
-    path = workdir.checkpoints / str(steps[-1])
-    classifier, variables = Classifier(config, workdir.vocabulary()), read_item(path, "model")
+    while True:
+        path = workdir.checkpoints / str(step := steps.pop())
+        try:
+            variables = read_item(path, "model")
+            break
+        except HccrError as error:
+            if not steps:
+                raise
+            logger.warning("%s", error)
+    classifier = Classifier(config, workdir.vocabulary())
     check_shapes(variables, classifier.variables, path)
     classifier.variables = variables
-    logger.warning("%s is not finished: using its checkpoint at step %d", workdir.path, steps[-1])
+    logger.warning("%s is not finished: using its checkpoint at step %d", workdir.path, step)
     return classifier

@@ -4,14 +4,14 @@ from typing import Any, NamedTuple
 
 import grain
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
-from hccr_jax.data.dataset import Dataset
+from hccr_jax.data.dataset import Dataset, Inputs
 from hccr_jax.sampling.sampler import Ids, Sampler
 
 
 class Batch(NamedTuple):
-    inputs: Float[np.ndarray, "batch *shape"]
+    inputs: Inputs
     labels: Int[np.ndarray, " batch"]
 
 
@@ -49,5 +49,6 @@ class _Iterator(grain.DatasetIterator):
         self._step = state["step"]
 
 
-def batches(dataset: Dataset, sampler: Sampler, points: int) -> grain.IterDataset:
-    return DrawnIds(sampler).map(lambda ids: Batch(dataset.batch(ids, points), dataset.labels[ids]))
+def batches(dataset: Dataset, sampler: Sampler, points: int, part: slice = slice(None)) -> grain.IterDataset:
+    """Every host draws the same batch, and loads only its own `part` of it."""
+    return DrawnIds(sampler).map(lambda ids: Batch(dataset.batch(ids[part], points), dataset.labels[ids[part]]))

@@ -1,7 +1,9 @@
 """Orbax checkpoints: the model, the optimiser, the sampler's quotas and the loop's own progress."""
 
 import contextlib
+import errno
 import logging
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,9 +11,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 import orbax.checkpoint as ocp
+from etils import epath
 
 from hccr_jax.errors import HccrError
+from hccr_jax.locations import is_remote
 from hccr_jax.models.model_file import check_format, check_shapes
+from hccr_jax.training.cluster import is_leader, wait_for_all
 from hccr_jax.training.step import State
 
 logger = logging.getLogger(__name__)
@@ -27,15 +32,46 @@ class Checkpoint(NamedTuple):
 
 def saved_steps(folder: Path) -> list[int]:
     """Oldest first. A save in progress has another name, and is not listed."""
-    return sorted(int(path.name) for path in folder.glob("*") if path.name.isdecimal())
+    return sorted(int(path.name) for path in folder.glob("*") if path.name.isdecimal() and _committed(path))
 
 
 @contextlib.contextmanager
 def checkpoint_manager(folder: Path, keep: int) -> Iterator[ocp.CheckpointManager]:
     policy = ocp.checkpoint_managers.LatestN(keep)
     options = ocp.CheckpointManagerOptions(preservation_policy=policy, cleanup_tmp_directories=True)
-    with ocp.CheckpointManager(folder.resolve(), options=options) as manager:
+    with _saving(folder):
+        manager = ocp.CheckpointManager(_absolute(folder), options=options)
+    try:
         yield manager
+    except BaseException:
+        with contextlib.suppress(Exception):  # The first error is the one to report.
+            manager.close()
+        raise
+    with _saving(folder):
+        manager.close()
+
+
+@contextlib.contextmanager
+def _saving(folder: os.PathLike[str]) -> Iterator[None]:
+    """A save fails in the background, so its error comes with the next save, or at the end."""
+    try:
+        yield
+    except Exception as error:  # Orbax and TensorStore raise many kinds.
+        known = [os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EACCES, errno.EROFS)]
+        cause = next((text for text in known if text in f"{error} {error.__cause__}"), str(error)[:200])
+        raise HccrError(
+            f"{folder}: a checkpoint cannot be saved ({cause}). Earlier ones are whole: once that is mended, "
+            "the same command resumes."
+        ) from error
+
+
+def _absolute(path: Path) -> Path:
+    return path if is_remote(path) else path.resolve()
+
+
+def _committed(step: Path) -> bool:
+    """A bucket cannot rename a folder, so there Orbax marks a finished save with a file."""
+    return not is_remote(step) or (step / "commit_success.txt").exists()
 
 
 def save_checkpoint(manager: ocp.CheckpointManager, step: int, checkpoint: Checkpoint) -> None:
@@ -43,7 +79,8 @@ def save_checkpoint(manager: ocp.CheckpointManager, step: int, checkpoint: Check
     arrays = _arrays(jax.device_get(checkpoint.state), checkpoint.sampler)
     items = {name: ocp.args.StandardSave(tree) for name, tree in arrays.items()}
     progress = ocp.args.JsonSave({"format_version": CHECKPOINT_FORMAT, **checkpoint.progress})
-    manager.save(step, args=ocp.args.Composite(progress=progress, **items), force=True)
+    with _saving(manager.directory):
+        manager.save(step, args=ocp.args.Composite(progress=progress, **items), force=True)
 
 
 def restore_checkpoint(folder: Path, state: State, sampler: dict[str, np.ndarray]) -> Checkpoint | None:
@@ -59,9 +96,11 @@ def restore_checkpoint(folder: Path, state: State, sampler: dict[str, np.ndarray
             continue
         check_format(progress.pop("format_version", None), CHECKPOINT_FORMAT, path)
         check_shapes(arrays, _arrays(state, sampler), path)
-        for newer in damaged:
+        wait_for_all()  # Until then another host may still be reading them.
+        for newer in damaged if is_leader() else ():
             logger.warning("%s is damaged. Setting it aside, and going on from step %d", newer, step)
             newer.rename(next(to for n in range(1000) if not (to := folder / f"damaged-{newer.name}-{n}").exists()))
+        wait_for_all()
         rest = state._replace(variables={})
         leaves = [arrays["trainer"][name] for name in _named_leaves(rest)]
         state = jax.tree.unflatten(jax.tree.structure(rest), leaves)._replace(variables=arrays["model"])
@@ -75,8 +114,8 @@ def read_item(checkpoint: Path, name: str) -> dict[str, Any]:
     """One part of a checkpoint, as NumPy arrays or JSON, whatever devices it was saved from."""
     handler = ocp.JsonCheckpointHandler() if name == "progress" else ocp.PyTreeCheckpointHandler()
     try:
-        with ocp.Checkpointer(handler) as checkpointer:
-            return checkpointer.restore((checkpoint / name).resolve())
+        with contextlib.closing(handler):
+            return handler.restore(epath.Path(_absolute(checkpoint / name)))
     except Exception as error:  # Orbax and TensorStore raise many kinds, down to bare Exception.
         raise HccrError(f"{checkpoint}: the checkpoint is cut off or damaged: its {name} cannot be read.") from error
 

@@ -27,6 +27,7 @@ Fit = tuple[Variables, History]  # What a stage gives: the variables that it set
 
 _BATCH = 480
 _CALIBRATION_SAMPLES = 1024
+_RESCALING_SAMPLES = 960
 
 
 def embed(classifier: Classifier, train: Dataset) -> Chunks:
@@ -56,6 +57,32 @@ def lda_stage(classifier: Classifier, train: Dataset) -> Fit:
     if architecture.layers:
         kernel = kernel / np.sqrt(1 + between)  # Networks and RBMs want inputs of unit variance.
     return {"lda": {"mean": mean.astype(np.float32), "kernel": kernel.astype(np.float32)}}, {}
+
+
+def rescale_stage(classifier: Classifier, train: Dataset) -> Fit:
+    """directMap, section 5.4: the input's gain that puts the mean class's softmax at 0.8 of the best one's."""
+    some = train.select(np.random.default_rng(0).permutation(len(train))[:_RESCALING_SAMPLES])
+    hidden = np.concatenate(list(classifier.embeddings(some)))
+    # Not from log probabilities: the logits are too small to survive being added to log(1 / classes).
+    logits = hidden @ np.asarray(classifier.variables["weights"]["output"]["kernel"])
+    return {"gain": np.float32(-math.log(0.8) / (logits.max(axis=1) - logits.mean(axis=1)).mean())}, {}
+
+
+def class_means(classifier: Classifier, train: Dataset) -> Float[np.ndarray, "classes hidden"]:
+    """directMap's Eq. 1, over at most `train.mean_samples` random samples of each class."""
+    order = np.random.default_rng(0).permutation(len(train)).astype(np.int32)
+    order = order[np.argsort(train.labels[order], kind="stable")]
+    counts = np.bincount(train.labels, minlength=len(classifier.vocabulary))
+    taken = np.minimum(counts, classifier.config.train.mean_samples)
+    places = np.repeat(counts.cumsum() - counts - taken.cumsum() + taken, taken) + np.arange(taken.sum())
+    some = train.select(order[places])
+    sums, done = np.zeros((len(counts), classifier.architecture.hidden)), 0
+    with progress_bar("Class means", len(some), unit="sample") as bar:
+        for vectors in classifier.embeddings(some):
+            labels, starts = np.unique(some.labels[done : (done := done + len(vectors))], return_index=True)
+            sums[labels] += np.add.reduceat(vectors, starts)
+            bar.update(len(vectors))
+    return (sums / np.maximum(taken, 1)[:, None]).astype(np.float32)
 
 
 def rbm_stage(classifier: Classifier, inputs: Chunks) -> Fit:

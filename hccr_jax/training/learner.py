@@ -9,11 +9,11 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from ml_collections import ConfigDict
 
-from hccr_jax.data.dataset import Dataset
+from hccr_jax.data.dataset import Dataset, Inputs
 from hccr_jax.errors import HccrError
-from hccr_jax.features.featuriser import Featuriser
+from hccr_jax.features.featuriser import Features, Featuriser
 from hccr_jax.models.architecture import Architecture
-from hccr_jax.models.classifier import Classifier
+from hccr_jax.models.classifier import Classifier, planner_for
 from hccr_jax.models.network import Variables
 from hccr_jax.models.plan import Planner
 from hccr_jax.runtime import training_compiler_options
@@ -42,34 +42,34 @@ class Learner:
         config = self._config = classifier.config
         self._replicated, self._split = _shardings(config.train.batch_size)
         self.recipe = Recipe.create(classifier, samples)
-        self.planner = Planner(classifier.architecture, config.model.execution)
+        self.planner = _planner(config, classifier.architecture)
         self.restore(initial_state(self.recipe, classifier.variables, config.seed))
 
     def restore(self, state: State) -> None:
         self.step = int(np.asarray(state.step))
         # Copied, because each step gives up the memory of the state before it.
-        self.state: State = jax.device_put(jax.tree.map(np.array, state), self._replicated)
+        self.state: State = _placed(jax.tree.map(np.array, state), self._replicated)
 
     def size_tables(self, train: Dataset) -> None:
         """Sizes the sparse tables from a fixed batch, so that other seeds and samplers reuse the compiled step."""
         if self.planner.sparse:
-            featuriser, step, rng = self.recipe.featuriser, self.state.step, np.random.default_rng(0)
+            rng = np.random.default_rng(0)
             ids = rng.integers(len(train), size=self._config.train.batch_size)
-            inputs = jax.device_put(train.batch(ids, featuriser.points), self._split)
-            self.planner(_featurise(featuriser, inputs, _degree(self.recipe, self.state), step, step), rng, True)
+            inputs = _placed(train.batch(ids, self.recipe.featuriser.points), self._split)
+            self.planner(self._features(inputs, seed=self.state.step), rng, True)
 
     def variables(self) -> Variables:
         """A copy of the network's arrays, which outlives the next step."""
         return jax.tree.map(np.array, self.state.variables)
 
     def learn(self, batch: Batch) -> Outcome:
-        """Starts one step. Under dense execution it returns without waiting for the device."""
+        """Starts one step, on this host's part of a batch. Under dense execution it does not wait for the device."""
         recipe, state, model = self.recipe, self.state, self._config.model
-        batch = jax.device_put(batch, self._split)
+        batch = _placed(batch, self._split)
         rng = np.random.default_rng([self._config.seed, _POOLING_STREAM, self.step])
         shared = model.ssmp == 2 or (model.ssmp == 3 and self.step >= model.ssmp_switch_at * recipe.steps)
         if self.planner.sparse:
-            features = _featurise(recipe.featuriser, batch.inputs, _degree(recipe, state), state.seed, state.step)
+            features = self._features(batch.inputs, state.seed)
             plan = self.planner(features, rng, shared)
             self.state, outcome = _compiled(update, self._replicated)(recipe, state, features, batch.labels, plan)
         else:
@@ -78,21 +78,37 @@ class Learner:
         self.step += 1
         return outcome
 
+    def _features(self, inputs: Inputs, seed: jax.typing.ArrayLike) -> Features:
+        return _featurise(self.recipe.featuriser, inputs, _degree(self.recipe, self.state), seed, self.state.step)
+
 
 def compile_featuriser(config: ConfigDict) -> None:
     """Compiles the first half of a sparse step. It needs no data, so it can go on while the data is being read."""
     featuriser = Featuriser.from_config(config)
-    if Planner(Architecture.from_config(config, featuriser.shape, classes=2), config.model.execution).sparse:
+    if _planner(config, Architecture.from_config(config, featuriser.shape, classes=2)).sparse:
         replicated, split = _shardings(config.train.batch_size)
         inputs = jax.device_put(np.zeros((config.train.batch_size, featuriser.points, 3), np.float32), split)
         _featurise(featuriser, inputs, *jax.device_put((np.float32(0), np.int32(0), np.int32(0)), replicated))
+
+
+def _planner(config: ConfigDict, architecture: Architecture) -> Planner:
+    """Sparse tables need the whole batch on one host, and are float32."""
+    dense = jax.process_count() > 1 or config.model.precision != "float32"
+    return Planner(architecture, "dense") if dense else planner_for(config, architecture)
+
+
+def _placed(tree: Any, sharding: NamedSharding) -> Any:
+    """On the devices. Of what is split, each host gives only its own part."""
+    if jax.process_count() == 1:
+        return jax.device_put(tree, sharding)
+    return jax.tree.map(lambda leaf: jax.make_array_from_process_local_data(sharding, leaf), tree)
 
 
 def _shardings(batch_size: int) -> tuple[NamedSharding, NamedSharding]:
     """A copy on each device, and a batch split across them."""
     if batch_size % jax.device_count():
         raise HccrError(f"train.batch_size, {batch_size}, does not split over {jax.device_count()} devices.")
-    mesh = Mesh(np.array(jax.devices()), ("data",))
+    mesh = Mesh(np.array(sorted(jax.devices(), key=lambda device: device.process_index)), ("data",))
     return NamedSharding(mesh, PartitionSpec()), NamedSharding(mesh, PartitionSpec("data"))
 
 

@@ -4,6 +4,7 @@ import collections
 import dataclasses
 import logging
 import math
+import signal
 import time
 
 import jax
@@ -17,6 +18,7 @@ from hccr_jax.progress import progress_bar
 from hccr_jax.sampling.sampler import Sampler
 from hccr_jax.sampling.source import batches
 from hccr_jax.training.checkpoints import Checkpoint, checkpoint_manager, restore_checkpoint, save_checkpoint
+from hccr_jax.training.cluster import on_any, own_slice, shared_ranks
 from hccr_jax.training.interrupts import deferred_signals
 from hccr_jax.training.learner import Learner
 from hccr_jax.training.metrics import Record, metrics_log
@@ -52,7 +54,8 @@ class Loop:
     def run(self) -> None:
         """Trains to the last step, and leaves the result in the classifier."""
         settings, learner, first = self.settings, self.learner, self.learner.step
-        stream = iter(batches(self.splits.train, self.sampler, self.classifier.featuriser.points))
+        part, alone = own_slice(settings.batch_size), jax.process_count() == 1
+        stream = iter(batches(self.splits.train, self.sampler, self.classifier.featuriser.points, part))
         with (
             deferred_signals() as stopping,
             checkpoint_manager(self.workdir.checkpoints, settings.keep_checkpoints) as manager,
@@ -62,8 +65,10 @@ class Loop:
             while learner.step < self.steps:
                 started = time.perf_counter()
                 self._pending.append(learner.learn(next(stream)))
-                step, stop = learner.step, bool(stopping)
+                step = learner.step
                 logs = step % settings.log_every == 0 or step in self._test_at or step == self.steps
+                # Hosts must stop at the same step, so they confer where they wait for the devices anyway.
+                stop = (alone or logs) and on_any(bool(stopping))
                 saves = step % settings.checkpoint_every == 0 or step == self.steps or stop
                 self._feed_back(leave=0 if logs or saves else self.classifier.config.sampler.lag)
                 self.progress.seconds += time.perf_counter() - started
@@ -71,6 +76,7 @@ class Loop:
                     log(record := self._record())
                     bar.set_postfix(loss=f"{record['loss']:.3f}", top1=f"{record['train_top1']:.1%}", refresh=False)
                 if saves:
+                    log.upload()
                     progress = dataclasses.asdict(self.progress) | {"capacities": list(learner.planner.capacities)}
                     save_checkpoint(manager, step, Checkpoint(learner.state, self.sampler.state(), progress))
                 if step == first + 1:
@@ -78,6 +84,7 @@ class Loop:
                 bar.update()
                 if stop:
                     logger.info("Stopping at step %d. The same command again resumes", step)
+                    stopping.append(signal.SIGTERM)  # For a host that had no signal of its own.
                     break
         self.classifier.variables = self.learner.variables()
 
@@ -118,4 +125,4 @@ class Loop:
 def curve_accuracy(classifier: Classifier, test: Dataset) -> float:
     """A point on the test curve: one pass over a fixed part of the test set."""
     some = np.sort(np.random.default_rng(0).permutation(len(test))[: classifier.config.train.evaluation_samples])
-    return accuracies(classifier.ranks(test.select(some), passes=1))["top1"]
+    return accuracies(shared_ranks(classifier, test.select(some), passes=1))["top1"]

@@ -11,13 +11,17 @@ from ml_collections import ConfigDict
 from hccr_jax import atomic
 from hccr_jax.config.checks import checked
 from hccr_jax.config.loading import load_config
-from hccr_jax.data.splits import Splits, load_splits
+from hccr_jax.config.overrides import override
+from hccr_jax.data.splits import Splits, splits_for
+from hccr_jax.errors import WrongKindError
 from hccr_jax.models.classifier import Classifier, accuracies
-from hccr_jax.models.model_file import save_arrays, save_model
+from hccr_jax.models.model_file import save_arrays
+from hccr_jax.training.cluster import is_leader, on_any, shared_ranks, wait_for_all
 from hccr_jax.training.curves import plot_curves, save_figure
 from hccr_jax.training.learner import compile_featuriser
 from hccr_jax.training.metrics import read_metrics
-from hccr_jax.training.stages import Stages
+from hccr_jax.training.notice import notice_for
+from hccr_jax.training.stages import Stages, save_finished
 from hccr_jax.training.workdir import Workdir
 
 logger = logging.getLogger(__name__)
@@ -35,14 +39,30 @@ def train(config: ConfigDict | str, workdir: str | os.PathLike[str]) -> Summary:
     with ThreadPoolExecutor() as background:
         if config.data.train and not folder.summary.exists():
             background.submit(compile_featuriser, config)  # Only a head start: its errors come up again below.
-        splits = load_splits(config.data, config.seed)
+        config, splits = _with_data(config)
     classifier = Classifier(config, splits.train.vocabulary)
     with folder.claimed(config, splits):
-        if folder.summary.exists() and folder.model.exists():
+        if not on_any(not (folder.summary.exists() and folder.model.exists())):
             logger.info("%s is already finished", folder.path)
         else:
             _fit_and_test(classifier, splits, folder)
+        wait_for_all()
         return atomic.read_json(folder.summary)
+
+
+def _with_data(config: ConfigDict) -> tuple[ConfigDict, Splits]:
+    """The data, and the config. One that starts with LDA takes ready-made feature vectors in place of its own."""
+    try:
+        splits = splits_for(config)
+    except WrongKindError as error:
+        if error.kind != "vectors" or not config.model.lda:
+            raise
+        logger.info("The data holds feature vectors, so the config's features and distortion are not used")
+        config = override(config, {"features.kind": "vectors"})
+        splits = splits_for(config)
+    if config.features.kind == "vectors":
+        config = override(config, {"features.dimensions": splits.train.vectors.shape[1]})
+    return config, splits
 
 
 def _fit_and_test(classifier: Classifier, splits: Splits, workdir: Workdir) -> None:
@@ -55,10 +75,13 @@ def _fit_and_test(classifier: Classifier, splits: Splits, workdir: Workdir) -> N
         workdir.path,
     )
     stages = Stages(splits, workdir)
+    classifier.notice = notice_for(config, splits.train)
     stages.fit(classifier)
-    save_model(classifier, workdir.model)
+    save_finished(classifier, splits.train, workdir.model)
 
-    ranks = classifier.ranks(splits.test)
+    ranks = shared_ranks(classifier, splits.test)
+    if not is_leader():
+        return
     save_arrays(workdir.ranks, {"ranks": ranks})
     save_figure(plot_curves(read_metrics(workdir.metrics)), workdir.curves)
     summary = {

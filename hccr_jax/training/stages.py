@@ -1,4 +1,4 @@
-"""The stages that a config calls for, in order: LDA, RBMs, the network, then a fitted classifier.
+"""The stages that a config calls for, in order: first weights (LDA, RBMs, another model), the network, a fitted head.
 
 Most configs have only the network. It has its checkpoints; every other stage is saved once it ends, and not run again.
 """
@@ -7,18 +7,21 @@ import functools
 import logging
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from hccr_jax.config.overrides import override
+from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.splits import Splits
 from hccr_jax.models.classifier import Classifier, accuracies
 from hccr_jax.models.model_file import check_shapes, load_arrays, save_arrays, save_model
 from hccr_jax.training import fitting
+from hccr_jax.training.cluster import is_leader, on_any, shared_ranks, wait_for_all
 from hccr_jax.training.loop import Loop, curve_accuracy
 from hccr_jax.training.metrics import metrics_log
-from hccr_jax.training.reuse import reuse_stage, trunk_of
+from hccr_jax.training.reuse import reuse_stage, start_stage, trunk_of
 from hccr_jax.training.workdir import Workdir
 
 logger = logging.getLogger(__name__)
@@ -49,7 +52,9 @@ class Stages:
         if model.features_from:
             self._stage("reuse", reuse_stage, classifier, lambda: model.features_from)
         else:
-            if model.lda:
+            if model.start_from:
+                self._stage("start", start_stage, classifier, lambda: model.start_from)
+            elif model.lda:
                 self._stage("lda", fitting.lda_stage, classifier, lambda: self.splits.train)
             if model.classifier == "softmax" or classifier.architecture.kernels:
                 self._train_network(classifier)
@@ -60,6 +65,8 @@ class Stages:
         config, network = classifier.config, classifier
         if config.model.classifier != "softmax":
             network = _variant(classifier, {"model.classifier": "softmax"})
+        if config.model.initialisation == "gaussian" and not (config.model.start_from or config.rbm.epochs):
+            self._stage("rescale", fitting.rescale_stage, network, lambda: self.splits.train)
         if config.rbm.epochs:
             inputs = _variant(classifier, {"model.classifier": "softmax", "model.layers": ""})
             history = self._stage("rbm", fitting.rbm_stage, network, lambda: fitting.embed(inputs, self.splits.train))
@@ -97,14 +104,16 @@ class Stages:
     ) -> fitting.History:
         """Runs a stage, or reads it back without calling for its data. Sets its variables, and returns its history."""
         path = self.workdir.checkpoints / f"{name}.npz"
-        if path.exists():
+        if not on_any(not path.exists()):
             logger.info("Resuming: %s is already fitted", name)
         else:
             started = time.perf_counter()
             variables, history = fit(classifier, data())
             curves = {metric: np.array(values) for metric, values in history.items()}
-            path.parent.mkdir(exist_ok=True)
-            save_arrays(path, {"variables": variables, "history": curves, "seconds": time.perf_counter() - started})
+            if is_leader():
+                path.parent.mkdir(exist_ok=True)
+                save_arrays(path, {"variables": variables, "history": curves, "seconds": time.perf_counter() - started})
+            wait_for_all()
         saved = load_arrays(path)
         check_shapes(classifier.variables | saved["variables"], classifier.variables, path)
         classifier.variables = classifier.variables | saved["variables"]
@@ -113,12 +122,20 @@ class Stages:
 
     def _keep_interim(self, name: str, classifier: Classifier) -> None:
         """A stage that ends in a usable model keeps it, as model-NAME.npz, and notes its accuracy."""
-        save_model(classifier, self.workdir.model.with_stem(f"model-{name}"))
-        self.notes[name] |= accuracies(classifier.ranks(self.splits.test))
+        self.notes[name] |= accuracies(shared_ranks(classifier, self.splits.test))
+        save_finished(classifier, self.splits.train, self.workdir.path / f"model-{name}.npz")
+
+
+def save_finished(classifier: Classifier, train: Dataset, path: Path) -> None:
+    """Saves a model with its class means."""
+    classifier.class_means = fitting.class_means(classifier, train)
+    if is_leader():
+        save_model(classifier, path)
 
 
 def _variant(classifier: Classifier, changes: dict[str, str]) -> Classifier:
     """A fresh network of another shape, on the same LDA."""
     variant = Classifier(override(classifier.config, changes), classifier.vocabulary)
+    variant.notice = classifier.notice
     variant.variables |= {name: tree for name, tree in classifier.variables.items() if name == "lda"}
     return variant

@@ -10,12 +10,16 @@ import numpy as np
 import optax
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
+from hccr_jax.config.defaults import DEFAULTS
+from hccr_jax.data.dataset import Inputs
 from hccr_jax.features.featuriser import Features, Featuriser
 from hccr_jax.models.architecture import Architecture
 from hccr_jax.models.classifier import Classifier
+from hccr_jax.models.initialisation import unit_norm
 from hccr_jax.models.network import Variables, assemble
 from hccr_jax.models.plan import Plan
 from hccr_jax.sampling.source import Batch
+from hccr_jax.training.losses import Loss, cross_entropy, squared_error
 from hccr_jax.training.optimiser import Optimiser
 from hccr_jax.training.plateau import Plateau, PlateauState
 
@@ -49,6 +53,10 @@ class Recipe:
     label_smoothing: float
     degrees: tuple[float, ...]
     switch_steps: tuple[int, ...] | None  # When the degree moves on. None: at each plateau.
+    loss: str = DEFAULTS.train.loss
+    amplification: float = DEFAULTS.train.amplification
+    precision: str = DEFAULTS.model.precision
+    frozen: bool = DEFAULTS.model.frozen
 
     @classmethod
     def create(cls, classifier: Classifier, samples: int) -> "Recipe":
@@ -64,6 +72,10 @@ class Recipe:
             config.train.label_smoothing,
             config.distortion.degrees,
             fixed if config.distortion.schedule == "fixed" else None,
+            config.train.loss,
+            config.train.amplification,
+            config.model.precision,
+            config.model.frozen,
         )
 
     @property
@@ -72,8 +84,11 @@ class Recipe:
 
 
 def initial_state(recipe: Recipe, variables: Variables, seed: int) -> State:
-    shapes = jax.eval_shape(recipe.optimiser.direction().init, variables["weights"])
-    moments = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), shapes)
+    start, weights = recipe.optimiser.direction().init, variables["weights"]
+    if recipe.optimiser.kind == "muon":
+        moments = jax.device_get(jax.jit(start)(weights))
+    else:  # All zero, so there is nothing to compile.
+        moments = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), jax.eval_shape(start, weights))
     return State(np.int32(0), np.int32(seed), variables, moments, PlateauState())
 
 
@@ -87,7 +102,7 @@ def distortion_degree(recipe: Recipe, state: State) -> Float[Array, ""]:
 
 def featurise(
     featuriser: Featuriser,
-    inputs: Float[ArrayLike, "batch *shape"],
+    inputs: Inputs,
     degree: Float[Array, ""],
     seed: ArrayLike,
     step: ArrayLike,
@@ -98,20 +113,25 @@ def featurise(
 def update(
     recipe: Recipe, state: State, features: Features, labels: Int[ArrayLike, " batch"], plan: Plan
 ) -> tuple[State, Outcome]:
-    def loss_of(weights: Variables) -> tuple[Array, tuple[Array, Array]]:
-        network = assemble(recipe.architecture, state.variables | {"weights": weights})
-        log_p = jax.nn.log_softmax(network(features, plan, _key(state.seed, state.step, _DROPOUT_STREAM)))
-        own = jnp.take_along_axis(log_p, jnp.asarray(labels)[:, None], axis=1)[:, 0]
-        loss = -own.mean()
-        if recipe.label_smoothing:
-            loss = (1 - recipe.label_smoothing) * loss - recipe.label_smoothing * log_p.mean()
-        return loss, (own, log_p.max(axis=1))
-
     step, weights = jnp.asarray(state.step), state.variables["weights"]
-    (loss, (own, best)), gradients = jax.value_and_grad(loss_of, has_aux=True)(weights)
+
+    def loss_of(weights: Variables) -> tuple[Array, tuple[Array, Array, Variables]]:
+        weights = jax.tree.map(lambda weight: weight.astype(recipe.precision), weights)
+        network = assemble(recipe.architecture, state.variables | {"weights": weights})
+        if recipe.frozen:
+            hidden = jax.lax.stop_gradient(network.embed(features, plan))
+        else:
+            hidden = network.embed(features, plan, _key(state.seed, step, _DROPOUT_STREAM))
+        loss, own, best = _loss(recipe, network.classify(hidden).astype(jnp.float32), jnp.asarray(labels), step)
+        return loss, (own, best, network.variables())
+
+    (loss, (own, best, variables)), gradients = jax.value_and_grad(loss_of, has_aux=True)(weights)
     direction, moments = recipe.optimiser.direction().update(gradients, state.optimiser, weights)
-    rate = recipe.optimiser.rate(step)
-    weights = jax.tree.map(lambda weight, move: weight - rate * move, weights, direction)
+    rate = recipe.optimiser.rate(step, state.plateau.plateaus)
+    moved = jax.tree.map(lambda weight, move: weight - rate * move, weights, direction)
+    if recipe.optimiser.unit_norm:
+        moved = {name: layer | {"kernel": unit_norm(layer["kernel"])} for name, layer in moved.items()}
+    variables |= {"weights": weights | {"output": moved["output"]} if recipe.frozen else moved}
 
     metrics = {
         "loss": loss,
@@ -120,18 +140,22 @@ def update(
         "learning_rate": rate,
         "distortion": distortion_degree(recipe, state),
     }
-    state = State(
-        step + 1, state.seed, state.variables | {"weights": weights}, moments, recipe.plateau(state.plateau, step, loss)
-    )
-    # Smoothed targets hold the softmax below 1 - smoothing, so that is what counts as certainty.
-    p, p_best = (jnp.minimum(jnp.exp(each) / (1 - recipe.label_smoothing), 1) for each in (own, best))
-    return state, Outcome(p, p_best - p, metrics)
+    state = State(step + 1, state.seed, variables, moments, recipe.plateau(state.plateau, step, loss))
+    own, best = jnp.minimum(own, 1), jnp.minimum(best, 1)
+    return state, Outcome(own, best - own, metrics)
 
 
 def train_step(recipe: Recipe, state: State, batch: Batch, plan: Plan) -> tuple[State, Outcome]:
-    """Ink in, new state out. Sparse execution runs the two halves apart, and plans from the features between them."""
+    """Samples in, new state out. Sparse execution runs the two halves apart, and plans between them."""
     features = featurise(recipe.featuriser, batch.inputs, distortion_degree(recipe, state), state.seed, state.step)
     return update(recipe, state, features, batch.labels, plan)
+
+
+def _loss(recipe: Recipe, logits: Array, labels: Int[Array, " batch"], step: Int[Array, ""]) -> Loss:
+    if recipe.loss == "mse":
+        left = 1 - step / max(recipe.steps - 1, 1)
+        return squared_error(logits, labels, 1 + (recipe.amplification - 1) * left)
+    return cross_entropy(logits, labels, recipe.label_smoothing)
 
 
 def _key(seed: ArrayLike, step: ArrayLike, stream: int) -> PRNGKeyArray:

@@ -3,7 +3,6 @@
 import contextlib
 import os
 from collections.abc import Iterator
-from pathlib import Path
 
 import filelock
 from ml_collections import ConfigDict
@@ -13,7 +12,9 @@ from hccr_jax.config.checks import checked
 from hccr_jax.config.overrides import flatten
 from hccr_jax.data.splits import Splits
 from hccr_jax.errors import HccrError
+from hccr_jax.locations import is_remote, locate
 from hccr_jax.models.model_file import check_format
+from hccr_jax.training.cluster import is_leader, wait_for_all
 
 WORKDIR_FORMAT = 1
 
@@ -24,7 +25,7 @@ _FREE_KEYS = ("data.train", "data.test", *BOOKKEEPING_KEYS)
 
 class Workdir:
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path).expanduser()
+        self.path = locate(path)
         self.config_file = self.path / "config.json"
         self.data_file = self.path / "data.json"
         self.metrics = self.path / "metrics.jsonl"
@@ -54,22 +55,34 @@ class Workdir:
     @contextlib.contextmanager
     def claimed(self, config: ConfigDict, splits: Splits) -> Iterator[None]:
         """Holds the folder for one run. If it has the work of a different run, nothing in it is touched."""
-        self.check(config, splits)
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock = filelock.FileLock(self.path / ".lock").acquire(blocking=False)
-        except filelock.Timeout:
-            raise HccrError(f"{self.path}: another run is using this workdir.") from None
-        except OSError as error:
-            raise HccrError(f"{self.path}: cannot be used as a workdir ({error.strerror}).") from error
-        with lock:
-            self.check(config, splits)
-            atomic.write_json(self.config_file, {"format_version": WORKDIR_FORMAT, **config.to_dict()})
-            atomic.write_json(self.data_file, _describe(splits))
+        description = _describe(splits)
+        self._check(config, description)
+        wait_for_all()
+        with self._lock():
+            if is_leader():
+                self._check(config, description)  # Another run may have started, and ended, since.
+                atomic.write_json(self.config_file, {"format_version": WORKDIR_FORMAT, **config.to_dict()})
+                atomic.write_json(self.data_file, description)
+            wait_for_all()
             yield
 
     def check(self, config: ConfigDict, splits: Splits) -> None:
         """Raises unless this config and data may start here, or go on here."""
+        self._check(config, _describe(splits))
+
+    def _lock(self) -> contextlib.AbstractContextManager[object]:
+        """The leading process holds it. A bucket has no locks."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            if is_remote(self.path) or not is_leader():
+                return contextlib.nullcontext()
+            return filelock.FileLock(self.path / ".lock").acquire(blocking=False)
+        except filelock.Timeout:
+            raise HccrError(f"{self.path}: another run is using this workdir.") from None
+        except OSError as error:
+            raise HccrError(f"{self.path}: cannot be used as a workdir ({error.strerror}).") from error
+
+    def _check(self, config: ConfigDict, now: dict[str, object]) -> None:
         if not self.config_file.exists():
             for path in (self.data_file, self.metrics, self.checkpoints, self.model, self.curves, self.summary):
                 if path.exists():
@@ -82,7 +95,7 @@ class Workdir:
             f"{key} was {old[key]!r}, now {new[key]!r}" for key in new if key not in _FREE_KEYS and old[key] != new[key]
         ]
         if not changes:
-            before, now = atomic.read_json(self.data_file), _describe(splits)
+            before = atomic.read_json(self.data_file)
             changes = [
                 f"data.{split} was {before.get(f'{split}_samples')} samples "
                 f"from {old[f'data.{split}'] or 'the default'}, "
@@ -94,7 +107,8 @@ class Workdir:
             raise HccrError(f"{self.path}: it holds a different run ({'; '.join(changes)}). Choose another workdir.")
 
     def _holds_work(self) -> bool:
-        return self.model.exists() or any(self.checkpoints.glob("*[0-9]")) or any(self.checkpoints.glob("*.npz"))
+        saved = (path.name[-1].isdecimal() or path.suffix == ".npz" for path in self.checkpoints.glob("*"))
+        return self.model.exists() or any(saved)
 
 
 def _describe(splits: Splits) -> dict[str, object]:

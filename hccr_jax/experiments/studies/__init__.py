@@ -7,12 +7,12 @@ from pathlib import Path
 from hccr_jax.config.overrides import Overrides
 from hccr_jax.errors import HccrError, suggestion
 from hccr_jax.experiments.results import Results
-from hccr_jax.experiments.studies import dropdistortion, dropsample
+from hccr_jax.experiments.studies import dropdistortion, dropsample, hangul
 from hccr_jax.experiments.studies.setting import SCALES, Setting
 
 STUDIES = {
-    f"{module.__name__.rpartition('.')[2]}-{study.__name__}": study
-    for module in (dropsample, dropdistortion)
+    f"{module.__name__.rpartition('.')[2]}-{study.__name__.replace('_', '-')}": study
+    for module in (dropsample, dropdistortion, hangul)
     for study in module.STUDIES
 }
 

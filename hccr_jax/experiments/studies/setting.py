@@ -11,7 +11,7 @@ from ml_collections import ConfigDict
 from hccr_jax import atomic
 from hccr_jax.config.loading import load_config
 from hccr_jax.config.overrides import Overrides
-from hccr_jax.data.splits import load_splits
+from hccr_jax.data.splits import splits_for
 from hccr_jax.experiments.ablation import SEEDS, run_variants
 from hccr_jax.experiments.comparison import Variant, spread
 from hccr_jax.experiments.evaluation import evaluate
@@ -86,7 +86,7 @@ def rescored(name: str, members: Sequence[Sequence[Run]], paper: float | None, *
         path, key = workdirs[0] / "rescored.json", repr(([each.name for each in workdirs], sorted(options.items())))
         known = atomic.read_json(path) if path.exists() else {}
         if key not in known:
-            test = load_splits(Workdir(workdirs[0]).config().data, seed).test
+            test = splits_for(Workdir(workdirs[0]).config()).test
             known[key] = evaluate(Recognizer.load(workdirs, **options), test).summary()["top1"]
             atomic.write_json(path, known)
         accuracies.append(known[key])

@@ -1,0 +1,66 @@
+"""The shipped ink model's speed: one warm character beside dinkit, batches, and the command line's start-up.
+
+    pip install dinkit
+    python benchmarks/recognition.py INK
+
+Exits with 1 if a target is missed.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import dinkit
+import numpy as np
+
+from hccr_jax import Recognizer, load_dataset
+from hccr_jax.runtime import cache_compilations, tune_process
+
+CHARACTERS, BATCH = 300, 2880
+MOST_SECONDS = {"recognize": 3.0, "--help": 0.5}
+
+
+def seconds(function: Callable[..., object], *arguments: object) -> float:
+    started = time.perf_counter()
+    function(*arguments)
+    return time.perf_counter() - started
+
+
+def command_seconds(*words: str) -> float:
+    """The median of five runs, after one that warms the caches."""
+    command = [str(Path(sys.executable).with_name("hccr")), *words]
+    runs = [seconds(lambda: subprocess.run(command, check=True, capture_output=True)) for _ in range(6)]
+    return float(np.median(runs[1:]))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("data", metavar="INK")
+    dataset = load_dataset(parser.parse_args().data)
+    tune_process()
+    cache_compilations()
+    ids = np.random.default_rng(0).integers(len(dataset), size=BATCH)
+    characters = [[np.rint(300 * stroke).astype(int).tolist() for stroke in dataset.strokes(at)] for at in ids]
+
+    recognizer = Recognizer.load()
+    with dinkit.Recognizer() as rival:
+        times = [[seconds(each.recognize, ink) for each in (recognizer, rival)] for ink in characters[:CHARACTERS]]
+    ours, theirs = 1e3 * np.median(times[10:], axis=0)
+    print(f"One warm character: {ours:.2f} ms; dinkit, taking turns with it: {theirs:.2f} ms")
+    print(f"Batches: {BATCH / min(seconds(recognizer.recognize_batch, characters) for _ in range(3)):,.0f} a second")
+
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "ink.json")).write_text(json.dumps(characters[0]))
+        starts = {"recognize": command_seconds("recognize", str(file)), "--help": command_seconds("--help")}
+    for name, limit in MOST_SECONDS.items():
+        print(f"hccr {name}: {starts[name]:.2f} s (target: {limit})")
+    return int(ours > theirs or any(starts[name] > limit for name, limit in MOST_SECONDS.items()))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,55 @@
+"""The recipe of the shipped ink model. Its card, hccr_jax/models/weights/online.md, has the command and the figures.
+
+    python -m hccr_jax.main --config=configs/online.py:finetune --config.data.train=my_ink.jsonl
+
+`finetune` starts from the shipped weights. `templates` trains all 3,755 classes with no CASIA data.
+"""
+
+from ml_collections import ConfigDict
+
+from hccr_jax.config.overrides import Overrides, with_presets
+
+PRESETS: dict[str, Overrides] = {
+    "templates": {"data.synthetic.classes": 3755, "data.synthetic.train_writers": 100},
+    "finetune": {
+        "model.start_from": "online",
+        "model.frozen": True,
+        "data.template_writers": 0,
+        "optimiser.kind": "adamw",
+        "train.batch_size": 32,
+        "train.steps": 300,
+    },
+}
+
+BASE = {
+    "data.template_writers": 18,
+    "features.kind": "directions",
+    "features.normalisation": "bimoment",
+    "features.size": 22,
+    "features.grid": 24,
+    "features.imaginary": True,
+    "features.imaginary_apart": True,
+    "features.power": 0.5,
+    "features.points": 160,
+    "features.samples": 192,
+    "distortion.degrees": (0.2, 0.15, 0.1),
+    "distortion.deformation": 0.3,
+    "distortion.reorder": 0.2,
+    "distortion.reverse": 0.08,
+    "distortion.split": 0.1,
+    "distortion.join": 0.08,
+    "model.layers": "SD3-96C1-96R3-MP2-192C3P-192R3-192L",
+    "model.batch_norm": True,
+    "optimiser.kind": "muon",
+    "optimiser.learning_rate": 3e-3,
+    "optimiser.warmup": 0.03,
+    "optimiser.schedule": "linear",
+    "optimiser.centre": False,
+    "train.label_smoothing": 0.1,
+    "train.batch_size": 256,
+    "train.epochs": 3.0,
+}
+
+
+def get_config(presets: str = "") -> ConfigDict:
+    return with_presets(BASE, PRESETS, presets)

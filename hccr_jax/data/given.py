@@ -1,0 +1,72 @@
+"""Characters given in Python, as strokes, arrays, PIL images, paths or the bytes of an image file."""
+
+import itertools
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from hccr_jax.data.dataset import Dataset, in_memory
+from hccr_jax.data.formats import READERS
+from hccr_jax.data.ink import Chunk, chunk_from_strokes
+from hccr_jax.data.json_ink import parse_strokes
+from hccr_jax.data.sources import find_sources, read_sources
+from hccr_jax.errors import HccrError
+
+
+def dataset_of(characters: Iterable[Any]) -> Dataset:
+    """A sample for each character, in order."""
+    if isinstance(characters, str | bytes | os.PathLike) or not isinstance(characters, Iterable):
+        raise HccrError(f"Expected a list of characters, not a {type(characters).__name__}.")
+    return in_memory(_chunks(characters))
+
+
+def _chunks(characters: Iterable[Any]) -> Iterator[Chunk]:
+    numbered = ((f"Character {number}", character) for number, character in enumerate(characters, 1))
+    for is_ink, run in itertools.groupby(numbered, lambda pair: _is_ink(pair[1])):
+        if is_ink:
+            inks = [parse_strokes(ink, where) for where, ink in run]
+            yield chunk_from_strokes("", inks, [""] * len(inks), [""] * len(inks))
+        else:
+            yield from (_single(character, where) for where, character in run)
+
+
+def _is_ink(character: Any) -> bool:
+    """An array is strokes only if it is strokes x points x 2, or x 3 and of no type that pixels have."""
+    if isinstance(character, np.ndarray):
+        if character.ndim != 3 or character.dtype == object:
+            return character.dtype == object or character.ndim < 2
+        return character.shape[2] == 2 or (character.shape[2] == 3 and not _looks_like_pixels(character))
+    pillow = sys.modules.get("PIL.Image")
+    return not isinstance(character, str | bytes | os.PathLike) and not (pillow and isinstance(character, pillow.Image))
+
+
+def _looks_like_pixels(array: np.ndarray) -> bool:
+    """Unlike (x, y, t) points, a picture's rows repeat their values, for they are mostly paper."""
+    if min(array.shape[:2]) < 8 or array.dtype.kind not in "biuf":
+        return False
+    if array.dtype in (np.uint8, np.uint16, np.bool_):
+        return True
+    x, y = (array[..., channel].astype(np.float64).ravel() for channel in (0, 1))
+    return not (x.std() and y.std()) or (len(array) >= 24 and bool(np.corrcoef(x, y)[0, 1] > 0.5))
+
+
+def _single(character: Any, where: str) -> Chunk:
+    if isinstance(character, str | os.PathLike):
+        where, chunks = os.fspath(character), list(read_sources(find_sources(character)))
+    elif isinstance(character, bytes):
+        chunks = [READERS[".png"](character, where)]
+    else:
+        from hccr_jax.data.images import chunk_from_images, gray_levels  # Ink does not need Pillow.
+
+        try:
+            chunks = [chunk_from_images(where, [gray_levels(character, where)])]
+        except (OSError, ValueError) as error:  # A PIL image reads its file only now.
+            raise HccrError(f"{where}: the image cannot be read ({error}).") from error
+    if (count := sum(len(chunk.lengths) + chunk.empty_records for chunk in chunks)) > 1:
+        raise HccrError(f"{where}: it holds {count:,} characters. Use `candidates(load_dataset(path))`.")
+    if chunks[0].empty_records:
+        raise HccrError(f"{where}: it is blank, and holds no ink.")
+    return chunks[0]

@@ -1,0 +1,30 @@
+"""Limits on input, far above real use. Past one, input is refused before it can exhaust time or memory."""
+
+from hccr_jax.errors import HccrError
+
+POINTS = 1_000_000  # In one character.
+STROKES = 10_000
+PIXELS = 64_000_000  # In one image. A larger JPEG is decoded at a fraction of its size.
+NESTING = 100  # Of XML elements or brackets.
+FILE_BYTES = 2**31  # Of one file, unpacked.
+EXPANSION = 200  # Unpacked over packed size,
+FREE_BYTES = 2**25  # once that is more than this.
+REQUEST_BYTES = 2**24  # To `hccr serve`,
+EXAMPLES = 1000  # and the samples that one request may adapt to.
+
+
+def check_limit(count: int, limit: int, what: str, where: str) -> None:
+    if count > limit:
+        raise HccrError(f"{where}: {count:,} {what} are over the limit of {limit:,}.")
+
+
+def most_unpacked(packed: int) -> int:
+    """How many bytes an archive of this size may hold."""
+    return max(EXPANSION * packed, FREE_BYTES)
+
+
+def check_expansion(unpacked: int, packed: int, where: str) -> None:
+    if unpacked > most_unpacked(packed):
+        raise HccrError(
+            f"{where}: it expands more than {EXPANSION} times, which is over the limit. If you trust it, unpack it."
+        )

@@ -1,0 +1,127 @@
+"""The one step between an image and its features: find the ink, whatever its polarity and paper, and crop to it.
+
+The result is a canvas of `CANVAS` x `CANVAS` bytes with 0 for paper. The character keeps its aspect and its gray
+levels, and its longer side is `EXTENT`.
+"""
+
+import math
+
+import numpy as np
+from jaxtyping import Bool, Float, UInt8
+from PIL import Image
+from scipy import ndimage
+
+from hccr_jax.data.ink import CANVAS, EXTENT
+
+Gray = UInt8[np.ndarray, "height width"]
+Darkness = Float[np.ndarray, "height width"]
+
+_LARGEST_SIDE = 2048  # A larger image is reduced first.
+_PAPER_SIDE = 128  # The paper's brightness is estimated at about this resolution.
+_LEAST_CONTRAST = 10  # Gray levels, above the noise.
+_THINNEST, _THICKENED = 1.2, 2.5  # Stroke widths on the canvas, in pixels.
+_MOST_BLOBS = 256
+
+
+def settle(gray: Gray, paper: int | None = None) -> UInt8[np.ndarray, "canvas canvas"] | None:
+    """The canvas, or None if the image is blank. `paper` is the paper's level, if the file's format fixes it."""
+    if gray.size < 2:
+        return None
+    if (factor := math.ceil(max(gray.shape) / _LARGEST_SIDE)) > 1:
+        gray = np.asarray(Image.fromarray(gray).reduce(factor))
+    darkness, clean = _find_ink(gray) if paper is None else (np.abs(gray - np.float32(paper)), True)
+    peak = darkness.max()
+    if peak < _LEAST_CONTRAST:
+        return None
+    # Fainter marks are compression noise, or in a photograph, shading.
+    drawn = darkness > peak * (0.12 if clean else 0.3)
+    box = _character_box(darkness, drawn)
+    darkness, drawn = (darkness * drawn)[box], drawn[box]
+    if max(drawn.shape) < min(6, max(gray.shape) / 20):  # Only a speck.
+        return None
+    return _onto_canvas(_thickened(darkness, drawn))
+
+
+def _find_ink(gray: Gray) -> tuple[Darkness, bool]:
+    """How far each pixel lies from the paper around it, and whether the paper is of one flat level."""
+    level = _flat_level(gray)
+    if _is_light_ink(gray, level):
+        gray, level = 255 - gray, None if level is None else 255 - level
+    paper = _paper(gray, level)
+    darkness = 255 * (paper - gray) / np.maximum(paper, 32)
+    if level is not None:
+        return np.maximum(darkness, 0), True
+    if max(gray.shape) > 2 * _PAPER_SIDE:
+        darkness = ndimage.uniform_filter(darkness, 3)
+    low, middle = np.percentile(darkness, [16, 50])  # The noise is judged on the side that ink does not reach.
+    if darkness.max() - middle < 8 * (middle - low):
+        return np.zeros_like(darkness), False
+    return np.where(darkness > middle + 4 * (middle - low), darkness - middle, 0).astype(np.float32), False
+
+
+def _flat_level(gray: Gray) -> int | None:
+    """The paper's level in a scan or a drawing: that of an even border, or else the commonest. A photo has none."""
+    border = np.bincount(np.concatenate([gray[0], gray[-1], gray[:, 0], gray[:, -1]]), minlength=256)
+    area = np.bincount(gray.ravel(), minlength=256)
+    for level, plausible in ((border.argmax(), border.max() >= 0.9 * border.sum()), (area.argmax(), True)):
+        if plausible and area[level] >= gray.size / 4:
+            return int(level)
+    return None
+
+
+def _is_light_ink(gray: Gray, level: int | None) -> bool:
+    if level is not None:
+        return bool(gray.mean() > level)
+    detail = gray - ndimage.uniform_filter(gray.astype(np.float32), max(max(gray.shape) // 4, 3), mode="nearest")
+    return bool((detail * detail * detail).mean() > 0)  # Ink is the rare, far side of the local mean.
+
+
+def _paper(gray: Gray, level: int | None) -> Darkness:
+    """A morphological closing, which fills in every dark mark narrower than half the image and keeps the lighting."""
+    step = max(max(gray.shape) // _PAPER_SIDE, 1)
+    small = gray[::step, ::step] if level is not None else np.asarray(Image.fromarray(gray).reduce(step))
+    reach = max(max(small.shape) // 4, 1)
+    padded = np.pad(small, reach, "edge") if level is None else np.pad(small, reach, constant_values=level)
+    closed = ndimage.grey_closing(padded, 2 * reach + 1, mode="nearest")[reach:-reach, reach:-reach]
+    return np.asarray(Image.fromarray(closed).resize(gray.shape[::-1], Image.Resampling.BILINEAR), np.float32)
+
+
+def _character_box(darkness: Darkness, drawn: Bool[np.ndarray, "height width"]) -> tuple[slice, slice]:
+    """Grows a box from the heaviest blob. The lighter a blob, the nearer it must be to count as part of it."""
+    blobs, _ = ndimage.label(drawn, np.ones((3, 3)))
+    masses = np.bincount(blobs[drawn], darkness[drawn])[1:]
+    heaviest = np.argsort(-masses, kind="stable")[:_MOST_BLOBS]
+    boxes, masses = ndimage.find_objects(blobs), masses[heaviest]
+    starts = np.array([[axis.start for axis in boxes[at]] for at in heaviest])
+    stops = np.array([[axis.stop for axis in boxes[at]] for at in heaviest])
+    kept = masses >= masses[0] / 2
+    while True:
+        low, high = starts[kept].min(axis=0), stops[kept].max(axis=0)
+        gaps = np.maximum(starts - high, low - stops).max(axis=1)
+        shares = masses / masses[kept].sum()
+        near = (gaps <= (high - low).max() * np.minimum(3 * np.sqrt(shares), 1.5)) & (shares > 0.002)
+        if not (near & ~kept).any():
+            return slice(low[0], high[0]), slice(low[1], high[1])
+        kept |= near
+
+
+def _thickened(darkness: Darkness, drawn: Bool[np.ndarray, "height width"]) -> Darkness:
+    """Widens hairlines, which would fade away on the canvas."""
+    pixel = max(drawn.shape) / EXTENT
+    if pixel * _THINNEST <= 1:
+        return darkness
+    runs = sum(np.count_nonzero(np.diff(drawn, axis=axis, prepend=False) & drawn) for axis in (0, 1))
+    width = np.count_nonzero(drawn) / runs
+    if width >= _THINNEST * pixel:
+        return darkness
+    reach = round((_THICKENED * pixel - width) / 2)
+    return ndimage.maximum_filter(np.pad(darkness, reach), 2 * reach + 1)
+
+
+def _onto_canvas(darkness: Darkness) -> UInt8[np.ndarray, "canvas canvas"]:
+    height, width = (max(round(side * EXTENT / max(darkness.shape)), 1) for side in darkness.shape)
+    resized = Image.fromarray(darkness.astype(np.float32)).resize((width, height), Image.Resampling.BILINEAR)
+    canvas = np.zeros((CANVAS, CANVAS), np.uint8)
+    top, left = (CANVAS - height) // 2, (CANVAS - width) // 2
+    canvas[top : top + height, left : left + width] = np.clip(np.rint(np.asarray(resized)), 0, 255)
+    return canvas

@@ -1,0 +1,70 @@
+"""directMap's adaptation layer (section 6): an affine map from one writer's embeddings towards the class means."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from hccr_jax.data.dataset import UNKNOWN
+from hccr_jax.models.classifier import Classifier
+
+Vectors = Float[np.ndarray, "samples hidden"]
+
+
+class Layer(NamedTuple):
+    matrix: Float[np.ndarray, "hidden hidden"]
+    offset: Float[np.ndarray, " hidden"]
+
+    def __call__(self, vectors: Vectors) -> Vectors:
+        """Eq. 3."""
+        return vectors @ self.matrix.T + self.offset
+
+
+class Examples(NamedTuple):
+    """One writer's characters as a model embeds them. A label is a class number, or `UNKNOWN`."""
+
+    vectors: Vectors
+    labels: Int[np.ndarray, " samples"]
+
+
+@dataclasses.dataclass(frozen=True)
+class Adaptation:
+    beta: float = 0.2  # Holds the matrix near the identity, relative to the data's scale.
+    gamma: float = 0.0  # Holds the offset near zero, relative to the samples' weight.
+    rounds: int = 3  # Of self-training.
+    # The paper's penalties shrink with the sample count, so a few samples would be fitted exactly, at the cost of all
+    # other characters. Here they are never weaker than for this many samples a dimension. 0 is the paper's rule.
+    caution: float = 3.0
+
+    def solve(self, sources: Vectors, targets: Vectors, weights: Float[np.ndarray, " samples"]) -> Layer:
+        """The minimum of Eq. 2, in closed form."""
+        size, total = sources.shape[1], float(weights.sum())
+        weighted = sources * weights[:, None]
+        moments = np.float64(weighted.T @ sources)
+        if not np.trace(moments) > 0:
+            return Layer(np.eye(size, dtype=np.float32), np.zeros(size, np.float32))
+        missing = max(self.caution * size - total, 0)
+        beta = self.beta * np.trace(moments) / size * (1 + missing / total)
+        mass = total + self.gamma * total + missing
+        source_sum, target_sum = weighted.sum(axis=0, dtype=np.float64), weights.astype(np.float64) @ targets
+        p = moments - np.outer(source_sum, source_sum) / mass + beta * np.eye(size)
+        q = targets.T @ weighted - np.outer(target_sum, source_sum) / mass + beta * np.eye(size)
+        matrix = np.linalg.solve(p, q.T).T
+        return Layer(matrix.astype(np.float32), ((target_sum - matrix @ source_sum) / mass).astype(np.float32))
+
+    def fit(self, classifier: Classifier, examples: Examples) -> Layer:
+        """Algorithm 1. An example with no label takes the model's reading, weighted by its confidence."""
+        assert classifier.class_means is not None
+        vectors, labels, weights = examples.vectors, examples.labels.copy(), np.ones(len(examples.labels), np.float32)
+        unknown = labels == UNKNOWN
+        layer = self.solve(vectors[:0], vectors[:0], weights[:0])
+        for _ in range(self.rounds if unknown.any() else 1):
+            if unknown.any():
+                best = [
+                    (each.argmax(axis=1), each.max(axis=1)) for each in classifier.classify(layer(vectors[unknown]))
+                ]
+                labels[unknown], confidence = (np.concatenate(parts) for parts in zip(*best, strict=True))
+                weights[unknown] = np.exp(confidence)
+            layer = self.solve(vectors, classifier.class_means[labels], weights)
+        return layer

@@ -1,0 +1,51 @@
+"""One model inside a recogniser, with what it has learnt of one person's hand."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from jaxtyping import Int
+
+from hccr_jax.data.dataset import UNKNOWN, Dataset
+from hccr_jax.errors import HccrError
+from hccr_jax.models.classifier import Classifier, Scores
+from hccr_jax.recognition.adaptation import Adaptation, Examples, Layer, Vectors
+
+
+@dataclasses.dataclass(frozen=True)
+class Member:
+    """It never changes, so threads and copies of a recogniser can share it."""
+
+    classifier: Classifier
+    columns: Int[np.ndarray, " classes"]  # Where its classes lie in the recogniser's vocabulary.
+    examples: Examples | None = None
+    layer: Layer | None = None
+
+    def log_probabilities(self, dataset: Dataset, passes: int | None) -> Iterator[Scores]:
+        if self.layer is None:
+            yield from self.classifier.log_probabilities(dataset, passes)
+        else:
+            for vectors in self.classifier.embeddings(dataset):
+                yield self.classify(vectors)
+
+    def classify(self, vectors: Vectors) -> Scores:
+        return np.concatenate(list(self.classifier.classify(vectors if self.layer is None else self.layer(vectors))))
+
+    def embed(self, dataset: Dataset) -> Vectors:
+        return np.concatenate(list(self.classifier.embeddings(dataset)))
+
+    def numbers(self, labels: Sequence[str | None]) -> Int[np.ndarray, " samples"]:
+        """Its own class numbers. In an ensemble, a label that it lacks is no label to it."""
+        number = {label: at for at, label in enumerate(self.classifier.vocabulary)}
+        return np.array([number.get(label or "", UNKNOWN) for label in labels], np.int32)
+
+    def adapted(self, examples: Examples, adaptation: Adaptation) -> "Member":
+        """After these examples, on top of any earlier ones."""
+        if self.classifier.class_means is None:
+            raise HccrError("The model has no class means, so it cannot adapt. `hccr export WORKDIR FILE` adds them.")
+        if self.examples is not None:
+            examples = Examples(*(np.concatenate(pair) for pair in zip(self.examples, examples, strict=True)))
+        return dataclasses.replace(self, examples=examples, layer=adaptation.fit(self.classifier, examples))
+
+    def unadapted(self) -> "Member":
+        return Member(self.classifier, self.columns)

@@ -1,0 +1,54 @@
+"""One person's adaptation as a file: for each model, the examples as it embeds them. It holds no ink or image."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hccr_jax.data.dataset import UNKNOWN
+from hccr_jax.errors import HccrError
+from hccr_jax.models.model_file import load_with_header, save_with_header
+from hccr_jax.recognition.adaptation import Examples, Layer
+from hccr_jax.recognition.member import Member
+
+PROFILE_FORMAT = 1
+
+
+def save_profile(members: Sequence[Member], path: Path) -> None:
+    arrays = {
+        member.classifier.fingerprint(): member.examples._asdict() | member.layer._asdict()
+        for member in members
+        if member.examples is not None and member.layer is not None
+    }
+    save_with_header(path, arrays, {"kind": "profile"}, PROFILE_FORMAT, compress=False)
+
+
+def load_profile(members: Sequence[Member], path: Path) -> list[Member]:
+    """The members, adapted as the file says and in no other way."""
+    header, arrays = load_with_header(path, PROFILE_FORMAT, "profile")
+    if header.get("kind") != "profile":
+        raise HccrError(f"{path}: this is not an hccr_jax profile.")
+    fingerprints = [member.classifier.fingerprint() for member in members]
+    if arrays.keys() - set(fingerprints):
+        raise HccrError(f"{path}: the profile was made with another model. Adapt this one from the person's samples.")
+    return [
+        _adapted(member, arrays[name], path) if name in arrays else member.unadapted()
+        for member, name in zip(members, fingerprints, strict=True)
+    ]
+
+
+def _adapted(member: Member, arrays: dict[str, np.ndarray], path: Path) -> Member:
+    hidden, classes = member.classifier.architecture.hidden, len(member.classifier.vocabulary)
+    try:
+        examples, layer = Examples(arrays["vectors"], arrays["labels"]), Layer(arrays["matrix"], arrays["offset"])
+        count = len(examples.labels)
+        whole = (
+            [each.shape for each in (*examples, *layer)] == [(count, hidden), (count,), (hidden, hidden), (hidden,)]
+            and all(np.isfinite(each).all() for each in (*examples, *layer))
+            and np.isin(examples.labels.astype(np.int64, casting="safe"), np.arange(UNKNOWN, classes)).all()
+        )
+    except (KeyError, TypeError, IndexError, AttributeError):
+        whole = False
+    if not whole:
+        raise HccrError(f"{path}: the profile is damaged.")
+    return Member(member.classifier, member.columns, examples, layer)

@@ -1,0 +1,1 @@
+"""The drawing pad of `hccr serve`."""

@@ -1,0 +1,127 @@
+"""The pad's page and its JSON routes, as a WSGI application.
+
+The server keeps nothing about anybody. A client sends its own examples with each request, so one person's adaptation
+cannot reach another.
+"""
+
+import base64
+import functools
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from flask import Flask, Response, jsonify, request
+from werkzeug.exceptions import HTTPException
+
+from hccr_jax.data import limits
+from hccr_jax.data.dataset import Dataset
+from hccr_jax.data.given import dataset_of
+from hccr_jax.data.json_ink import parse_strokes
+from hccr_jax.data.text import decode_text
+from hccr_jax.errors import HccrError
+from hccr_jax.features.featuriser import densify
+from hccr_jax.recognition.recognizer import Recognizer
+
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+}
+_MOST_MAPS = 32
+_REMEMBERED = 64  # Adapted recognisers, kept by their examples only to save the work.
+
+
+def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Flask:
+    """`hosts` are the names that it answers to. By default, any."""
+    app = Flask(__name__)
+    app.config.update(MAX_CONTENT_LENGTH=limits.REQUEST_BYTES, TRUSTED_HOSTS=hosts)
+
+    identity = "-".join(each.fingerprint() for each in recognizer.classifiers)
+
+    @functools.lru_cache(_REMEMBERED)
+    def adapted(examples: str) -> Recognizer:
+        person, given = recognizer.copy(), json.loads(examples)
+        characters = [_character(each, f"Example {number}") for number, each in enumerate(given, 1)]
+        person.adapt(characters, [each.get("label") for each in given])
+        return person
+
+    @app.get("/")
+    def page() -> Response:
+        return app.send_static_file("index.html")
+
+    @app.get("/api/model")
+    def model() -> Response:
+        return jsonify(
+            id=identity,
+            classes=len(recognizer.vocabulary),
+            reads=recognizer.kinds,
+            adapts=all(each.class_means is not None for each in recognizer.classifiers),
+            most_examples=limits.EXAMPLES,
+            notice=" ".join(dict.fromkeys(each.notice for each in recognizer.classifiers if each.notice)),
+        )
+
+    @app.post("/api/recognize")
+    def recognize() -> Response:
+        body = _body()
+        dataset, examples = dataset_of([_character(body, "The request")]), _field(body, "examples", list, [])
+        limits.check_limit(len(examples), limits.EXAMPLES, "examples", "The request")
+        text = json.dumps(examples)
+        fit = adapted if len(text) < limits.REQUEST_BYTES / 8 else adapted.__wrapped__
+        person = fit(text) if examples else recognizer
+        only = _field(body, "only", str, "") or None
+        (candidates,) = person.candidates(dataset, _field(body, "top", int, 10), only)
+        maps = {"maps": _maps(recognizer, dataset)} if _field(body, "maps", bool, False) else {}
+        return jsonify(candidates=[each._asdict() for each in candidates], **maps)
+
+    @app.errorhandler(HccrError)
+    def bad_input(error: HccrError) -> tuple[Response, int]:
+        return jsonify(error=str(error)), 400
+
+    @app.errorhandler(HTTPException)
+    def refused(error: HTTPException) -> tuple[Response, int]:
+        too_large = f"The request is over the limit of {limits.REQUEST_BYTES:,} bytes."
+        return jsonify(error=too_large if error.code == 413 else error.description), error.code or 500
+
+    @app.after_request
+    def with_headers(response: Response) -> Response:
+        response.headers.update(_HEADERS)
+        return response
+
+    return app
+
+
+def _body() -> dict[str, Any]:
+    try:
+        body = json.loads(decode_text(request.get_data(), "The request"))
+    except (ValueError, RecursionError) as error:
+        raise HccrError(f"The request: invalid JSON ({error}).") from error
+    if not isinstance(body, dict):
+        raise HccrError('The request: expected an object with "strokes" or "image".')
+    return body
+
+
+def _field(body: dict[str, Any], name: str, kind: type, default: Any) -> Any:
+    value = default if body.get(name) is None else body[name]
+    if type(value) is not kind:
+        raise HccrError(f'The request: "{name}" should be of type {kind.__name__}.')
+    return value
+
+
+def _character(fields: Any, where: str) -> Any:
+    """Strokes, or an image's bytes. Never text, which a recogniser would take for a path."""
+    if not isinstance(fields, dict):
+        raise HccrError(f'{where}: expected an object with "strokes" or "image".')
+    if "image" not in fields:
+        return parse_strokes(fields, where)
+    try:
+        return base64.b64decode("".join(fields["image"].rpartition(",")[2].split()), validate=True)
+    except (AttributeError, ValueError) as error:
+        raise HccrError(f'{where}: "image" should be an image file in base64, or a data URL.') from error
+
+
+def _maps(recognizer: Recognizer, dataset: Dataset) -> dict[str, Any]:
+    """The first channels of the network's input, each row by row, as base64 of magnitudes from 0 to 255."""
+    featuriser = recognizer.classifier_for(dataset).featuriser
+    maps = np.abs(np.asarray(densify(featuriser(dataset.batch(np.arange(1), featuriser.points)))))[0, ..., :_MOST_MAPS]
+    levels = np.rint(255 * maps / max(maps.max(), 1e-6)).astype(np.uint8).transpose(2, 0, 1)
+    return {"side": len(maps), "channels": [base64.b64encode(each.tobytes()).decode() for each in levels]}

@@ -1,0 +1,21 @@
+#!/usr/bin/env bash
+# Several CPU processes on this machine, joined over loopback, to try a cluster run without a cluster.
+#   [PROCESSES=2] [PORT=12355] launch/local.sh [--dry-run] --config=configs/NAME.py [ARGUMENT...]
+set -euo pipefail
+# shellcheck source=launch/common.sh
+source "$(dirname "$0")/common.sh"
+
+processes=${PROCESSES:-2}
+for ((id = 0; id < processes; id++)); do
+  run exec env JAX_PLATFORMS=cpu "${train[@]}" \
+    --coordinator="127.0.0.1:${PORT:-12355}" --processes="$processes" --process-id="$id" &
+  if $dry_run; then wait; fi
+done
+if $dry_run; then exit; fi
+
+# A signal makes them all save and stop. If one fails, the others are stopped too.
+stop() { jobs -p | xargs kill 2> /dev/null || true; }
+trap 'stop; wait; exit 143' TERM INT
+for ((id = 0; id < processes; id++)); do
+  wait -n || { status=$? && stop && wait && exit "$status"; }
+done
