@@ -7,6 +7,7 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from hccr_jax import __version__
 from hccr_jax.errors import HccrError
@@ -158,6 +159,13 @@ def _count(text: str) -> int:
 def _set_up_output() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    sys.unraisablehook = _report_unraisable
     logger = logging.getLogger("hccr_jax")
     logger.handlers, logger.propagate = [logging.StreamHandler(sys.stderr)], False
     logger.setLevel(logging.INFO)
+
+
+def _report_unraisable(unraisable: Any) -> None:
+    """Once a checkpoint's save has failed, each of its other writes fails to report back. One message is enough."""
+    if str(unraisable.exc_value) != "Event loop is closed":
+        sys.__unraisablehook__(unraisable)

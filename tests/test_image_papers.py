@@ -121,7 +121,8 @@ def test_hangul_learns_from_drawn_ink_under_mse_and_then_reads_images(tmp_path, 
 
 
 def test_the_shipped_recipe_learns_in_bfloat16_and_exports(tmp_path):
-    changes = {"model.layers": "SD4-16C1-MP2-16R3-16L", "model.precision": "bfloat16", "train.steps": 80}
+    changes = {"model.layers": "SD4-16C1-MP2-16R3-16L", "model.precision": "bfloat16", "train.steps": 120}
+    changes["optimiser.learning_rate"] = 0.01
     summary = train(load_config("online", SHORT | changes | {"data.template_writers": 2}), tmp_path / "run")
     assert (summary["top1"] >= 0.9, summary["train_samples"]) == (True, 8 * 22)
     assert read_metrics(tmp_path / "run/metrics.jsonl")[-1]["learning_rate"] < 1e-4

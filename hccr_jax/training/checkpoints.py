@@ -39,6 +39,7 @@ def saved_steps(folder: Path) -> list[int]:
 def checkpoint_manager(folder: Path, keep: int) -> Iterator[ocp.CheckpointManager]:
     policy = ocp.checkpoint_managers.LatestN(keep)
     options = ocp.CheckpointManagerOptions(preservation_policy=policy, cleanup_tmp_directories=True)
+    logging.getLogger("absl").addFilter(_is_not_a_failure)
     with _saving(folder):
         manager = ocp.CheckpointManager(_absolute(folder), options=options)
     try:
@@ -63,6 +64,11 @@ def _saving(folder: os.PathLike[str]) -> Iterator[None]:
             f"{folder}: a checkpoint cannot be saved ({cause}). Earlier ones are whole: once that is mended, "
             "the same command resumes."
         ) from error
+
+
+def _is_not_a_failure(record: logging.LogRecord) -> bool:
+    """Orbax logs a failed save, with tracebacks, from each of its threads. `_saving` reports it once."""
+    return record.levelno < logging.ERROR or "orbax" not in record.pathname
 
 
 def _absolute(path: Path) -> Path:
