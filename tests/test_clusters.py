@@ -41,7 +41,7 @@ def free_port():
 
 
 def start_pair(workdir):
-    cluster = [f"--coordinator=127.0.0.1:{free_port()}", "--processes=2", "--cluster-timeout=60"]
+    cluster = [f"--coordinator=127.0.0.1:{free_port()}", "--processes=2", "--cluster-timeout=30"]
     return [subprocess.Popen([*tiny_command(workdir, DENSE), *cluster, f"--process-id={n}"], cwd=ROOT) for n in (0, 1)]
 
 

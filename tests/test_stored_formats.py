@@ -39,7 +39,9 @@ def test_stored_workdirs_resume(unpacked, name, tmp_path):
     workdir = shutil.copytree(stored, tmp_path / name, ignore=shutil.ignore_patterns("model*.npz", "summary.json"))
     config = json.loads((stored / "config.json").read_text())
     del config["format_version"]
-    assert train(config, workdir)["steps"] == json.loads((stored / "summary.json").read_text())["steps"]
+    config["model"]["batch_norm"] = True  # As a preset may come to use a setting that these runs predate.
+    for _ in range(2):
+        assert train(config, workdir)["steps"] == json.loads((stored / "summary.json").read_text())["steps"]
     assert read_metrics(workdir / "metrics.jsonl")[:5] == read_metrics(stored / "metrics.jsonl")[:5]
     ours, theirs = (load_model(folder / "model.npz").variables for folder in (workdir, stored))
     jax.tree.map(functools.partial(np.testing.assert_allclose, atol=1e-3), ours, theirs)

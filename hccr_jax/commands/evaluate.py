@@ -2,12 +2,12 @@
 
 import argparse
 import json
-from pathlib import Path
 from typing import Any
 
 from hccr_jax.commands.models import load_recognizer
 from hccr_jax.commands.printing import describe_scores
 from hccr_jax.experiments.evaluation import evaluate
+from hccr_jax.locations import locate
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.report:
         from hccr_jax.experiments.report import write_report  # Matplotlib is slow to import.
 
-        write_report(evaluation, Path(arguments.report))
+        write_report(evaluation, locate(arguments.report))
 
 
 def _describe_gain(row: dict[str, Any]) -> str:

@@ -2,16 +2,16 @@
 
 import argparse
 import json
-from pathlib import Path
 
 from hccr_jax.experiments.suspects import find_suspects
+from hccr_jax.locations import locate
 from hccr_jax.runtime import cache_compilations
 
 
 def run(arguments: argparse.Namespace) -> None:
     cache_compilations()
     suspects = find_suspects(arguments.workdir)
-    folder = Path(arguments.output or arguments.workdir).expanduser()
+    folder = locate(arguments.output or arguments.workdir)
     suspects.write(folder)
     if arguments.json:
         for row in suspects.rows:

@@ -3,7 +3,9 @@
 import argparse
 import hashlib
 import json
+import os
 import shlex
+import sys
 from pathlib import Path
 
 from hccr_jax.commands.printing import describe_scores
@@ -23,6 +25,8 @@ def run(arguments: argparse.Namespace) -> None:
 
     cluster = (arguments.coordinator, arguments.processes, arguments.process_id, arguments.detect_cluster)
     Cluster(*cluster, arguments.cluster_timeout).join()
+    if arguments.coordinator or arguments.detect_cluster:
+        _keep_stdout_for_python()
     cache_compilations()
     with leaving_on_error():
         summary = train(config, workdir)
@@ -34,6 +38,12 @@ def run(arguments: argparse.Namespace) -> None:
     kind = "synthetic test samples" if summary["synthetic"] and not config.data.test else "test samples"
     print(describe_scores(summary), f"on {summary['test_samples']:,} {kind}.")
     print("Try it:", shlex.join(["hccr", "recognize", "--model", str(workdir), "FILE"]))
+
+
+def _keep_stdout_for_python() -> None:
+    """Gloo, which joins CPU processes, chatters on the descriptor of stdout. That now leads to stderr."""
+    sys.stdout = os.fdopen(os.dup(1), "w", encoding="utf-8")
+    os.dup2(2, 1)
 
 
 def _default_workdir(spec: str, overrides: Overrides) -> Path:

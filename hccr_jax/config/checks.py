@@ -141,7 +141,6 @@ def _relations(config: ConfigDict) -> list[tuple[bool, str]]:
         ),
         (features.kind != "pixels" or features.normalisation == "box", "Pixels take only features.normalisation=box."),
         (images or not distortion.elastic, "distortion.elastic needs features.kind pixels or gradients."),
-        (model.lda or not model.tune_lda, "model.tune_lda needs model.lda."),
         (model.start_from or not model.frozen, "model.frozen needs model.start_from."),
         (
             not model.start_from or (model.classifier == "softmax" and not config.rbm.epochs),

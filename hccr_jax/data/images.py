@@ -1,6 +1,7 @@
 """Image files, PIL images and arrays, in any mode, as samples."""
 
 import io
+import threading
 import warnings
 from collections.abc import Iterable, Sequence
 
@@ -17,16 +18,23 @@ Gray = UInt8[np.ndarray, "height width"]
 # Pillow reads more, but some of its other formats start outside programs.
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP", "PPM")
 _JPEG_SIDE = 2048
+_DECODING = threading.Lock()  # Silencing Pillow's warnings is not safe from two threads at once.
 
 
 def read_image(data: bytes, source: str) -> Chunk:
     """A sample for each page of a TIFF. Any other file is one sample."""
     try:
-        with warnings.catch_warnings(action="ignore"), Image.open(io.BytesIO(data), formats=_FORMATS) as image:
+        with (
+            _DECODING,
+            warnings.catch_warnings(action="ignore"),
+            Image.open(io.BytesIO(data), formats=_FORMATS) as image,
+        ):
             image.draft(None, (_JPEG_SIDE, _JPEG_SIDE))
-            pages = ImageSequence.Iterator(image) if image.format == "TIFF" else [image]
-            return chunk_from_images(source, (gray_levels(page, source) for page in pages))
-    except HccrError:
+            pages, pixels = [], 0
+            for page in ImageSequence.Iterator(image) if image.format == "TIFF" else [image]:
+                limits.check_limit(pixels := pixels + page.width * page.height, limits.PIXELS, "pixels", source)
+                pages.append(gray_levels(page, source))
+    except (HccrError, MemoryError):
         raise
     except Image.DecompressionBombError as error:
         raise HccrError(f"{source}: the image is over the limit of {limits.PIXELS:,} pixels.") from error
@@ -34,6 +42,7 @@ def read_image(data: bytes, source: str) -> Chunk:
         raise HccrError(f"{source}: this is not an image in any of {', '.join(_FORMATS)}.") from error
     except Exception as error:  # Pillow's decoders raise many kinds.
         raise HccrError(f"{source}: the image is cut off or damaged ({error}).") from error
+    return chunk_from_images(source, pages)
 
 
 def chunk_from_images(

@@ -1,5 +1,6 @@
 """Finds the data files behind a path, a folder, a zip or a glob, and reads each with its format's reader."""
 
+import contextlib
 import dataclasses
 import glob
 import logging
@@ -40,7 +41,7 @@ class Source:
 
     @property
     def name(self) -> str:
-        return f"{self.path}/{decode_name(self.member)}" if self.member else str(self.path)
+        return f"{self.path}/{self.member}" if self.member else str(self.path)
 
     @property
     def suffix(self) -> str:
@@ -83,7 +84,7 @@ def read_sources(sources: Sequence[Source]) -> Iterator[Chunk]:
                 limits.check_limit(source.path.stat().st_size, limits.FILE_BYTES, "bytes", source.name)
                 return source.path.read_bytes()
             if archive is None or archive.filename != str(source.path):
-                archive = zipfile.ZipFile(source.path)
+                archive = _open_zip(source.path)
             size = archive.getinfo(source.member).file_size
             limits.check_limit(size, limits.FILE_BYTES, "bytes", source.name)
             return _read_member(archive, source.member, size)
@@ -103,6 +104,14 @@ def read_sources(sources: Sequence[Source]) -> Iterator[Chunk]:
     finally:
         if archive:
             archive.close()
+
+
+def _open_zip(path: Path) -> zipfile.ZipFile:
+    """Names that the zip does not mark as UTF-8 are that anyway if macOS made it, and GBK if Chinese Windows did."""
+    for encoding in ("utf-8", "gb18030"):
+        with contextlib.suppress(UnicodeDecodeError):
+            return zipfile.ZipFile(path, metadata_encoding=encoding)
+    return zipfile.ZipFile(path)
 
 
 def _read_member(archive: zipfile.ZipFile, member: str, size: int) -> bytes:
@@ -157,13 +166,13 @@ def _expand(path: Path, named: bool, parents: frozenset[Path] = frozenset()) -> 
 
 
 def _members(path: Path) -> Iterator[Source]:
-    with zipfile.ZipFile(path) as archive:
+    with _open_zip(path) as archive:
         limits.check_expansion(sum(info.file_size for info in archive.infolist()), path.stat().st_size, str(path))
         members = sorted((name.replace("\\", "/").split("/"), name) for name in archive.namelist())
         for parts, name in members:
             if parts[-1] and not _is_clutter(parts):
                 suffix = suffix_of(parts[-1])
-                folder = decode_name(name).replace("\\", "/").split("/")[-2:-1] if suffix in IMAGE_FILES else []
+                folder = parts[-2:-1] if suffix in IMAGE_FILES else []
                 sniffed = ink_suffix(_read_member(archive, name, _SNIFFED_BYTES)) if suffix in SHARED_SUFFIXES else None
                 yield Source(path, name, _folder_label("".join(folder), surely=True), sniffed=sniffed)
 

@@ -19,16 +19,8 @@ def decode_text(data: bytes, source: str, declared: str | None = None) -> str:
 
 
 def decode_name(name: str) -> str:
-    """A file's name. One from a zip that does not say its encoding, or from a foreign disk, is UTF-8 or else GBK."""
-    if name.isascii():
-        return name
-    try:
-        data = os.fsencode(name) if re.search("[\udc80-\udcff]", name) else name.encode("cp437")
-        text = decode_text(data, name)
-    except (UnicodeEncodeError, HccrError):
-        return name
-    # Accented Latin letters can pass for GBK by chance, but hardly for its common characters.
-    return text if _decoded(data, "utf-8") or _decoded(data, "gb2312") or not name.isalpha() else name
+    """A file's name that is not in the system's encoding, as after unpacking a Windows zip, is taken to be GBK."""
+    return (_decoded(os.fsencode(name), "gb18030") or name) if re.search("[\udc80-\udcff]", name) else name
 
 
 def _decoded(data: bytes, encoding: str) -> str | None:

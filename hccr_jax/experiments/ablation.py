@@ -18,6 +18,7 @@ from hccr_jax.experiments.plots import plot_column, plot_metric
 from hccr_jax.experiments.results import Results
 from hccr_jax.experiments.runs import Run, finished_run
 from hccr_jax.features.featuriser import Featuriser
+from hccr_jax.locations import locate
 from hccr_jax.models.architecture import Architecture
 
 logger = logging.getLogger(__name__)
@@ -56,7 +57,7 @@ def ablate(
         name = ", ".join(f"{key}={value}" for key, value in settings.items())
         base = _with_preset(config, settings.pop("preset", ""))
         variants.append(Variant(name, override(base, {**(overrides or {}), **settings})))
-    folder = Path(workdir).expanduser()
+    folder = locate(workdir)
     results = run_variants("Ablation", variants, folder, seeds, target)
     results.write(folder)
     return results

@@ -4,7 +4,6 @@ import math
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from hccr_jax.features.directions import eight_directions, splat
@@ -81,7 +80,7 @@ def _foreground(picture: Picture) -> Bool[Array, "side side"]:
 
 def _within_box(occupied: Bool[Array, " side"]) -> tuple[Float[Array, " side"], Float[Array, ""]]:
     """Each pixel's distance from the middle of the ink's extent, and that extent with the gradient's fringe."""
-    at = np.arange(len(occupied), dtype=np.float32)
+    at = jnp.arange(len(occupied), dtype=jnp.float32)
     first, last = jnp.argmax(occupied), len(occupied) - 1 - jnp.argmax(occupied[::-1])
     return at - (first + last) / 2, last - first + 3.0
 

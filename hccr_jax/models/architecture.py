@@ -81,7 +81,7 @@ class Architecture:
             model.initialisation,
             model.edge_operators,
             model.input_noise,
-            model.tune_lda and bool(layers),
+            bool(model.tune_lda and model.lda and layers),
         )
 
     @property

@@ -82,7 +82,7 @@ def load_arrays(path: Path) -> Variables:
     try:
         data = path.read_bytes()
         with np.lib.npyio.NpzFile(io.BytesIO(data), allow_pickle=False) as arrays:
-            members = arrays.zip.infolist()
+            members = zipfile.ZipFile(io.BytesIO(data)).infolist()
             check_expansion(sum(member.file_size for member in members), len(data), str(path))
             if any(member.compress_type > zipfile.ZIP_DEFLATED or member.filename[-4:] != ".npy" for member in members):
                 raise ValueError("it holds more than NumPy arrays")

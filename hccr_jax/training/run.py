@@ -34,8 +34,8 @@ def train(config: ConfigDict | str, workdir: str | os.PathLike[str]) -> Summary:
 
     `config` is a config, or a name such as "dropsample:C".
     """
-    config = checked(load_config(config) if isinstance(config, str) else config)
     folder = Workdir(workdir)
+    config = folder.as_started(checked(load_config(config) if isinstance(config, str) else config))
     with ThreadPoolExecutor() as background:
         if config.data.train and not folder.summary.exists():
             background.submit(compile_featuriser, config)  # Only a head start: its errors come up again below.

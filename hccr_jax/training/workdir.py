@@ -1,6 +1,7 @@
 """A run's folder: what it holds, and whether a command may go on with it."""
 
 import contextlib
+import logging
 import os
 from collections.abc import Iterator
 
@@ -9,12 +10,15 @@ from ml_collections import ConfigDict
 
 from hccr_jax import atomic
 from hccr_jax.config.checks import checked
-from hccr_jax.config.overrides import flatten
+from hccr_jax.config.defaults import default_config
+from hccr_jax.config.overrides import flatten, override
 from hccr_jax.data.splits import Splits
 from hccr_jax.errors import HccrError
 from hccr_jax.locations import is_remote, locate
 from hccr_jax.models.model_file import check_format
 from hccr_jax.training.cluster import is_leader, wait_for_all
+
+logger = logging.getLogger(__name__)
 
 WORKDIR_FORMAT = 1
 
@@ -49,6 +53,13 @@ class Workdir:
         except HccrError as error:
             raise HccrError(f"{self.config_file}: {error}") from error
 
+    def as_started(self, config: ConfigDict) -> ConfigDict:
+        """The config, less the settings that did not yet exist when this run began. A preset may use them by now."""
+        defaults, now = flatten(default_config()), flatten(config)
+        if newer := {key: defaults[key] for key in self._newer_keys() if now[key] != defaults[key]}:
+            logger.warning("%s began before there was %s, and goes on without", self.path, ", ".join(newer))
+        return override(config, newer)
+
     def vocabulary(self) -> list[str]:
         return atomic.read_json(self.data_file)["vocabulary"]
 
@@ -61,7 +72,10 @@ class Workdir:
         with self._lock():
             if is_leader():
                 self._check(config, description)  # Another run may have started, and ended, since.
-                atomic.write_json(self.config_file, {"format_version": WORKDIR_FORMAT, **config.to_dict()})
+                stored = config.to_dict()
+                for section, name in (key.split(".") for key in self._newer_keys()):
+                    del stored[section][name]
+                atomic.write_json(self.config_file, {"format_version": WORKDIR_FORMAT, **stored})
                 atomic.write_json(self.data_file, description)
             wait_for_all()
             yield
@@ -105,6 +119,12 @@ class Workdir:
             ]
         if changes:
             raise HccrError(f"{self.path}: it holds a different run ({'; '.join(changes)}). Choose another workdir.")
+
+    def _newer_keys(self) -> list[str]:
+        if not (self.config_file.exists() and self._holds_work()):
+            return []
+        stored = flatten(atomic.read_json(self.config_file))
+        return [key for key in flatten(default_config()) if key not in stored and key.count(".") == 1]
 
     def _holds_work(self) -> bool:
         saved = (path.name[-1].isdecimal() or path.suffix == ".npz" for path in self.checkpoints.glob("*"))

@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Iterable
-from pathlib import Path
 
 from hccr_jax.config.overrides import Overrides
 from hccr_jax.errors import HccrError, suggestion
 from hccr_jax.experiments.results import Results
 from hccr_jax.experiments.studies import dropdistortion, dropsample, hangul
 from hccr_jax.experiments.studies.setting import SCALES, Setting
+from hccr_jax.locations import locate
 
 STUDIES = {
     f"{module.__name__.rpartition('.')[2]}-{study.__name__.replace('_', '-')}": study
@@ -37,7 +37,7 @@ def run_study(
     for word, known, kind in ((name, list(STUDIES), "study"), (scale, list(SCALES), "scale")):
         if word not in known:
             raise HccrError(f"There is no {kind} {word}. {suggestion(word, known)}")
-    folder = Path(workdir).expanduser()
+    folder = locate(workdir)
     setting = Setting(
         SCALES[scale], folder, tuple(SCALES[scale].seeds if seeds is None else seeds), overrides or {}, target
     )
