@@ -15,6 +15,8 @@ from hccr_jax.data.json_ink import parse_strokes
 from hccr_jax.data.sources import find_sources, read_sources
 from hccr_jax.errors import HccrError
 
+_LEAST_SIDE, _MOST_STROKES = 8, 48
+
 
 def dataset_of(characters: Iterable[Any]) -> Dataset:
     """A sample for each character, in order."""
@@ -34,23 +36,24 @@ def _chunks(characters: Iterable[Any]) -> Iterator[Chunk]:
 
 
 def _is_ink(character: Any) -> bool:
-    """An array is strokes only if it is strokes x points x 2, or x 3 and of no type that pixels have."""
+    """An array is strokes if it is strokes x points x coordinates, and does not look like pixels."""
     if isinstance(character, np.ndarray):
         if character.ndim != 3 or character.dtype == object:
             return character.dtype == object or character.ndim < 2
-        return character.shape[2] == 2 or (character.shape[2] == 3 and not _looks_like_pixels(character))
+        columns = character.shape[2]
+        return 2 <= columns < _LEAST_SIDE and not (columns <= 4 and _looks_like_pixels(character))
     pillow = sys.modules.get("PIL.Image")
     return not isinstance(character, str | bytes | os.PathLike) and not (pillow and isinstance(character, pillow.Image))
 
 
 def _looks_like_pixels(array: np.ndarray) -> bool:
-    """Unlike (x, y, t) points, a picture's rows repeat their values, for they are mostly paper."""
-    if min(array.shape[:2]) < 8 or array.dtype.kind not in "biuf":
+    """A picture's red and green go together, or are flat. The x and y of many strokes do not."""
+    if min(array.shape[:2]) < _LEAST_SIDE or array.shape[2] == 2 or array.dtype.kind not in "biuf":
         return False
     if array.dtype in (np.uint8, np.uint16, np.bool_):
         return True
     x, y = (array[..., channel].astype(np.float64).ravel() for channel in (0, 1))
-    return not (x.std() and y.std()) or (len(array) >= 24 and bool(np.corrcoef(x, y)[0, 1] > 0.5))
+    return not (x.std() and y.std()) or len(array) >= _MOST_STROKES or bool(np.corrcoef(x, y)[0, 1] > 0.9)
 
 
 def _single(character: Any, where: str) -> Chunk:

@@ -58,7 +58,7 @@ def chunk_from_images(
 
 
 def gray_levels(image: Image.Image | np.ndarray, where: str) -> Gray:
-    """An upright gray image. An array is height x width, with 1 to 4 channels last or one channel first."""
+    """An upright gray image. An array is height x width, with up to 4 channels last or first."""
     if isinstance(image, np.ndarray):
         image = _from_array(image, where)
     limits.check_limit(image.width * image.height, limits.PIXELS, "pixels", where)
@@ -76,8 +76,10 @@ def gray_levels(image: Image.Image | np.ndarray, where: str) -> Gray:
 
 
 def _from_array(array: np.ndarray, where: str) -> Image.Image:
-    if array.ndim == 3 and 1 in (array.shape[0], array.shape[2]):
-        array = array[..., 0] if array.shape[2] == 1 else array[0]
+    if array.ndim == 3 and array.shape[0] <= 4 < array.shape[2]:
+        array = array.transpose(1, 2, 0)
+    if array.shape[2:] == (1,):
+        array = array[..., 0]
     if array.dtype.kind not in "biuf" or not array.size or array.shape[2:] not in ((), (2,), (3,), (4,)):
         raise HccrError(f"{where}: an image should be height x width x channels, not {array.dtype}{list(array.shape)}.")
     limits.check_limit(array.shape[0] * array.shape[1], limits.PIXELS, "pixels", where)

@@ -17,7 +17,8 @@ Gray = UInt8[np.ndarray, "height width"]
 Darkness = Float[np.ndarray, "height width"]
 
 _LARGEST_SIDE = 2048  # A larger image is reduced first.
-_PAPER_SIDE = 128  # The paper's brightness is estimated at about this resolution.
+_PAPER_SIDE = 48  # The paper's brightness is estimated at about this resolution.
+_SMOOTHED_FROM_SIDE = 256
 _LEAST_CONTRAST = 10  # Gray levels, above the noise.
 _THINNEST, _THICKENED = 1.2, 2.5  # Stroke widths on the canvas, in pixels.
 _MOST_BLOBS = 256
@@ -51,7 +52,7 @@ def _find_ink(gray: Gray) -> tuple[Darkness, bool]:
     darkness = 255 * (paper - gray) / np.maximum(paper, 32)
     if level is not None:
         return np.maximum(darkness, 0), True
-    if max(gray.shape) > 2 * _PAPER_SIDE:
+    if max(gray.shape) > _SMOOTHED_FROM_SIDE:
         darkness = ndimage.uniform_filter(darkness, 3)
     low, middle = np.percentile(darkness, [16, 50])  # The noise is judged on the side that ink does not reach.
     if darkness.max() - middle < 8 * (middle - low):
@@ -83,6 +84,8 @@ def _paper(gray: Gray, level: int | None) -> Darkness:
     reach = max(max(small.shape) // 4, 1)
     padded = np.pad(small, reach, "edge") if level is None else np.pad(small, reach, constant_values=level)
     closed = ndimage.grey_closing(padded, 2 * reach + 1, mode="nearest")[reach:-reach, reach:-reach]
+    if step > 1:  # Lest the blurred edge of a shadow pass for a stroke.
+        closed = ndimage.minimum_filter(closed, 3)
     return np.asarray(Image.fromarray(closed).resize(gray.shape[::-1], Image.Resampling.BILINEAR), np.float32)
 
 
