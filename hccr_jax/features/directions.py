@@ -14,12 +14,16 @@ def eight_directions(vectors: Float[Array, "*points 2"]) -> Float[Array, "*point
 
     Direction k lies at k x 45 degrees from the x axis, turning towards the y axis: right, down-right, down, ...
     """
-    x, y = vectors[..., 0], vectors[..., 1]
+    return jnp.stack(direction_parts(vectors[..., 0], vectors[..., 1]), axis=-1)
+
+
+def direction_parts(x: Float[Array, "*points"], y: Float[Array, "*points"]) -> list[Float[Array, "*points"]]:
+    """The same, from separate components to separate directions."""
     parts = []
     for _ in range(4):
         parts += [x - jnp.abs(y), math.sqrt(2) * jnp.minimum(x, y)]
         x, y = y, -x
-    return jnp.maximum(jnp.stack(parts, axis=-1), 0)
+    return [jnp.maximum(part, 0) for part in parts]
 
 
 def splat(
@@ -37,16 +41,21 @@ def splat(
 def splat_by_scatter(
     points: Float[Array, "points 2"], values: Float[Array, "points channels"], grid: int
 ) -> Float[Array, "grid grid channels"]:
-    """Bilinear. Each point makes one update, with the shares of all four cells. It is quicker on a CPU."""
-    place = points + (grid + 1) / 2
-    cell = jnp.clip(jnp.floor(place), 0, grid)
-    x, y = jnp.maximum(1 - jnp.abs((place - cell).T[:, :, None] - jnp.arange(2)[None, None]), 0)
-    shares = (y[:, :, None] * x[:, None, :]).reshape(-1, 4, 1) * values[:, None, :]
-    index = (cell[:, 1] * (grid + 1) + cell[:, 0]).astype(jnp.int32)
-    sums = jnp.zeros(((grid + 1) ** 2, 4 * values.shape[1]))
-    sums = sums.at[index].add(shares.reshape(len(points), -1), mode="promise_in_bounds", wrap_negative_indices=False)
-    sums = sums.reshape(grid + 1, grid + 1, 4, -1)
-    return sums[1:, 1:, 0] + sums[1:, :-1, 1] + sums[:-1, 1:, 2] + sums[:-1, :-1, 3]
+    """Bilinear, and quicker on a CPU. The sums have a border for the points that fall outside."""
+    side, place = grid + 2, points.T + (grid + 1) / 2
+    column, row = cell = jnp.clip(jnp.floor(place), 0, grid)
+    (left, top), (right, bottom) = (jnp.maximum(1 - jnp.abs(place - cell - far), 0) for far in (0, 1))
+    first = (row * side + column).astype(jnp.int32)
+
+    def add_corner(sums: Array, corner: tuple[Array, Array]) -> tuple[Array, None]:
+        offset, shares = corner
+        cells = sums.at[first + offset]
+        return cells.add(shares[:, None] * values, mode="promise_in_bounds", wrap_negative_indices=False), None
+
+    # Outside a loop, XLA would work out each point again for every corner and channel.
+    corners = jnp.array([0, 1, side, side + 1]), jnp.stack([top * left, top * right, bottom * left, bottom * right])
+    sums, _ = jax.lax.scan(add_corner, jnp.zeros((side * side, values.shape[1])), corners)
+    return sums.reshape(side, side, -1)[1:-1, 1:-1]
 
 
 def splat_by_product(

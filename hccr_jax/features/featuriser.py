@@ -14,7 +14,7 @@ from hccr_jax.data.dataset import Inputs, Pictures
 from hccr_jax.data.ink import CANVAS, EXTENT
 from hccr_jax.features.directions import eight_directions, splat
 from hccr_jax.features.distort import Scalar, affine, deform
-from hccr_jax.features.gradients import Field, Picture, gradient_maps, normalise_gray, normalised_places
+from hccr_jax.features.gradients import Field, Picture, block_sums, gradient_maps, normalise_gray, normalised_places
 from hccr_jax.features.maps import SparseMaps, draw
 from hccr_jax.features.normalise import fit_box, normalise
 from hccr_jax.features.path import TINY, Ink, Walk, central_moves, imaginary_strokes, real_strokes, walk
@@ -114,7 +114,8 @@ class Featuriser:
             picture = warp(picture, self.size if pixels else EXTENT, zoomed, field)
         if pixels:
             return picture[..., None]
-        places = self.size * normalised_places(picture, self.normalisation, self.strip_strength)
+        block = 2 if 4 * self.grid <= CANVAS else 1  # A coarse grid needs only a place for every four pixels.
+        places = self.size * normalised_places(block_sums(picture, block), self.normalisation, self.strip_strength)
         return gradient_maps(picture, places, self.grid, self.blur, self.cooperated) ** self.power
 
     def _picture(

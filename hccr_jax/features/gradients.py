@@ -1,12 +1,13 @@
 """The offline directMap: an image's Sobel gradient, split into eight directions and moved by a normalisation."""
 
+import functools
 import math
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from hccr_jax.features.directions import eight_directions, splat
+from hccr_jax.features.directions import direction_parts, splat
 from hccr_jax.features.normalise import adapted_sides, line_density, normalise, strip_weights
 from hccr_jax.features.path import TINY
 
@@ -61,17 +62,24 @@ def gradient_maps(
 ) -> Float[Array, "grid grid 8"]:
     """Each cell gets the gradient of the pixels that land on it, times the area that they cover there.
 
-    `places` are in cells. Unless `cooperated`, the gradient is that of the normalised image.
+    `places` are in cells, one for each pixel or for each block of pixels.
+    Unless `cooperated`, the gradient is that of the normalised image.
     """
-    (x_y, x_x), (y_y, y_x) = jnp.gradient(places[0]), jnp.gradient(places[1])
+    block = len(picture) // places.shape[1]
+    (x_y, x_x), (y_y, y_x) = (jnp.stack(jnp.gradient(each, block)) for each in places)
     along_x, along_y = sobel(picture)
-    if cooperated:
-        area = jnp.abs(x_x * y_y - x_y * y_x)
-        along_x, along_y = (part * area * len(picture) / grid for part in (along_x, along_y))
-    else:  # The inverse transpose of the Jacobian, times its determinant.
+    if not cooperated:  # The inverse transpose of the Jacobian, times its determinant.
+        x_y, x_x, y_y, y_x = (each.repeat(block, 0).repeat(block, 1) for each in (x_y, x_x, y_y, y_x))
         along_x, along_y = y_y * along_x - y_x * along_y, x_x * along_y - x_y * along_x
-    values = eight_directions(jnp.stack([along_x.ravel(), along_y.ravel()], axis=1))
-    return splat(places.reshape(2, -1).T, values, grid, blur)
+    parts = direction_parts(along_x, along_y)
+    area = jnp.abs(x_x * y_y - x_y * y_x) * len(picture) / grid if cooperated else 1
+    values = jnp.stack([(block_sums(part, block) * area).ravel() for part in parts])
+    return splat(places.reshape(2, -1).T, values.T, grid, blur)
+
+
+def block_sums(picture: Picture, block: int) -> Float[Array, "_ _"]:
+    rows = functools.reduce(jnp.add, [picture[at::block] for at in range(block)])
+    return functools.reduce(jnp.add, [rows[:, at::block] for at in range(block)])
 
 
 def _foreground(picture: Picture) -> Bool[Array, "side side"]:

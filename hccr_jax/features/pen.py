@@ -1,10 +1,10 @@
 """Ink drawn as an image, like a settled scan."""
 
-import math
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from hccr_jax.data.ink import CANVAS, EXTENT
@@ -16,6 +16,7 @@ from hccr_jax.features.path import Ink, real_strokes, walk
 _WIDTHS = (1.5, 4.8)  # The range of random pens, in pixels,
 _USUAL_LENGTH = 6  # for this much ink, in character sizes. People write simple characters with relatively wider pens.
 _GRAIN_SIDE = 32
+_BELL_AREA = 32 / 35
 
 
 class Pen(NamedTuple):
@@ -46,20 +47,28 @@ class Pen(NamedTuple):
 
 
 def draw_picture(ink: Ink, pen: Pen, samples: int) -> Picture:
-    """Lays a Gaussian along the path, as one product, and cuts it where it falls to half its height."""
+    """Lays a bell shape along the path, as matrix products, and cuts it where it falls to half its height."""
     path = walk(real_strokes(fit_box(ink)), samples)
     width = pen.width * jnp.clip(_USUAL_LENGTH / (samples * path.spacing), 0.7, 1.8)
     scale = EXTENT - width
     spacing = scale * path.spacing
-    deviation = jnp.maximum(width / 2.355, 0.4 * spacing)
-    deviations = deviation * jnp.stack([pen.nib, 1 / pen.nib])
-    distances = scale * path.points.T[:, None, :] - (jnp.arange(CANVAS) - (CANVAS - 1) / 2)[None, :, None]
-    x, y = jnp.exp(-0.5 * (distances / deviations[:, None, None]) ** 2)
-
+    reach = 1.1 * jnp.maximum(width, spacing)
     travelled = jnp.arange(samples) * path.spacing
     swell = 1 + pen.pressure * (jnp.sin(5 * travelled + pen.phase) + jnp.sin(11.3 * travelled - pen.phase)) / 2
-    closes = jnp.roll(path.opens, -1)
     # Each end of a stroke gets a round cap, which is all that a dot has.
-    weights = swell * spacing / (deviation * math.sqrt(2 * math.pi)) + 0.3 * path.opens + 0.3 * closes
-    height = (y * weights[None]) @ x.T
+    weights = swell * spacing / (reach * _BELL_AREA) + 0.3 * path.opens + 0.3 * jnp.roll(path.opens, -1)
+    at = (np.arange(CANVAS, dtype=np.float32) - (CANVAS - 1) / 2)[:, None]
+
+    def add_half(height: Picture, half: Float[Array, "3 points"]) -> tuple[Picture, None]:
+        x, y, weight = half[:, None]
+        return height + (_bell((y - at) * (pen.nib / reach)) * weight) @ _bell((x - at) * (1 / reach / pen.nib)).T, None
+
+    # Outside a loop, XLA on a CPU would work out each point again for every pixel.
+    points = jnp.pad(jnp.stack([*(scale * path.points.T), weights]), ((0, 0), (0, samples % 2)))
+    height, _ = jax.lax.scan(add_half, jnp.zeros((CANVAS, CANVAS)), points.reshape(3, 2, -1).swapaxes(0, 1))
     return jnp.clip((height - 0.5) / pen.softness + 0.5, 0, 1) * (height > 0.05) * pen.darkness * pen.grain
+
+
+def _bell(distance: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """Close to a Gaussian of deviation 1/3, and much cheaper."""
+    return jnp.maximum(1 - distance * distance, 0) ** 3
