@@ -13,7 +13,7 @@ from hccr_jax.features.gradients import Picture
 from hccr_jax.features.normalise import fit_box
 from hccr_jax.features.path import Ink, real_strokes, walk
 
-_WIDTHS = (1.5, 4.8)  # The range of random pens, in pixels,
+_WIDTHS = (1.3, 3.8)  # The range of random pens, in pixels,
 _USUAL_LENGTH = 6  # for this much ink, in character sizes. People write simple characters with relatively wider pens.
 _GRAIN_SIDE = 32
 _BELL_AREA = 32 / 35
@@ -22,7 +22,7 @@ _BELL_AREA = 32 / 35
 class Pen(NamedTuple):
     """The default is the plain pen that draws ink for recognition."""
 
-    width: Scalar = 2.6
+    width: Scalar = 2.1
     nib: Scalar = 1.0  # Upright strokes are this much wider, and level ones this much thinner.
     softness: Scalar = 0.7  # Of the edge: 0 is sharp, and 1 has no flat core.
     darkness: Scalar = 0.8
@@ -56,7 +56,7 @@ def draw_picture(ink: Ink, pen: Pen, samples: int) -> Picture:
     travelled = jnp.arange(samples) * path.spacing
     swell = 1 + pen.pressure * (jnp.sin(5 * travelled + pen.phase) + jnp.sin(11.3 * travelled - pen.phase)) / 2
     # Each end of a stroke gets a round cap, which is all that a dot has.
-    weights = swell * spacing / (reach * _BELL_AREA) + 0.3 * path.opens + 0.3 * jnp.roll(path.opens, -1)
+    weights = swell * spacing / (reach * _BELL_AREA) + 0.2 * path.opens + 0.2 * jnp.roll(path.opens, -1)
     at = (np.arange(CANVAS, dtype=np.float32) - (CANVAS - 1) / 2)[:, None]
 
     def add_half(height: Picture, half: Float[Array, "3 points"]) -> tuple[Picture, None]:
