@@ -38,11 +38,11 @@ BASE = {
     "features.grid": 32,
     "features.points": 160,
     "features.samples": 384,
-    "model.layers": "50C3P-100C3P-D0.1-MP2-150C3P-D0.1-200C3P-D0.2-MP2-250C3P-D0.2-300C3P-D0.3-MP2-"
-    "350C3P-D0.3-400C3P-D0.4-MP2-900FC-D0.5-200FC",
+    "model.layers": "50C3P-100C3P-MP2-D0.1-150C3P-D0.1-200C3P-MP2-D0.2-250C3P-D0.2-300C3P-MP2-D0.3-"
+    "350C3P-D0.3-400C3P-MP2-D0.4-900FC-D0.5-200FC",
     "model.leak": 1 / 3,
     "model.dropout_scale": 0.25,
-    "distortion.degrees": (0.15,),
+    "distortion.degrees": (0.1,),
     "optimiser.learning_rate": 1e-3,
     "train.batch_size": 64,
     "train.epochs": 8.0,
