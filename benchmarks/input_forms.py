@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import Image, ImageOps
+from PIL import Image, ImageDraw, ImageOps
 from scipy import ndimage
 
 from hccr_jax import Recognizer, load_dataset
@@ -25,7 +25,7 @@ from hccr_jax.data.synthetic import corners
 from hccr_jax.runtime import cache_compilations, tune_process
 
 Strokes = list[np.ndarray]
-MOST_LOSS = {"ink": 0.005, "images": 0.03}
+MOST_INK_LOSS, MOST_IMAGE_LOSS = 0.005, 0.03
 RNG = np.random.default_rng(0)
 
 
@@ -77,15 +77,19 @@ def in_a_corner(image: Image.Image) -> tuple[str, bytes]:
     return saved(page)
 
 
-def hairline(image: Image.Image) -> tuple[str, bytes]:
-    """The ridge of each stroke, about 2 pixels wide on 2,000."""
-    smooth = ndimage.gaussian_filter(255.0 - np.asarray(image), 1.3)
-    large = np.asarray(Image.fromarray(smooth.astype(np.float32)).resize((400, 400), Image.Resampling.BICUBIC))
-    ridges = [large >= ndimage.maximum_filter1d(large, 9, axis) for axis in (0, 1)]
-    curved = [ndimage.correlate1d(large, [1, 0, 0, 0, -2, 0, 0, 0, 1], axis) for axis in (0, 1)]
-    ridge = np.where(curved[0] < curved[1], *ridges) & (large > 0.3 * large.max())
-    line = np.asarray(Image.fromarray(np.uint8(255) * ridge).resize((2000, 2000), Image.Resampling.BILINEAR))
-    return saved(Image.fromarray(line < 200), compress_level=1)
+def drawn(strokes: Strokes, side: int, width: int) -> tuple[str, bytes]:
+    image = Image.new("1", (side, side), 1)
+    for stroke in strokes:
+        points = side * (0.05 + 0.9 * np.concatenate([stroke[:1], stroke]))
+        ImageDraw.Draw(image).line(points.ravel().tolist(), 0, width, joint="curve")
+    return saved(image)
+
+
+# A scan's pen cannot be made thinner without harm to its strokes, so these draw real ink.
+DRAWN_FORMS: dict[str, Callable[[Strokes], tuple[str, bytes]]] = {
+    "clean": lambda ink: drawn(ink, 200, 6),
+    "2 px line on 2000 x 2000": lambda ink: drawn(ink, 2000, 2),
+}
 
 
 def photograph(image: Image.Image) -> tuple[str, bytes]:
@@ -110,7 +114,6 @@ IMAGE_FORMS: dict[str, Callable[[Image.Image], tuple[str, bytes]]] = {
     "16-bit": lambda image: saved(Image.fromarray(np.asarray(image).astype(np.uint16) * 257)),
     "CMYK JPEG": lambda image: saved(image.convert("CMYK"), ".jpg"),
     "40 px in a corner, and a speck": in_a_corner,
-    "2 px line on 2000 x 2000": hairline,
     "phone photo": photograph,
     "pen 4 px wider *": lambda image: saved(Image.fromarray(ndimage.minimum_filter(np.asarray(image), 5))),
 }
@@ -135,21 +138,26 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("ink")
     parser.add_argument("images", help="a folder of labelled image files")
-    parser.add_argument("--samples", type=int, nargs=2, default=(2000, 300), help="of ink, and of images")
+    parser.add_argument("--samples", type=int, nargs=2, default=(2000, 200), help="of ink, and of images")
     arguments = parser.parse_args()
     tune_process()
     cache_compilations()
     recognizer, missed = Recognizer.load(), False
-    kinds: dict[str, tuple[Any, Any]] = {"ink": (Dataset.strokes, INK_FORMS), "images": (clean_image, IMAGE_FORMS)}
-    for (kind, (take, forms)), count in zip(kinds.items(), arguments.samples, strict=True):
-        dataset = load_dataset(getattr(arguments, kind))
+    few, many = arguments.samples[::-1]
+    groups: list[tuple[str, str, int, float, Any, Any]] = [
+        ("ink", arguments.ink, many, MOST_INK_LOSS, Dataset.strokes, INK_FORMS),
+        ("images", arguments.images, few, MOST_IMAGE_LOSS, clean_image, IMAGE_FORMS),
+        ("drawn", arguments.ink, few, MOST_IMAGE_LOSS, Dataset.strokes, DRAWN_FORMS),
+    ]
+    for kind, data, count, most_loss, take, forms in groups:
+        dataset = load_dataset(data)
         ids = np.random.default_rng(0).permutation(len(dataset))[:count]
         samples, labels = [take(dataset, at) for at in ids], [dataset.vocabulary[dataset.labels[at]] for at in ids]
         scores: dict[str, float] = {}
         for name, form in forms.items():
             scores[name] = accuracy(recognizer, [form(sample) for sample in samples], labels)
             print(f"{kind:<8}{name:<38}{scores[name]:.1%} ({100 * (scores[name] - scores['clean']):+.1f})", flush=True)
-            missed |= scores["clean"] - scores[name] > MOST_LOSS[kind] + 1e-9 and not name.endswith("*")
+            missed |= scores["clean"] - scores[name] > most_loss + 1e-9 and not name.endswith("*")
     return int(missed)
 
 

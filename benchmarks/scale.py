@@ -8,11 +8,13 @@ Exits with 1 if a target is missed.
 """
 
 import argparse
-import dataclasses
+import atexit
+import itertools
 import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -23,42 +25,49 @@ import numpy as np
 
 from hccr_jax.training.metrics import read_metrics
 
-COPIES, CLASSES, STEPS = 10, 10_081, 80
+COPIES, CLASSES = 10, 10_081
+TURNS, STEPS_A_TURN = 6, 8
 MOST_SLOWDOWN, MOST_BYTES_A_SAMPLE = 0.1, 64
 
 
-@dataclasses.dataclass(frozen=True)
-class Measured:
-    samples: int
-    start: float
-    step: float
-    memory: int
+class Run:
+    """A training process that is paused between its turns, so that all runs meet the same moods of the machine."""
 
+    def __init__(self, config: str, data: Path, folder: Path) -> None:
+        self.workdir, self.memory = Path(tempfile.mkdtemp(dir=folder)), 0
+        (test := folder / "test.json").write_text('{"label": "啊", "strokes": [[[0, 0], [1, 1]]]}', "utf-8")
+        settings = {"data.train": data, "data.test": test, "train.log_every": 1, "train.steps": 100_000}
+        command = [sys.executable, "-m", "hccr_jax.main", f"--config={config}", f"--workdir={self.workdir}"]
+        command += [f"--config.{key}={value}" for key, value in settings.items()]
+        started = time.perf_counter()
+        self.process = subprocess.Popen(command, env=os.environ | {"HCCR_CACHE": str(folder / "cache")})
+        atexit.register(self.process.kill)
+        self.take_turn(1)
+        self.start = time.perf_counter() - started
+        self.samples = json.loads((self.workdir / "data.json").read_text("utf-8"))["train_samples"]
 
-def measure(config: str, data: Path, folder: Path, steps: int) -> Measured:
-    workdir = Path(tempfile.mkdtemp(dir=folder))
-    (test := folder / "test.json").write_text('{"label": "啊", "strokes": [[[0, 0], [1, 1]]]}', "utf-8")
-    settings = {"data.train": data, "data.test": test, "train.log_every": 1, "sampler.kind": "dropsample"}
-    command = [sys.executable, "-m", "hccr_jax.main", f"--config={config}", f"--workdir={workdir}"]
-    command += [f"--config.{key}={value}" for key, value in (settings | {"train.steps": 100_000}).items()]
-    started, start, memory = time.perf_counter(), 0.0, 0
-    process = subprocess.Popen(command, env=os.environ | {"HCCR_CACHE": str(folder / "cache")})
-    while len(records := read_metrics(workdir / "metrics.jsonl")) < steps:
-        if process.poll() is not None:
-            sys.exit("The run ended early.")
-        start = start or bool(records) * (time.perf_counter() - started)
-        held = re.findall(r"RssAnon:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
-        memory = max([memory, *(1024 * int(size) for size in held)])
-        time.sleep(0.1)
-    process.kill()
-    process.wait()
-    samples = json.loads((workdir / "data.json").read_text("utf-8"))["train_samples"]
-    return Measured(samples, start, float(np.median(np.diff([each["seconds"] for each in records]))), memory)
+    def seconds(self) -> list[float]:
+        return [record["seconds"] for record in read_metrics(self.workdir / "metrics.jsonl")]
+
+    def take_turn(self, steps: int) -> None:
+        goal = len(self.seconds()) + steps
+        self.process.send_signal(signal.SIGCONT)
+        while len(self.seconds()) < goal:
+            if self.process.poll() is not None:
+                sys.exit("The run ended early.")
+            held = re.findall(r"RssAnon:\s*(\d+)", Path(f"/proc/{self.process.pid}/status").read_text())
+            self.memory = max([self.memory, *(1024 * int(size) for size in held)])
+            time.sleep(0.1)
+        self.process.send_signal(signal.SIGSTOP)
+
+    def step(self) -> float:
+        """The median, which leaves out the steps that span a pause."""
+        return float(np.median(np.diff(self.seconds())))
 
 
 def relabelled(files: list[Path], folder: Path) -> Path:
-    codes = [chr(0x4E00 + at).encode("gbk")[::-1] for at in range(CLASSES - 1)] + ["啊".encode("gbk")[::-1]]
-    codes[ord("啊") - 0x4E00] = chr(0x4E00 + CLASSES).encode("gbk")[::-1]
+    labels = itertools.islice(dict.fromkeys(["啊", *map(chr, range(0x4E00, 0x9FA6))]), CLASSES)
+    codes = [label.encode("gbk")[::-1] for label in labels]
     folder.mkdir()
     count = 0
     for file in files:
@@ -75,21 +84,27 @@ def main() -> int:
     parser.add_argument("train", type=Path)
     parser.add_argument("--config", default="dropsample:C")
     arguments = parser.parse_args()
-    results = {}
+    runs = {}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for copy in range(COPIES):
             shutil.copytree(arguments.train, folder / "copies" / str(copy))
         many = relabelled(sorted(arguments.train.glob("*.pot")), folder / "classes")
         for case, data in {"as given": arguments.train, "ten copies": folder / "copies", "more classes": many}.items():
-            first = measure(arguments.config, data, folder, steps=3)
-            own = results[case] = measure(arguments.config, data, folder, STEPS)
+            (first := Run(arguments.config, data, folder)).process.kill()
+            runs[case] = first.start, Run(arguments.config, data, folder)
+        for _ in range(TURNS):
+            for _, run in runs.values():
+                run.take_turn(STEPS_A_TURN)
+        for case, (first_start, run) in runs.items():
+            run.process.kill()
             print(
-                f"\n{case}: {own.samples:,} samples; first step after {first.start:.0f} s, or {own.start:.0f} s once "
-                f"cached; {1e3 * own.step:.0f} ms a step; {own.memory / 1e9:.2f} GB"
+                f"\n{case}: {run.samples:,} samples; first step after {first_start:.0f} s, or {run.start:.0f} s once "
+                f"cached; {1e3 * run.step():.0f} ms a step; {run.memory / 1e9:.2f} GB"
             )
-    small, large = results["as given"], results["ten copies"]
-    slowdown, extra = large.step / small.step - 1, (large.memory - small.memory) / (large.samples - small.samples)
+        small, large = runs["as given"][1], runs["ten copies"][1]
+        slowdown = large.step() / small.step() - 1
+    extra = (large.memory - small.memory) / (large.samples - small.samples)
     print(f"Step time: {slowdown:+.1%} (target: under {MOST_SLOWDOWN:+.0%})")
     print(f"Memory: {extra:.0f} bytes for each added sample (target: at most {MOST_BYTES_A_SAMPLE})")
     return int(slowdown >= MOST_SLOWDOWN or extra > MOST_BYTES_A_SAMPLE)

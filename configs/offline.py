@@ -13,6 +13,7 @@ CHANGES = {
     "features.kind": "gradients",
     "features.imaginary": False,
     "features.imaginary_apart": False,
+    "features.dot": 0.0,
     "features.samples": 256,
     "distortion.reorder": 0.0,
     "distortion.reverse": 0.0,

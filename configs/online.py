@@ -29,6 +29,7 @@ BASE = {
     "features.grid": 16,
     "features.imaginary": True,
     "features.imaginary_apart": True,
+    "features.dot": 0.15,
     "features.power": 0.5,
     "features.points": 160,
     "features.samples": 192,

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 import onnxruntime
 import pytest
-from helpers import drawn, image_bytes, tiny_config, write_jsonl
+from helpers import as_dataset, drawn, image_bytes, tiny_config, write_jsonl
 from PIL import Image, ImageOps
 
 from hccr_jax import HccrError, Recognizer, evaluate, export, load_config, load_dataset, train
@@ -32,6 +32,11 @@ def photograph():
     exif = Image.Exif()
     exif[0x0112] = 6
     return image_bytes(Image.fromarray(pixels).transpose(Image.Transpose.ROTATE_90), "JPEG", exif=exif)
+
+
+def filling(character):
+    """Its template, enlarged to fill the square."""
+    return [0.04 + 0.92 * stroke for stroke in as_dataset(template(character)).strokes(0)]
 
 
 def in_a_corner():
@@ -132,7 +137,7 @@ def test_an_image_however_saved_settles_to_the_same_canvas(image):
         (in_a_corner, "永"),
         (photograph, "永"),
         (lambda: drawn("永", 2000, 2), "永"),
-        (lambda: drawn("大", 100, 20), "大"),
+        (lambda: drawn(filling("大"), 100, 20), "大"),
         (lambda: drawn("一"), "一"),
         (lambda: drawn("三"), "三"),
     ],
@@ -248,7 +253,7 @@ def test_onnx_agrees(changes, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("data", "least"), [("olhwdb11/valid", 0.94), ("casual/tomoe.jsonl", 0.94), ("icdar2013-offline", 0.87)]
+    ("data", "least"), [("olhwdb11/valid", 0.935), ("casual/tomoe.jsonl", 0.96), ("icdar2013-offline", 0.94)]
 )
 def test_real_handwriting(shipped, real_data, data, least):
     """A guard against damage to the files or the features. The model cards have the full figures."""

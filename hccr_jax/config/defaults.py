@@ -35,6 +35,7 @@ _FEATURES = {
     # For the kind `directions`:
     "imaginary_weight": 0.5,
     "imaginary_apart": False,  # Give the pen-up moves 8 channels of their own.
+    "dot": 0.0,  # A tap is drawn as a short falling stroke of this length, in character sizes. 0: as a speck.
     # For `directions` and `gradients`:
     "cooperated": True,  # Take directions from the original character, and only places from the normalised one.
     "blur": 0.0,  # The Gaussian's deviation, in cells. 0: bilinear.

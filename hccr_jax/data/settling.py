@@ -19,8 +19,8 @@ Darkness = Float[np.ndarray, "height width"]
 _LARGEST_SIDE = 2048  # A larger image is reduced first.
 _PAPER_SIDE = 48  # The paper's brightness is estimated at about this resolution.
 _SMOOTHED_FROM_SIDE = 256
-_LEAST_CONTRAST = 10  # Gray levels, above the noise.
-_THINNEST, _THICKENED = 1.2, 2.5  # Stroke widths on the canvas, in pixels.
+_LEAST_CONTRAST = 10  # Gray levels; on uneven paper, twice as many.
+_THINNEST, _THICKENED, _THICKEST, _THINNED = 1.2, 1.8, 6, 4.5  # Stroke widths on the canvas, in pixels.
 _MOST_BLOBS = 256
 
 
@@ -40,7 +40,8 @@ def settle(gray: Gray, paper: int | None = None) -> UInt8[np.ndarray, "canvas ca
     darkness, drawn = (darkness * drawn)[box], drawn[box]
     if max(drawn.shape) < min(6, max(gray.shape) / 20):  # Only a speck.
         return None
-    return _onto_canvas(_thickened(darkness, drawn))
+    canvas = _onto_canvas(_thickened(darkness, drawn))
+    return _thinned(canvas) if paper is None else canvas  # A scanned set's pens are part of the set.
 
 
 def _find_ink(gray: Gray) -> tuple[Darkness, bool]:
@@ -49,15 +50,16 @@ def _find_ink(gray: Gray) -> tuple[Darkness, bool]:
     if _is_light_ink(gray, level):
         gray, level = 255 - gray, None if level is None else 255 - level
     paper = _paper(gray, level)
-    darkness = 255 * (paper - gray) / np.maximum(paper, 32)
+    darkness, lighting = paper - gray, 255 / np.maximum(paper, max(paper.max() / 2, 32))
     if level is not None:
-        return np.maximum(darkness, 0), True
+        return np.maximum(darkness, 0) * lighting, True
     if max(gray.shape) > _SMOOTHED_FROM_SIDE:
         darkness = ndimage.uniform_filter(darkness, 3)
     low, middle = np.percentile(darkness, [16, 50])  # The noise is judged on the side that ink does not reach.
-    if darkness.max() - middle < 8 * (middle - low):
+    noise, darkness = middle - low, darkness - np.float32(middle)
+    if darkness.max() < max(8 * noise, 2 * _LEAST_CONTRAST):
         return np.zeros_like(darkness), False
-    return np.where(darkness > middle + 4 * (middle - low), darkness - middle, 0).astype(np.float32), False
+    return darkness * (darkness > 4 * noise) * lighting, False
 
 
 def _flat_level(gray: Gray) -> int | None:
@@ -113,12 +115,27 @@ def _thickened(darkness: Darkness, drawn: Bool[np.ndarray, "height width"]) -> D
     pixel = max(drawn.shape) / EXTENT
     if pixel * _THINNEST <= 1:
         return darkness
-    runs = sum(np.count_nonzero(np.diff(drawn, axis=axis, prepend=False) & drawn) for axis in (0, 1))
-    width = np.count_nonzero(drawn) / runs
-    if width >= _THINNEST * pixel:
+    if (width := _stroke_width(drawn)) >= _THINNEST * pixel:
         return darkness
     reach = round((_THICKENED * pixel - width) / 2)
     return ndimage.maximum_filter(np.pad(darkness, reach), 2 * reach + 1)
+
+
+def _thinned(canvas: Gray) -> Gray:
+    """Pares down the strokes of a marker or a brush. Those that are already thin stay."""
+    drawn = canvas > canvas.max() / 2
+    if not drawn.any() or (width := _stroke_width(drawn)) <= _THICKEST:
+        return canvas
+    depth = ndimage.distance_transform_edt(drawn)
+    pared = np.clip(ndimage.maximum_filter(depth, round(width)) - _THINNED / 2, 0, (1.2 * width - _THINNED) / 2)
+    darkness = canvas * np.clip(depth - pared, 0, 1)
+    return _onto_canvas(darkness[ndimage.find_objects((darkness > 0).astype(np.uint8))[0]])
+
+
+def _stroke_width(drawn: Bool[np.ndarray, "height width"]) -> float:
+    """The ink's area over half its outline."""
+    runs = sum(np.count_nonzero(np.diff(drawn, axis=axis, prepend=False) & drawn) for axis in (0, 1))
+    return float(np.count_nonzero(drawn) / runs)
 
 
 def _onto_canvas(darkness: Darkness) -> UInt8[np.ndarray, "canvas canvas"]:

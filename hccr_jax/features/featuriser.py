@@ -17,7 +17,7 @@ from hccr_jax.features.distort import Scalar, affine, deform
 from hccr_jax.features.gradients import Field, Picture, block_sums, gradient_maps, normalise_gray, normalised_places
 from hccr_jax.features.maps import SparseMaps, draw
 from hccr_jax.features.normalise import fit_box, normalise
-from hccr_jax.features.path import TINY, Ink, Walk, central_moves, imaginary_strokes, real_strokes, walk
+from hccr_jax.features.path import TINY, Ink, Walk, central_moves, imaginary_strokes, real_strokes, walk, with_dots
 from hccr_jax.features.pen import Pen, draw_picture
 from hccr_jax.features.restroke import restroke
 from hccr_jax.features.signature import signature_size, windowed_signature
@@ -49,6 +49,7 @@ class Featuriser:
     shift: float
     deformation: float
     imaginary_apart: bool = DEFAULTS.features.imaginary_apart
+    dot: float = DEFAULTS.features.dot
     gray: str = DEFAULTS.features.gray
     dimensions: int = DEFAULTS.features.dimensions
     reorder: float = DEFAULTS.distortion.reorder
@@ -161,7 +162,7 @@ class Featuriser:
         return affine(ink, degree, self.shift, key=affine_key)
 
     def _walks(self, ink: Ink, imaginary_samples: int) -> list[Walk]:
-        real = walk(real_strokes(ink), self.samples)
+        real = walk(with_dots(real_strokes(ink), self.dot) if self.dot else real_strokes(ink), self.samples)
         return [real, walk(imaginary_strokes(ink), imaginary_samples)] if self.imaginary else [real]
 
     def _signature_channels(self, path: Walk) -> Float[Array, "samples channels"]:

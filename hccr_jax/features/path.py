@@ -38,6 +38,15 @@ def real_strokes(ink: Ink) -> Segments:
     return Segments(start, ink.points - start, ink.opens)
 
 
+def with_dots(path: Segments, length: float) -> Segments:
+    """Turns each stroke that has next to no length into one that falls to the right, as a written dot does."""
+    first, last = stroke_bounds(path.opens)
+    travelled = jnp.cumsum(jnp.linalg.norm(path.move, axis=1))
+    tap = path.opens & (travelled[last] - travelled[first] < length / 10)
+    move = tap[:, None] * jnp.array([[0.6 * length, 0.8 * length]])
+    return path._replace(start=path.start - move / 2, move=path.move + move)
+
+
 def imaginary_strokes(ink: Ink) -> Segments:
     """The straight line from each stroke's end to the next one's start (DropSample, section 5.3)."""
     start = jnp.roll(ink.points, 1, axis=0)

@@ -16,7 +16,15 @@ from hccr_jax.training.workdir import Workdir
 
 logger = logging.getLogger(__name__)
 
-_NETWORK_KEYS = ("model.layers", "model.lda", "model.tune_lda", "model.activation", "model.leak", "model.batch_norm")
+_NETWORK_KEYS = (
+    "model.layers",
+    "model.lda",
+    "model.tune_lda",
+    "model.activation",
+    "model.leak",
+    "model.batch_norm",
+    "model.initialisation",
+)
 
 
 def load_donor(model: str) -> Classifier:
@@ -73,6 +81,6 @@ def trunk_of(donor: Classifier, taker: Classifier) -> Variables:
 
 def _check_same(classifier: Classifier, donor: Classifier, keys: tuple[str, ...], refusal: str) -> None:
     ours, theirs = flatten(classifier.config), flatten(donor.config)
-    for key, value in ours.items():
-        if key.startswith((*keys, "model.initialisation")) and value != theirs[key]:
-            raise HccrError(f"{refusal}, as its {key} is {theirs[key]!r}, not {value!r}.")
+    differing = [key for prefix in keys for key in ours if key.startswith(prefix) and ours[key] != theirs[key]]
+    if differing:
+        raise HccrError(f"{refusal}, as its {differing[0]} is {theirs[differing[0]]!r}, not {ours[differing[0]]!r}.")
