@@ -20,7 +20,10 @@ SCORES = json.loads((FORMATS / "scores.json").read_text("utf-8"))
 
 @pytest.fixture(scope="module")
 def unpacked(tmp_path_factory):
-    """Tiny runs on synthetic writers, each with its finished model and a checkpoint from before the end."""
+    """Tiny runs on synthetic writers, each with its finished model and a checkpoint from before the end.
+
+    Version 2 is an untrained 8-bit model, and a profile for it.
+    """
     folder = tmp_path_factory.mktemp("formats")
     for archive in FORMATS.glob("*.zip"):
         shutil.unpack_archive(archive, folder)
@@ -45,3 +48,9 @@ def test_stored_workdirs_resume(unpacked, name, tmp_path):
     assert read_metrics(workdir / "metrics.jsonl")[:5] == read_metrics(stored / "metrics.jsonl")[:5]
     ours, theirs = (load_model(folder / "model.npz").variables for folder in (workdir, stored))
     jax.tree.map(functools.partial(np.testing.assert_allclose, atol=1e-3), ours, theirs)
+
+
+def test_a_stored_profile_adapts_as_it_did(unpacked):
+    recognizer = Recognizer.load(unpacked / "offline-2.npz")
+    recognizer.load_profile(unpacked / "profile-1.npz")
+    assert recognizer.recognize(template("埃"), 1) == [("阿", pytest.approx(0.3873, abs=0.005))]

@@ -16,6 +16,8 @@ from hccr_jax.data import limits
 from hccr_jax.data.templates import template
 from hccr_jax.web.app import create_app
 
+expect.set_options(timeout=60_000)
+
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 

@@ -7,6 +7,8 @@ import logging
 import numpy as np
 
 from hccr_jax.commands.models import load_recognizer
+from hccr_jax.data.given import dataset_of
+from hccr_jax.web.app import feature_maps
 from hccr_jax.web.server import create_server
 
 
@@ -15,6 +17,8 @@ def run(arguments: argparse.Namespace) -> None:
     server, url = create_server(recognizer, arguments.host, arguments.port)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # It warns whenever a request has to wait.
     first_calls = {"ink": [[[0, 0], [1, 1]]], "images": np.eye(16)}
-    recognizer.recognize_batch([first_calls[kind] for kind in recognizer.kinds if kind in first_calls])  # Compiles.
+    for kind in first_calls.keys() & recognizer.kinds:  # These compile, so that no visitor waits for it.
+        recognizer.recognize(first_calls[kind])
+        feature_maps(recognizer, dataset_of([first_calls[kind]]))
     print(json.dumps({"url": url}) if arguments.json else f"Write at {url} (Ctrl-C stops it)", flush=True)
     server.run()

@@ -70,7 +70,7 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
         person = fit(text) if examples else recognizer
         only = _field(body, "only", str, "") or None
         (candidates,) = person.candidates(dataset, _field(body, "top", int, 10), only)
-        maps = {"maps": _maps(recognizer, dataset)} if _field(body, "maps", bool, False) else {}
+        maps = {"maps": feature_maps(recognizer, dataset)} if _field(body, "maps", bool, False) else {}
         return jsonify(candidates=[each._asdict() for each in candidates], **maps)
 
     @app.errorhandler(HccrError)
@@ -119,7 +119,7 @@ def _character(fields: Any, where: str) -> Any:
         raise HccrError(f'{where}: "image" should be an image file in base64, or a data URL.') from error
 
 
-def _maps(recognizer: Recognizer, dataset: Dataset) -> dict[str, Any]:
+def feature_maps(recognizer: Recognizer, dataset: Dataset) -> dict[str, Any]:
     """The first channels of the network's input, each row by row, as base64 of magnitudes from 0 to 255."""
     featuriser = recognizer.classifier_for(dataset).featuriser
     maps = np.abs(np.asarray(densify(featuriser(dataset.batch(np.arange(1), featuriser.points)))))[0, ..., :_MOST_MAPS]
