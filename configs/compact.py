@@ -11,12 +11,10 @@ from ml_collections import ConfigDict
 from hccr_jax.config.overrides import Overrides, with_presets
 
 
-def classifier(kind: str, layers: str = "", mce: bool = False, epochs: float = 2, tuned: bool = False) -> Overrides:
+def classifier(kind: str, layers: str = "", mce: bool = False, epochs: float = 2) -> Overrides:
     return {
         "model.classifier": kind,
         "model.layers": layers,
-        "model.tune_lda": tuned,
-        "model.batch_norm": tuned,
         "prototypes.mce_iterations": 20 * mce,
         "train.epochs": epochs,
     }
@@ -29,7 +27,7 @@ def bottleneck(units: int) -> str:
 PRESETS: dict[str, Overrides] = {
     "lbg": classifier("prototypes"),
     "mce": classifier("prototypes", mce=True),
-    "dnn": classifier("softmax", "1024FC-D0.05-1024FC-D0.05-1024FC-D0.2", epochs=4, tuned=True),
+    "dnn": classifier("softmax", "1024FC-D0.05-1024FC-D0.05-1024FC-D0.2", epochs=4),
     "dnn96": classifier("softmax", bottleneck(96)),
     "bnf": classifier("prototypes", bottleneck(96), mce=True),
     "bnf64": classifier("prototypes", bottleneck(64), mce=True),
@@ -42,8 +40,6 @@ PRESETS: dict[str, Overrides] = {
         "features.imaginary_weight": 1.0,
         "distortion.degrees": (0.0,),
         "distortion.deformation": 0.0,
-        "model.tune_lda": False,
-        "model.batch_norm": False,
         "model.activation": "sigmoid",
         "rbm.epochs": 5.0,
         "optimiser.kind": "momentum",

@@ -17,8 +17,10 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
-    """Keeps the user's cache clean, and lets subprocesses reuse what this process has compiled."""
-    os.environ["HCCR_CACHE"] = os.environ.get("HCCR_TEST_CACHE") or str(tmp_path_factory.mktemp("cache"))
+    """Keeps the user's cache clean, and lets workers and subprocesses reuse what the others have compiled."""
+    folder = tmp_path_factory.getbasetemp()
+    shared = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+    os.environ["HCCR_CACHE"] = os.environ.get("HCCR_TEST_CACHE") or str(shared / "cache")
     os.environ["JAX_PLATFORMS"] = "cpu"
     cache_compilations()
 

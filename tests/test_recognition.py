@@ -48,7 +48,7 @@ def test_scores_do_not_depend_on_the_batch(recognizer):
 
 
 @pytest.mark.parametrize(
-    ("ink", "top", "cause"), [([], 1, "no strokes"), ("十", 1, "list of strokes"), ([[[0, 0]]], 0, "top")]
+    ("ink", "top", "cause"), [([], 1, "no strokes"), ("十", 1, "十: no such file"), ([[[0, 0]]], 0, "top")]
 )
 def test_bad_calls_are_explained(recognizer, ink, top, cause):
     with pytest.raises(HccrError, match=cause):

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
-from jaxtyping import ArrayLike, Bool, Float, Int, UInt8
+from jaxtyping import Bool, Float, Int, UInt8
 
 from hccr_jax.data.ink import (
     CANVAS,
@@ -34,11 +34,11 @@ INDEX = np.dtype([("start", "<i8"), *((name, "<i4") for name in ("length", "labe
 class Pictures(NamedTuple):
     """A batch from a data set with images. If it also has ink, the samples whose image is blank are ink."""
 
-    images: UInt8[ArrayLike, "batch canvas canvas"]
-    ink: Float[ArrayLike, "batch points 3"] | None
+    images: UInt8[np.ndarray, "batch canvas canvas"]
+    ink: Float[np.ndarray, "batch points 3"] | None
 
 
-Inputs = Float[ArrayLike, "batch points 3"] | Pictures | UInt8[ArrayLike, "batch dimensions"]
+Inputs = Float[np.ndarray, "batch points 3"] | Pictures | UInt8[np.ndarray, "batch dimensions"]
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

@@ -17,7 +17,7 @@ from pathlib import Path
 from hccr_jax.data import limits
 from hccr_jax.data.formats import ADVICE, IMAGE_FILES, KIND_OF, READERS, SHARED_SUFFIXES, ink_suffix, suffix_of
 from hccr_jax.data.ink import KINDS, Chunk
-from hccr_jax.data.text import decode_name
+from hccr_jax.data.text import decode_name, decode_text
 from hccr_jax.errors import HccrError, WrongKindError
 
 logger = logging.getLogger(__name__)
@@ -27,6 +27,7 @@ Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 _CLUTTER = ("__macosx", "thumbs.db", "desktop.ini")
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, ValueError)
 _SNIFFED_BYTES = 2**14
+_UTF8_FLAG = 0x800
 
 
 @dataclasses.dataclass(frozen=True)
@@ -108,9 +109,12 @@ def read_sources(sources: Sequence[Source]) -> Iterator[Chunk]:
 
 def _open_zip(path: Path) -> zipfile.ZipFile:
     """Names that the zip does not mark as UTF-8 are that anyway if macOS made it, and GBK if Chinese Windows did."""
-    for encoding in ("utf-8", "gb18030"):
-        with contextlib.suppress(UnicodeDecodeError):
-            return zipfile.ZipFile(path, metadata_encoding=encoding)
+    with zipfile.ZipFile(path) as archive:
+        unmarked = [info.orig_filename for info in archive.infolist() if not info.flag_bits & _UTF8_FLAG]
+    names = ("name " + " ".join(unmarked)).encode("cp437")
+    with contextlib.suppress(HccrError):
+        is_utf8 = decode_text(names, str(path)).encode() == names
+        return zipfile.ZipFile(path, metadata_encoding="utf-8" if is_utf8 else "gb18030")
     return zipfile.ZipFile(path)
 
 
