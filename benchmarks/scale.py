@@ -43,7 +43,7 @@ class Run:
         self.process = subprocess.Popen(command, env=os.environ | {"HCCR_CACHE": str(folder / "cache")})
         atexit.register(self.process.kill)
         self.take_turn(1)
-        self.start = time.perf_counter() - started
+        self.start, self.first_memory = time.perf_counter() - started, self.memory
         self.samples = json.loads((self.workdir / "data.json").read_text("utf-8"))["train_samples"]
 
     def seconds(self) -> list[float]:
@@ -100,7 +100,8 @@ def main() -> int:
             run.process.kill()
             print(
                 f"\n{case}: {run.samples:,} samples; first step after {first_start:.0f} s, or {run.start:.0f} s once "
-                f"cached; {1e3 * run.step():.0f} ms a step; {run.memory / 1e9:.2f} GB"
+                f"cached; {1e3 * run.step():.0f} ms a step; {run.first_memory / 1e9:.2f} GB by then, "
+                f"{run.memory / 1e9:.2f} GB at most"
             )
         small, large = runs["as given"][1], runs["ten copies"][1]
         slowdown = large.step() / small.step() - 1

@@ -149,10 +149,10 @@ def test_a_non_finite_loss_stops_the_run_before_it_is_saved(tmp_path):
     assert not saved_steps(tmp_path / "checkpoints")
 
 
-@pytest.mark.parametrize("execution", ["dense", "sparse"])
-def test_four_devices_train_like_one(trained, tmp_path, execution):
+def test_four_devices_train_like_one(trained, tmp_path):
+    """Under sparse execution. test_clusters.py splits the dense step."""
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "4"}
-    subprocess.run(tiny_command(tmp_path, {"model.execution": execution}), cwd=ROOT, env=environment, check=True)
+    subprocess.run(tiny_command(tmp_path, {"model.execution": "sparse"}), cwd=ROOT, env=environment, check=True)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (summary["devices"], summary["top1"] >= 0.9) == ("4 x cpu", True)
     ours, theirs = (read_metrics(folder / "metrics.jsonl")[0] for folder in (tmp_path, trained))

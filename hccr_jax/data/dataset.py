@@ -25,6 +25,7 @@ from hccr_jax.data.vocabulary import in_class_order
 from hccr_jax.errors import HccrError
 
 UNKNOWN = -1
+_ROWS_AT_ONCE = 2**18  # Whole columns of a large index would be large copies.
 
 # One row a sample. `label`, `writer` and `source` index the data set's lists of names. For an image or a vector,
 # `length` is `IMAGE` or `VECTOR`, and `start` is its row.
@@ -87,7 +88,8 @@ class Dataset:
         return dataclasses.replace(self.select(self.is_kind(kind)), **emptied)
 
     def named_writers(self) -> set[str]:
-        return {self.writer_names[writer] for writer in np.unique(self.writers) if writer != UNKNOWN}
+        parts = (np.unique(self.writers[start : start + _ROWS_AT_ONCE]) for start in range(0, len(self), _ROWS_AT_ONCE))
+        return {self.writer_names[writer] for part in parts for writer in part if writer != UNKNOWN}
 
     def strokes(self, sample: int) -> list[Stroke]:
         """One sample's strokes, within the unit square. An image has none."""
@@ -145,7 +147,8 @@ class Dataset:
         """Identifies the samples, their order and their labels, wherever the files lie."""
         digest = hashlib.sha256("\0".join([self.points_digest, *self.vocabulary]).encode())
         for column in ("start", "label"):
-            digest.update(self.index[column].tobytes())
+            for start in range(0, len(self), _ROWS_AT_ONCE):
+                digest.update(self.index[column][start : start + _ROWS_AT_ONCE].tobytes())
         return digest.hexdigest()[:16]
 
     def _points_of(self, sample: int) -> Int[np.ndarray, "points 3"]:

@@ -29,7 +29,7 @@ class Sampler:
         self.step = 0  # The batch whose feedback is due.
         self._noise_after = settings.noise_after_steps or round(settings.noise_after * steps)
         self._batch_size, self._seed = batch_size, seed
-        self._tree = SumTree(np.ones(samples))
+        self._tree = SumTree(np.broadcast_to(1.0, samples))
         self._groups = np.full(samples, Group.UNSEEN, np.int8)
         self._group_sizes = np.array([samples, 0, 0, 0])
         self._epoch, self._order = -1, np.empty(0, np.int64)
