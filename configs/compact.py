@@ -6,17 +6,33 @@ The default is `dnn`. `512` and `paper` go with any classifier, as in `bnf,paper
 docs/results.md has what was measured.
 """
 
+from typing import Any
+
 from ml_collections import ConfigDict
 
-from hccr_jax.config.overrides import Overrides, with_presets
+from hccr_jax.config.defaults import DEFAULTS
+from hccr_jax.config.overrides import Overrides, revised, with_presets
+
+# What only `dnn` has. It is the one network that is wide enough to gain by them.
+WIDE = {
+    "model.tune_lda": True,
+    "model.batch_norm": True,
+    "model.precision": "bfloat16",
+    "distortion.degrees": (0.2, 0.2, 0.1),
+    "distortion.drift": 0.1,
+    "optimiser.learning_rate": 3e-3,
+    "train.epochs": 3.4,
+}
+PLAIN = {key: DEFAULTS[key] for key in (*WIDE, "train.revised")}
 
 
-def classifier(kind: str, layers: str = "", mce: bool = False, epochs: float = 2) -> Overrides:
+def classifier(kind: str, layers: str = "", mce: bool = False) -> dict[str, Any]:
     return {
+        **PLAIN,
         "model.classifier": kind,
         "model.layers": layers,
         "prototypes.mce_iterations": 20 * mce,
-        "train.epochs": epochs,
+        "train.epochs": 2.0,
     }
 
 
@@ -27,7 +43,7 @@ def bottleneck(units: int) -> str:
 PRESETS: dict[str, Overrides] = {
     "lbg": classifier("prototypes"),
     "mce": classifier("prototypes", mce=True),
-    "dnn": classifier("softmax", "1024FC-D0.05-1024FC-D0.05-1024FC-D0.2", epochs=4),
+    "dnn": classifier("softmax", "1024FC-D0.05-1024FC-D0.05-1024FC-D0.2") | revised(WIDE),
     "dnn96": classifier("softmax", bottleneck(96)),
     "bnf": classifier("prototypes", bottleneck(96), mce=True),
     "bnf64": classifier("prototypes", bottleneck(64), mce=True),
@@ -35,6 +51,7 @@ PRESETS: dict[str, Overrides] = {
     "mqdf": classifier("mqdf"),
     "512": {"features.size": 8, "features.grid": 8},
     "paper": {
+        **PLAIN,
         "features.normalisation": "density",
         "features.cooperated": False,
         "features.imaginary_weight": 1.0,

@@ -2,7 +2,8 @@
 
     python -m hccr_jax.main --config=configs/online.py:finetune --config.data.train=my_ink.jsonl
 
-`finetune` starts from the shipped weights. `templates` trains all 3,755 classes with no CASIA data.
+`further` is the shipped model's last stage, and `finetune` fits it to new classes; both start from the shipped weights.
+`templates` trains all 3,755 classes with no CASIA data.
 """
 
 from ml_collections import ConfigDict
@@ -11,6 +12,20 @@ from hccr_jax.config.overrides import Overrides, with_presets
 
 PRESETS: dict[str, Overrides] = {
     "templates": {"data.synthetic.classes": 3755, "data.synthetic.train_writers": 100},
+    "further": {
+        "model.start_from": "online",
+        "sampler.kind": "dropsample",
+        "distortion.degrees": (0.2, 0.1),
+        "distortion.switch_at": (0.65,),
+        "distortion.drift": 0.12,
+        "distortion.reorder": 0.12,
+        "distortion.reverse": 0.05,
+        "distortion.split": 0.05,
+        "distortion.join": 0.12,
+        "optimiser.learning_rate": 6e-3,
+        "train.batch_size": 512,
+        "train.steps": 7600,
+    },
     "finetune": {
         "model.start_from": "online",
         "model.frozen": True,

@@ -19,6 +19,10 @@ class WrongKindError(HccrError):
         super().__init__(message)
         self.kind = kind
 
+    @classmethod
+    def holding(cls, name: object, kind: str, reads: Iterable[str]) -> "WrongKindError":
+        return cls(f"{name}: it holds {kind}, but the model reads {' and '.join(reads)}.", kind)
+
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else lists them all."""

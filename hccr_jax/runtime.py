@@ -1,7 +1,6 @@
 """Process-wide settings that make JAX faster on a CPU. Importing the package changes none of them."""
 
 import ctypes
-import functools
 import os
 import platform
 from pathlib import Path
@@ -40,16 +39,8 @@ def cache_compilations() -> None:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
-@functools.cache
 def training_compiler_options() -> dict[str, Any]:
-    """Turns off XLA's YNNPACK fusions on a CPU, where they slow the training step, if this XLA knows the option."""
-    import jax
+    """`hccr_jax.cpu.compiler_options`, under its released name."""
+    from hccr_jax.cpu import compiler_options
 
-    options = {"xla_cpu_experimental_ynn_fusion_type": ""}
-    if jax.default_backend() != "cpu":
-        return {}
-    try:
-        jax.jit(lambda: 0).lower().compile(dict(options))
-    except (jax.errors.JaxRuntimeError, ValueError):
-        return {}
-    return options
+    return compiler_options()

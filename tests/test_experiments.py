@@ -16,14 +16,15 @@ from hccr_jax.experiments.comparison import Variant, compare, mcnemar
 from hccr_jax.experiments.evaluation import Evaluation
 from hccr_jax.experiments.report import write_report
 from hccr_jax.experiments.runs import Run
-from hccr_jax.experiments.studies import STUDIES, dropdistortion, dropsample
-from hccr_jax.experiments.suspects import find_suspects
+from hccr_jax.experiments.studies import STUDIES, dropdistortion, dropsample, payoff
+from hccr_jax.experiments.suspects import Suspects, find_suspects
 from hccr_jax.experiments.tables import markdown
 
 
 def made_up_run(seed, right, curve, workdir=None):
     metrics = [{"step": 10 * n, "seconds": 50 + 2 * n, "test_top1": top1} for n, top1 in enumerate(curve, 1)]
-    return Run(workdir, seed, {"top1": np.mean(right), "synthetic": True}, metrics, np.array(right, bool), "same")
+    summary = {"top1": np.mean(right), "synthetic": True, "steps": 10 * len(curve)}
+    return Run(workdir, seed, summary, metrics, np.array(right, bool), "same")
 
 
 def test_mcnemar_on_worked_values():
@@ -80,7 +81,7 @@ def test_a_mistake_in_the_grid_is_found_before_any_training(tmp_path):
 
 @pytest.mark.parametrize(
     ("study", "runs"),
-    list(zip(STUDIES, (9, 18, 11, 1, 3, 3, 18, 8, 8, 7, 9, 1, 8, 4, 4), strict=True)),
+    list(zip(STUDIES, (9, 18, 11, 1, 3, 3, 18, 8, 8, 10, 10, 7, 9, 1, 8, 4, 4), strict=True)),
 )
 def test_each_study_asks_for_distinct_valid_runs(study, runs, tmp_path, monkeypatch):
     """Training is replaced here: this checks what each study asks for, and that it can present the answers."""
@@ -92,6 +93,7 @@ def test_each_study_asks_for_distinct_valid_runs(study, runs, tmp_path, monkeypa
 
     monkeypatch.setattr(ablation, "finished_run", record)
     monkeypatch.setattr(dropsample, "forgetting_curve", lambda workdir, repeat, steps, tested: [0.5] * (steps + 1))
+    monkeypatch.setattr(payoff, "find_suspects", lambda _: Suspects([], [], None, {"precision": 1, "recall": 0.5}))
     for module in (dropsample, dropdistortion):
         monkeypatch.setattr(module, "rescored", lambda name, *_, **__: {"variant": name, "top1": 0.5})
     run_study(study, tmp_path, scale="paper", seeds=[5], overrides={"data.train": "ink"})

@@ -204,3 +204,11 @@ def test_jin_has_24_monotone_styles_that_fix_the_ends():
     np.testing.assert_allclose(np.abs(points[:, [0, -1]]), 0.5, atol=1e-6)
     styles = np.sign((points - np.asarray(line.points))[:, [2, 6]].round(6)).reshape(-1, 4)
     assert len(np.unique(styles, axis=0)) == 24
+
+
+def test_drift_is_smooth_along_the_path_and_has_the_size_asked_for():
+    line = Ink(jnp.stack([jnp.linspace(0, 2.8, 200), jnp.zeros(200)], axis=1), jnp.arange(200) == 0)
+    moves = jax.vmap(lambda key: distort.drift(line, 0.03, key=key).points - line.points)(KEYS)
+    assert np.sqrt((moves**2).mean()) == pytest.approx(0.03, rel=0.05)
+    assert np.abs(np.diff(moves, axis=1)).max() < 0.007
+    np.testing.assert_array_equal(distort.drift(line, 0.0, key=KEYS[0]).points, line.points)

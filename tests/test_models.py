@@ -6,7 +6,7 @@ from helpers import tiny_config
 
 from hccr_jax import HccrError, load_config
 from hccr_jax.data.synthetic import synthetic_dataset
-from hccr_jax.models import dense
+from hccr_jax.models import dense, products
 from hccr_jax.models.architecture import Architecture
 from hccr_jax.models.classifier import Classifier, label_ranks
 from hccr_jax.models.network import Network, assemble
@@ -14,6 +14,7 @@ from hccr_jax.models.notation import parse_layers
 from hccr_jax.models.plan import Planner
 from hccr_jax.models.stochastic_pooling import draw_starts, pooled_side
 from hccr_jax.models.tables import choose_capacities
+from hccr_jax.recognition.ranking import best_columns
 
 
 def test_net_c_has_the_papers_size():
@@ -107,3 +108,22 @@ def test_independent_thresholds_give_more_patterns_and_stray_no_further():
 def test_ranks_break_ties_like_candidates_and_never_reward_nan():
     scores = np.array([[0.0, 0, 0], [0, 1, 2], [np.nan] * 3])
     assert label_ranks(scores, np.array([1, 2, 0])).tolist() == [1, 0, 3]
+
+
+def test_bfloat16_products_and_their_gradients_match_float32(monkeypatch):
+    monkeypatch.setattr(products, "has_bfloat16", lambda: True)
+    rows, kernel, weights = (np.random.default_rng(0).normal(size=shape) for shape in ((5, 7), (7, 3), (5, 3)))
+    value, pull = jax.vjp(products.product, rows.astype("float32"), kernel.astype("bfloat16"))
+    assert value.dtype == "float32"
+    expected = rows @ kernel, weights @ kernel.T, rows.T @ weights
+    for got, wanted in zip((value, *pull(weights.astype("float32"))), expected, strict=True):
+        np.testing.assert_allclose(got.astype("float32"), wanted, atol=0.01 * np.abs(wanted).max())
+
+
+@pytest.mark.parametrize(("classes", "top"), [(3, 3), (170, 10), (3755, 1), (3755, 10), (3755, 500)])
+def test_the_best_columns_are_those_of_a_stable_sort(classes, top):
+    scores = np.random.default_rng(0).normal(size=(6, classes)).astype(np.float32)
+    scores[1], scores[2], scores[3, 2:], scores[4, -1] = 0, scores[2].round(), -np.inf, 9
+    for _ in range(2):
+        np.testing.assert_array_equal(best_columns(scores, top), np.argsort(-scores, kind="stable")[:, :top])
+        scores[5, -1] = np.nan

@@ -6,6 +6,7 @@ import pytest
 from helpers import tiny_config
 
 from hccr_jax import HccrError, Recognizer, evaluate
+from hccr_jax.data.json_ink import parse_strokes
 from hccr_jax.data.synthetic import synthetic_dataset
 from hccr_jax.data.templates import template
 from hccr_jax.models.classifier import Classifier
@@ -106,3 +107,14 @@ def test_a_workdir_without_weights_is_refused(trained, tmp_path):
     shutil.copy(trained / "config.json", tmp_path)
     with pytest.raises(HccrError, match="saved no model yet"):
         Recognizer.load(tmp_path)
+
+
+def test_plain_lists_are_read_as_any_other_points_are():
+    rng = np.random.default_rng(0)
+    for _ in range(50):
+        points = [[int(x), y, *rest] for x, y, *rest in rng.normal(0, 99, rng.integers((1, 2), 5)).tolist()]
+        named = [{"x": x, "y": y} for x, y, *_ in points]
+        np.testing.assert_array_equal(*parse_strokes([points, named], "Here"))
+        points[rng.integers(len(points))][rng.integers(2)] = [True, None, "1", np.nan, 10**400, [1]][rng.integers(6)]
+        with pytest.raises(HccrError, match="Here: stroke 1: the coordinate"):
+            parse_strokes([points], "Here")

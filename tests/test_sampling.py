@@ -5,14 +5,16 @@ import pytest
 import scipy.stats
 
 from hccr_jax import load_config
+from hccr_jax.sampling.rounds import Rounds
 from hccr_jax.sampling.sampler import Sampler
 from hccr_jax.sampling.source import DrawnIds
+from hccr_jax.sampling.spacing import SpacingRule, looks_wrong
 from hccr_jax.sampling.sum_tree import SumTree
 
 
-def sampler(kind, samples=50, batch_size=8, **settings):
+def sampler(kind, samples=50, batch_size=8, labels=None, **settings):
     config = load_config("dropsample", {"sampler": {"kind": kind, "noise_after": 0, **settings}})
-    return Sampler(config.sampler, samples, classes=100, batch_size=batch_size, steps=100, seed=0)
+    return Sampler(config.sampler, samples, classes=100, batch_size=batch_size, steps=100, seed=0, labels=labels)
 
 
 def new_quota(kind, p, margin, judge_noise=True):
@@ -52,7 +54,7 @@ def test_equation_9(p, margin, quota):
 def test_noise_is_spared_until_it_can_be_judged(kind):
     assert new_quota(kind, 0.001, 0.9, judge_noise=False) == 1
     assert new_quota(kind, 0.9999, 0, judge_noise=False) < 0.5
-    own = sampler(kind, samples=1, noise_after_steps=3)
+    own = sampler(kind, samples=1, noise_after_steps=3, spaced=False)
     quotas = []
     for _ in range(4):
         own.feedback(np.full(8, 0.001), np.full(8, 0.9))
@@ -61,8 +63,48 @@ def test_noise_is_spared_until_it_can_be_judged(kind):
     assert quotas[3] < 1
 
 
-def test_the_default_rule_cannot_starve_a_sample():
+def test_without_spacing_it_is_ds1_with_a_floor():
     assert new_quota("dropsample", 1, 0) == new_quota("dropsample", 0, 1) == 0.05
+
+
+def test_spaced_quotas_on_worked_values():
+    """The doubts of the five that are not noisy are 0.9, 0.4, 0.1, 0 and 0, so their mean is 0.28."""
+    rule = SpacingRule(classes=100, delta=0.2, floor=0.05, known_floor=0.2, memory=0.5)
+    p, margin = np.array([0.19, 0.84, 0.99, 1, 1, 0.03, 0]), np.array([0.5, 0, 0, 0, 0, 0.87, 1])
+    seen = np.array([0, 0, 0, 0, 1, 1, 1], bool)
+    np.testing.assert_allclose(rule(np.ones(7), seen, p, margin), [1, 1, 0.1 / 0.28, 0.2, 0.5, 1 / 3, 0.1])
+
+
+def test_an_untrained_network_finds_no_label_wrong():
+    assert not looks_wrong(np.array([1e-4]), np.array([0.05]), classes=100, delta=0.2).any()
+
+
+def test_the_first_round_is_an_epoch_with_each_class_spread_evenly():
+    labels = np.repeat([0, 1, 2], [40, 8, 16])
+    first = stream(sampler("dropsample", samples=64, labels=labels), 8)
+    assert sorted(first) == list(range(64))
+    assert all(np.bincount(labels[part]).tolist() == [5, 1, 2] for part in first.reshape(8, 8))
+
+
+def test_samples_return_as_often_as_their_quotas_say():
+    rounds, rng, quotas = Rounds(np.zeros(4, int)), np.random.default_rng(0), np.array([1, 0.7, 0.4, 0.05])
+    counts = np.zeros(4)
+    for _ in range(5000):
+        ids = rounds.draw(1, rng)
+        rounds.rest(ids, quotas[ids], rng)
+        counts[ids] += 1
+    np.testing.assert_allclose(counts / counts[0], quotas, rtol=0.03)
+
+
+def test_the_default_rule_favours_hard_samples_and_starves_none():
+    counts = np.bincount(stream(sampler("dropsample", 400, 32), 200, hard=100)[-3200:], minlength=400)
+    assert counts.min() >= 1
+    # Just under 1 / known_floor: a sample whose feedback is pending when a round starts joins that round too.
+    assert 3.5 < counts[:100].mean() / counts[100:].mean() <= 5
+
+
+def test_a_batch_larger_than_the_data_is_filled():
+    assert np.bincount(stream(sampler("dropsample", samples=3, batch_size=12), 20), minlength=3).min() > 10
 
 
 @pytest.mark.parametrize("size", [1, 16, 17, 300])
@@ -87,12 +129,12 @@ def test_a_sample_drawn_twice_is_judged_once_by_its_worse_showing():
     assert own.statistics() == {"equivalent_size": 0.9, "unseen": 0, "well_recognised": 1, "confusing": 0, "noisy": 0}
 
 
-def stream(own, steps):
-    """Sample 0 stays confusing, and the rest are well recognised."""
+def stream(own, steps, hard=1):
+    """The first samples stay confusing, and the rest are well recognised."""
     batches = []
     for ids in DrawnIds(own):
         batches.append(ids)
-        own.feedback(np.where(ids == 0, 0.5, 0.99999), np.zeros(len(ids)))
+        own.feedback(np.where(ids < hard, 0.5, 0.99999), np.zeros(len(ids)))
         if len(batches) == steps:
             break
     return np.concatenate(batches)
@@ -108,7 +150,7 @@ def test_uniform_is_shuffled_epochs():
     assert (epochs[0] != epochs[1]).any()
 
 
-@pytest.mark.parametrize("kind", ["uniform", "dropsample"])
+@pytest.mark.parametrize("kind", ["uniform", "ds1", "dropsample"])
 def test_a_restored_sampler_goes_on_alike(kind):
     first, second = sampler(kind), sampler(kind)
     stream(first, 9)

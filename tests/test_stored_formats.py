@@ -10,9 +10,11 @@ import pytest
 from helpers import ROOT
 
 from hccr_jax import Recognizer, train
+from hccr_jax.config.overrides import override, revised
 from hccr_jax.data.templates import template
 from hccr_jax.models.model_file import load_model
 from hccr_jax.training.metrics import read_metrics
+from hccr_jax.training.workdir import Workdir
 
 FORMATS = ROOT / "tests/formats"
 SCORES = json.loads((FORMATS / "scores.json").read_text("utf-8"))
@@ -54,3 +56,11 @@ def test_a_stored_profile_adapts_as_it_did(unpacked):
     recognizer = Recognizer.load(unpacked / "offline-2.npz")
     recognizer.load_profile(unpacked / "profile-1.npz")
     assert recognizer.recognize(template("埃"), 1) == [("阿", pytest.approx(0.3873, abs=0.005))]
+
+
+def test_a_run_keeps_the_settings_that_its_preset_has_revised_since(unpacked):
+    workdir = Workdir(unpacked / "bnf-1")
+    then = workdir.config()
+    now = override(then, revised({"optimiser.learning_rate": 0.5}) | {"sampler.spaced": True, "seed": 9})
+    assert workdir.as_started(now) == override(then, {"seed": 9})
+    assert not then.sampler.spaced

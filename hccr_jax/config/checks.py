@@ -65,6 +65,8 @@ _RANGES = {
     "sampler.confident": (0, 1),
     "sampler.delta": (0, 1),
     "sampler.floor": (0, 1),
+    "sampler.known_floor": (0, 1),
+    "sampler.memory": (0, 1),
     "train.label_smoothing": (0, 0.9),
 }
 
@@ -92,6 +94,7 @@ _POSITIVE = (
     "optimiser.final_rate",
     "plateau.patience",
     "sampler.floor",
+    "sampler.known_floor",
     "train.batch_size",
     "train.checkpoint_every",
     "train.keep_checkpoints",

@@ -1,6 +1,7 @@
 """Every setting, with its default. This file is the reference: `configs/*.py` hold only differences from it.
 
-Stored configs are read on top of these values, so a new setting's default must keep the earlier behaviour.
+Stored configs are read on top of these values, so a new setting's default must keep the earlier behaviour, or else
+be listed in `EARLIER`.
 """
 
 from ml_collections import ConfigDict, FrozenConfigDict
@@ -52,6 +53,7 @@ _DISTORTION = {
     "switch_at": (0.5, 0.8),  # Fractions of the run, one for each move. Spare ones are not used.
     "shift": 0.25,  # The largest translation, in character sizes for each unit of degree.
     "deformation": 0.0,  # The strength of Leung's and Jin's deformations, up to 1.
+    "drift": 0.0,  # For ink, how far the hand wanders as it writes, in character sizes for each unit of degree.
     # For ink, the chance that a character has its strokes shuffled, or some of them reversed, split or joined:
     "reorder": 0.0,
     "reverse": 0.0,
@@ -135,15 +137,20 @@ _PLATEAU = {
 
 _SAMPLER = {
     "kind": "uniform",  # uniform (shuffled epochs), ds1, ds2 or dropsample.
+    "delta": 0.2,  # Delta in Eqs. 8 and 9: the predicted class's least lead over the label of a noisy sample.
+    "confident": 0.99,  # T2 in Eqs. 8 and 9.
+    "lag": 2,  # Batches drawn ahead of their feedback, so that the host need not wait for the device.
+    # For `dropsample`:
+    "spaced": True,  # Spaced repetition, in rounds. False: `ds1` with the floor.
+    "floor": 0.05,  # The least quota,
+    "known_floor": 0.2,  # and the least of a sample that is not noisy.
+    "memory": 0.5,  # Such a sample keeps at least this share of its quota at each showing after its first.
+    # For `ds1` and `ds2`:
     "noise_after": 0.3,  # The fraction of the run after which noisy samples lose quota,
     "noise_after_steps": 0,  # or, if not 0, the step.
-    "confident": 0.99,  # T2 in Eqs. 8 and 9.
-    "delta": 0.2,  # Delta in Eqs. 8 and 9.
     "alpha": 400.0,  # The three slopes of Eq. 8.
     "beta": 10.0,
     "gamma": 600.0,
-    "floor": 0.05,  # The least quota under `dropsample`.
-    "lag": 2,  # Batches drawn ahead of their feedback, so that the host need not wait for the device.
 }
 
 _TRAIN = {
@@ -159,7 +166,12 @@ _TRAIN = {
     "evaluations": 5,  # Points on the test accuracy curve,
     "evaluation_samples": 2000,  # each from this many test samples. The final test uses them all.
     "mean_samples": 16,  # Training samples of each class behind the class means, which adaptation needs.
+    # Settings, joined by commas, that this config has changed since a release. Runs from before keep their own values.
+    "revised": "",
 }
+
+# What a run that began before these settings existed had in their place.
+EARLIER = {"sampler.spaced": False}
 
 
 def default_config() -> ConfigDict:

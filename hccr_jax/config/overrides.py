@@ -47,6 +47,11 @@ def override(config: ConfigDict, overrides: Overrides) -> ConfigDict:
     return config
 
 
+def revised(settings: Overrides) -> dict[str, Any]:
+    """Marks settings that a released config had otherwise, so that runs begun under it can still resume."""
+    return {**settings, "train.revised": ",".join(settings)}
+
+
 def with_presets(base: Overrides, presets: Mapping[str, Overrides], chosen: str) -> ConfigDict:
     """The defaults, then `base`, then each preset in the comma-separated `chosen`. `paper` always comes last."""
     config = override(default_config(), base)

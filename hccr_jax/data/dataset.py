@@ -1,6 +1,7 @@
 """Labelled samples, packed into a few flat arrays."""
 
 import dataclasses
+import functools
 import hashlib
 import io
 from collections.abc import Iterable, Sequence
@@ -72,7 +73,7 @@ class Dataset:
     def writers(self) -> Int[np.ndarray, " samples"]:
         return self.index["writer"]
 
-    @property
+    @functools.cached_property
     def kinds(self) -> tuple[str, ...]:
         """Which of "ink", "images" and "vectors" it holds."""
         return tuple(kind for kind in KINDS if self.is_kind(kind).any())

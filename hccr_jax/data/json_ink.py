@@ -3,6 +3,8 @@
 A file holds one such object, a list of them, or one a line.
 """
 
+import contextlib
+import itertools
 import json
 import math
 import numbers
@@ -96,7 +98,19 @@ def _stroke(points: Any, where: str) -> Stroke:
     numeric = isinstance(points, np.ndarray) and points.dtype.kind in "iuf" and points.ndim == 2
     if numeric and points.shape[1] >= 2 and np.isfinite(points[:, :2]).all():
         return points[:, :2].astype(np.float64)
+    if (plain := _plain_stroke(points)) is not None:
+        return plain
     return np.array([_point(point, where) for point in points], np.float64)
+
+
+def _plain_stroke(points: Any) -> Stroke | None:
+    """The usual stroke, lists of equally many finite numbers, checked without a Python call for each point."""
+    if set(map(type, points)) <= {list, tuple} and len(set(map(len, points))) == 1 and len(points[0]) >= 2:
+        values = list(itertools.chain.from_iterable(points))
+        with contextlib.suppress(OverflowError):
+            if set(map(type, values)) <= {int, float} and math.isfinite(sum(values)):
+                return np.array(values, np.float64).reshape(len(points), -1)[:, :2]
+    return None
 
 
 def _point(point: Any, where: str) -> tuple[float, float]:

@@ -65,7 +65,7 @@ def find_sources(paths: Paths, kinds: Collection[str] = KINDS) -> list[Source]:
         others = [source for source in found if source.kind not in kinds]
         if len(others) == len(found):
             if kind := next((source.kind for source in others if source.kind), None):
-                raise WrongKindError(f"{pattern}: it holds {kind}, but the model reads {' and '.join(kinds)}.", kind)
+                raise WrongKindError.holding(pattern, kind, kinds)
             raise HccrError(f"{pattern}: {_why_unreadable(others, kinds)}")
         if others:
             logger.warning("Passing over %d file(s) in other formats, such as %s", len(others), others[0].name)

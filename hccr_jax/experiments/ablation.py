@@ -17,9 +17,8 @@ from hccr_jax.experiments.comparison import Variant, compare
 from hccr_jax.experiments.plots import plot_column, plot_metric
 from hccr_jax.experiments.results import Results
 from hccr_jax.experiments.runs import Run, finished_run
-from hccr_jax.features.featuriser import Featuriser
 from hccr_jax.locations import locate
-from hccr_jax.models.architecture import Architecture
+from hccr_jax.models.classifier import architecture_for
 
 logger = logging.getLogger(__name__)
 
@@ -97,7 +96,7 @@ def run_variants(
 def _checked_early(config: ConfigDict) -> ConfigDict:
     """So that a mistake in the last variant is not found only after all the others have been trained."""
     config = checked(config)
-    Architecture.from_config(config, Featuriser.from_config(config).shape, classes=2)
+    architecture_for(config)
     return config
 
 

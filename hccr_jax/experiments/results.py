@@ -22,6 +22,8 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "target": ("target", _PERCENT),
     "steps_to_target": ("steps to target", "{:,.0f}".format),
     "seconds_to_target": ("seconds to target", "{:,.0f}".format),
+    "precision": ("suspects' precision", "{:.1%}".format),
+    "recall": ("recall", "{:.1%}".format),
     "paper_top1": ("paper (its own data and scale)", _PERCENT),
 }
 

@@ -6,6 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from hccr_jax.cpu import on_cpu, transposed
+
 _SCATTER_FROM_GRID = 16
 
 
@@ -33,7 +35,7 @@ def splat(
 
     Points are in cells from the grid's centre. The kernel is a Gaussian with deviation `blur`, or at 0, bilinear.
     """
-    if not blur and grid >= _SCATTER_FROM_GRID and jax.default_backend() == "cpu":
+    if not blur and grid >= _SCATTER_FROM_GRID and on_cpu():
         return splat_by_scatter(points, values, grid)
     return splat_by_product(points, values, grid, blur)
 
@@ -67,5 +69,5 @@ def splat_by_product(
         x, y = jnp.exp(-0.5 * (distances / blur) ** 2) / (blur * math.sqrt(2 * math.pi))
     else:
         x, y = jnp.maximum(1 - jnp.abs(distances), 0)
-    columns = (x[:, None, :] * values.T[None]).reshape(-1, len(points))
+    columns = (x[:, None, :] * transposed(values)[None]).reshape(-1, len(points))
     return (y @ columns.T).reshape(grid, grid, -1)

@@ -12,6 +12,9 @@ Scalar = Float[Array, ""] | float
 _LEUNG_RANGES = (1.6, 1.6, 0.17, 0.2)
 _LEUNG_ONE_SIDED = 0.8
 
+_DRIFT_KNOTS, _DRIFT_LENGTH = 24, 0.7  # The hand takes a new course after this much travel, in character sizes.
+_DRIFT_SPREAD = (26 / 35) ** 0.5  # Of unit normal values joined by smooth steps.
+
 
 def affine(ink: Ink, degree: Scalar, shift: float, *, key: PRNGKeyArray) -> Ink:
     """DropDistortion's Eqs. 1 to 4: a stretch, then one of two slants or a rotation, then a translation.
@@ -67,6 +70,21 @@ def deform(ink: Ink, strength: float, *, key: PRNGKeyArray) -> Ink:
     choice, key = jax.random.split(key)
     either = leung(ink, strength, key=key).points, jin(ink, strength, key=key).points
     return ink._replace(points=jnp.where(jax.random.bernoulli(choice), *either))
+
+
+def drift(ink: Ink, amount: Scalar, *, key: PRNGKeyArray) -> Ink:
+    """Lets the hand wander as it writes, by `amount` character sizes along each axis, as a root mean square.
+
+    Strokes bend, and move against each other. Unlike a warp of the plane, shape normalisation cannot undo that.
+    """
+    travelled = jnp.cumsum(jnp.linalg.norm(jnp.diff(ink.points, axis=0, prepend=ink.points[:1]), axis=1))
+    knots = jax.random.normal(key, (_DRIFT_KNOTS, 2))
+    along = travelled / _DRIFT_LENGTH
+    before = jnp.floor(along).astype(jnp.int32)
+    part = (along - before)[:, None]
+    share = part * part * (3 - 2 * part)
+    moves = (1 - share) * knots[before % _DRIFT_KNOTS] + share * knots[(before + 1) % _DRIFT_KNOTS]
+    return ink._replace(points=ink.points + amount / _DRIFT_SPREAD * moves)
 
 
 def _pick(draw: Float[Array, ""], count: int) -> Int[Array, ""]:

@@ -6,6 +6,8 @@ import numpy as np
 from flax import nnx
 from jaxtyping import Array, Float
 
+from hccr_jax.cpu import on_cpu
+
 Rows = Float[Array, "sites channels"]
 Row = Float[Array, "1 channels"]
 
@@ -35,7 +37,7 @@ class BatchNorm(nnx.Module):
 
 def _mean(rows: Rows) -> Row:
     """On a CPU, as a product: XLA's sum down a column is several times slower."""
-    if jax.default_backend() != "cpu":
+    if not on_cpu():
         return rows.mean(axis=0, keepdims=True)
     return jax.lax.optimization_barrier(jnp.full((1, len(rows)), 1 / len(rows))) @ rows
 

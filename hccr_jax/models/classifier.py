@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 from ml_collections import ConfigDict
 
+from hccr_jax.cpu import compiler_options
 from hccr_jax.data.dataset import Dataset, Inputs
 from hccr_jax.errors import WrongKindError
 from hccr_jax.features.featuriser import Features, Featuriser
@@ -30,7 +31,7 @@ class Classifier:
         """Without `variables` the network is freshly initialised from the config's seed."""
         self.config, self.vocabulary = config, tuple(vocabulary)
         self.featuriser = Featuriser.from_config(config)
-        self.architecture = Architecture.from_config(config, self.featuriser.shape, len(self.vocabulary))
+        self.architecture = architecture_for(config, len(self.vocabulary))
         self.variables = Network(self.architecture, config.seed).variables() if variables is None else variables
         self.class_means: Float[np.ndarray, "classes hidden"] | None = None  # Of the embeddings. Adaptation needs them.
         self.notice = ""  # Terms that go with the weights.
@@ -83,19 +84,21 @@ class Classifier:
             inputs, arguments = dataset.batch(ids, self.featuriser.points), (self.architecture, self._placed())
             planner = self._dense_planner if len(ids) == 1 else self._planner
             if not (planner.sparse or stochastic):
-                yield np.asarray(_from_inputs(function, self.featuriser, *arguments, inputs))[None, :count]
+                whole = _compiled(_from_inputs, statics=3, batched=len(ids) > 1)
+                yield np.asarray(whole(function, self.featuriser, *arguments, inputs))[None, :count]
                 continue
             features = self.featuriser(inputs)
             # Each pass has a seed of its own, so a sample's score does not depend on its batch.
             plans = (planner(features, np.random.default_rng(n), self.config.model.ssmp > 1) for n in range(passes))
-            yield np.stack([function(*arguments, features, plan) for plan in plans])[:, :count]
+            network = _compiled(function, statics=1, batched=len(ids) > 1)
+            yield np.stack([network(*arguments, features, plan) for plan in plans])[:, :count]
 
     def _readable(self, dataset: Dataset) -> Dataset:
         kinds, reads = dataset.kinds, self.featuriser.kinds
         for kind in kinds:
             if kind not in reads:
                 name = dataset.source_names[dataset.index["source"][dataset.is_kind(kind)][0]] or "The input"
-                raise WrongKindError(f"{name}: it holds {kind}, but the model reads {' and '.join(reads)}.", kind)
+                raise WrongKindError.holding(name, kind, reads)
         if kinds == ("vectors",) and (size := dataset.vectors.shape[1]) != self.featuriser.dimensions:
             wanted = self.featuriser.dimensions
             raise WrongKindError(f"{dataset.source_names[0]}: its vectors have {size} values, not {wanted}.")
@@ -107,6 +110,11 @@ class Classifier:
         if not all(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(self.variables)):
             self.variables = jax.device_put(self.variables)
         return self.variables
+
+
+def architecture_for(config: ConfigDict, classes: int = 2) -> Architecture:
+    """All but the last layer is known before the data is."""
+    return Architecture.from_config(config, Featuriser.from_config(config).shape, classes)
 
 
 def planner_for(config: ConfigDict, architecture: Architecture) -> Planner:
@@ -132,14 +140,17 @@ def accuracies(ranks: Int[np.ndarray, " samples"]) -> dict[str, Any]:
     return {f"top{n}": float((ranks < n).mean()) for n in (1, 5, 10)}
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@functools.cache
+def _compiled(function: Callable[..., Array], statics: int, batched: bool) -> Callable[..., Array]:
+    return jax.jit(function, static_argnums=range(statics), compiler_options=compiler_options() if batched else None)
+
+
 def _log_probabilities(
     architecture: Architecture, variables: Variables, features: Features, plan: Plan
 ) -> Float[Array, "batch classes"]:
     return jax.nn.log_softmax(assemble(architecture, variables)(features, plan))
 
 
-@functools.partial(jax.jit, static_argnums=0)
 def _embed(
     architecture: Architecture, variables: Variables, features: Features, plan: Plan
 ) -> Float[Array, "batch hidden"]:
@@ -153,7 +164,6 @@ def _classify(
     return jax.nn.log_softmax(assemble(architecture, variables).classify(vectors))
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
 def _from_inputs(
     function: Callable[..., Array],
     featuriser: Featuriser,

@@ -6,7 +6,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from hccr_jax.cpu import on_cpu
 from hccr_jax.models import winograd
+from hccr_jax.models.products import product
 
 Maps = Float[Array, "batch _ _ _"]
 
@@ -19,13 +21,13 @@ def convolve(
 ) -> Maps:
     """At stride 1, with `pad` zeros around the map."""
     size, _, *channels = kernel.shape
-    side, on_cpu = maps.shape[1] + 2 * pad - size + 1, jax.default_backend() == "cpu"
+    side = maps.shape[1] + 2 * pad - size + 1
     large = min(channels) >= _TILES_FROM_CHANNELS and side >= 4 and len(maps) * side**2 >= _TILES_FROM_SITES
-    if on_cpu and large and size in winograd.SIZES and maps.dtype == jnp.float32:
-        maps = winograd.convolve_by_tiles(maps, kernel, pad)
+    if on_cpu() and large and size in winograd.SIZES:
+        maps = winograd.convolve_by_tiles(maps, kernel.astype(jnp.float32), pad)
     else:
         maps = jnp.pad(maps, ((0, 0), (pad, pad), (pad, pad), (0, 0))) if pad else maps
-        maps = convolve_by_patches(maps, kernel) if on_cpu else convolve_natively(maps, kernel)
+        maps = convolve_by_patches(maps, kernel) if on_cpu() else convolve_natively(maps, kernel)
     return maps if bias is None else maps + bias[None, None, None]
 
 
@@ -38,7 +40,7 @@ def convolve_by_patches(maps: Maps, kernel: Float[Array, "size size inputs outpu
     size = len(kernel)
     batch, side = len(maps), maps.shape[1] - size + 1
     patches = jnp.concatenate([maps[:, y : y + side, x : x + side] for y in range(size) for x in range(size)], axis=-1)
-    products = patches.reshape(batch * side * side, -1) @ kernel.reshape(-1, kernel.shape[-1])
+    products = product(patches.reshape(batch * side * side, -1), kernel.reshape(-1, kernel.shape[-1]))
     return products.reshape(batch, side, side, -1)
 
 

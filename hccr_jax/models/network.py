@@ -10,6 +10,7 @@ import numpy as np
 from flax import nnx
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from hccr_jax.cpu import on_cpu
 from hccr_jax.features.featuriser import Features, densify
 from hccr_jax.features.maps import SparseMaps
 from hccr_jax.models import dense, sparse
@@ -19,6 +20,7 @@ from hccr_jax.models.fitted import Fitted, Projection, Prototypes, Quadratic
 from hccr_jax.models.initialisation import FIRST_LAYER, centred, initial_kernel
 from hccr_jax.models.notation import Convolution, Dropout, FullyConnected, Linear, MaxPool, SpaceToDepth, StochasticPool
 from hccr_jax.models.plan import Plan
+from hccr_jax.models.products import product
 from hccr_jax.models.tables import Tables
 
 # A network's arrays as plain nested dictionaries: {"weights": {"layer1": {"kernel": ..., "bias": ...}, ...}}.
@@ -37,7 +39,7 @@ class Weights(nnx.Module):
         self.bias = nnx.Param(np.zeros(kernel.shape[-1], np.float32))
 
     def __call__(self, inputs: Float[Array, "batch *shape"]) -> Float[Array, "batch outputs"]:
-        return inputs.reshape(len(inputs), -1) @ self.kernel[...] + self.bias[...][None]
+        return product(inputs.reshape(len(inputs), -1), self.kernel[...]) + self.bias[...][None]
 
 
 class Network(nnx.Module):
@@ -81,7 +83,7 @@ class Network(nnx.Module):
             x = gain * (x if self.lda is None else self._project(x, self.lda))
             if key is not None and architecture.input_noise:
                 x += architecture.input_noise * jax.random.normal(jax.random.fold_in(key, 2**31), x.shape)
-        if architecture.kernels:
+        if architecture.kernels and not on_cpu():  # A CPU is slow at all bfloat16 arithmetic but products.
             x = x.astype(self._weights(min(architecture.kernels)).kernel.dtype)
         inputs = {}
         for at in range(done, len(architecture.layers)):
@@ -127,7 +129,8 @@ class Network(nnx.Module):
             case StochasticPool():
                 return dense.pool_at(x, jnp.asarray(plan.starts[at]))
             case FullyConnected() | Linear():
-                return self._weights(at)(x) if biased else x.reshape(len(x), -1) @ self._weights(at).kernel[...]
+                weights = self._weights(at)
+                return weights(x) if biased else product(x.reshape(len(x), -1), weights.kernel[...])
             case Dropout(rate) if key is not None and self.architecture.dropout_scale:
                 keep = 1 - rate * self.architecture.dropout_scale
                 return jnp.where(jax.random.bernoulli(jax.random.fold_in(key, at), keep, x.shape), x / keep, 0)

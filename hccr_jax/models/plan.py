@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import ArrayLike, Int
 
+from hccr_jax.cpu import on_cpu
 from hccr_jax.features.featuriser import Features
 from hccr_jax.features.maps import SparseMaps
 from hccr_jax.models.architecture import Architecture
@@ -23,8 +23,7 @@ class Planner:
     """Makes plans for one architecture. It remembers the table sizes that it has used, to bound recompilation."""
 
     def __init__(self, architecture: Architecture, execution: str) -> None:
-        on_cpu = jax.default_backend() == "cpu"
-        self.sparse = architecture.sparse_layers > 0 and (execution == "sparse" or (execution == "auto" and on_cpu))
+        self.sparse = architecture.sparse_layers > 0 and (execution == "sparse" or (execution == "auto" and on_cpu()))
         self.capacities: list[Capacities] = []
         self._architecture = architecture
 

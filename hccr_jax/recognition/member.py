@@ -21,6 +21,10 @@ class Member:
     examples: Examples | None = None
     layer: Layer | None = None
 
+    def in_order(self, classes: int) -> bool:
+        """Whether its classes are the recogniser's, in the same order."""
+        return np.array_equal(self.columns, np.arange(classes))
+
     def log_probabilities(self, dataset: Dataset, passes: int | None) -> Iterator[Scores]:
         if self.layer is None:
             yield from self.classifier.log_probabilities(dataset, passes)

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Int
 
-from hccr_jax.data.dataset import UNKNOWN, Dataset
+from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.given import dataset_of
 from hccr_jax.data.ink import KINDS
 from hccr_jax.data.vocabulary import in_class_order
@@ -19,11 +19,12 @@ from hccr_jax.locations import locate
 from hccr_jax.models.classifier import Classifier, Scores
 from hccr_jax.models.shipped import SHIPPED, model_path
 from hccr_jax.recognition import ensemble, profile
-from hccr_jax.recognition.adaptation import Adaptation, Examples
+from hccr_jax.recognition.adaptation import Adaptation
 from hccr_jax.recognition.loading import Model, load_classifier
 from hccr_jax.recognition.member import Member
+from hccr_jax.recognition.panel import Panel
+from hccr_jax.recognition.ranking import best_columns
 
-_SAMPLES_AT_ONCE = 960
 _ADAPTING = threading.Lock()
 
 
@@ -52,13 +53,14 @@ class Recognizer:
             raise HccrError(f"Models cannot be combined by {combine!r}. {suggestion(combine, ensemble.METHODS)}")
         if passes is not None:
             _check_count("passes", passes)
-        self.classifiers, self._combine, self._passes = tuple(classifiers), combine, passes
+        self.classifiers = tuple(classifiers)
         everyone = [*classifiers, fallback] if fallback else classifiers
         vocabularies = {each.vocabulary for each in everyone}
         same = len(vocabularies) == 1
         self.vocabulary = everyone[0].vocabulary if same else in_class_order(x for own in vocabularies for x in own)
         self._column = {label: position for position, label in enumerate(self.vocabulary)}
-        self._members = [Member(each, np.array([self._column[x] for x in each.vocabulary])) for each in everyone]
+        members = [Member(each, np.array([self._column[x] for x in each.vocabulary])) for each in everyone]
+        self._panel = Panel(members, len(classifiers), self.vocabulary, combine, passes)
         self.kinds = tuple(kind for kind in KINDS if any(kind in each.featuriser.kinds for each in everyone))
 
     @classmethod
@@ -106,23 +108,14 @@ class Recognizer:
             if only is not None:
                 scores = np.maximum(scores[:, columns], -1e30)
                 scores = scores - np.logaddexp.reduce(scores, axis=1, keepdims=True)
-            for row in scores:
-                # Ties go to the earlier class; only the contenders are sorted.
-                contenders = np.flatnonzero(row >= np.partition(row, -top)[-top])
-                best = contenders[np.argsort(-row[contenders], kind="stable")[:top]]
-                found = zip(columns[best].tolist(), np.exp(row[best]).tolist(), strict=True)
-                yield [Candidate(self.vocabulary[at], score) for at, score in found]
+            best = best_columns(scores, top)
+            found = zip(columns[best].tolist(), np.exp(np.take_along_axis(scores, best, axis=1)).tolist(), strict=True)
+            for places, values in found:
+                yield [Candidate(self.vocabulary[at], score) for at, score in zip(places, values, strict=True)]
 
     def log_probabilities(self, dataset: Dataset) -> Iterator[Scores]:
         """Scores over `vocabulary` for the samples in order, a batch at a time."""
-        members = self._members
-        for start in range(0, len(dataset), _SAMPLES_AT_ONCE):
-            part = dataset.select(slice(start, start + _SAMPLES_AT_ONCE))
-            scored = [
-                (members[at], own, np.concatenate(list(members[at].log_probabilities(part.select(own), self._passes))))
-                for at, own in self._shares(part).items()
-            ]
-            yield self._combined(scored)
+        return self._panel.log_probabilities(dataset)
 
     def adapt(
         self,
@@ -145,73 +138,32 @@ class Recognizer:
             if label is not None and (not isinstance(label, str) or label not in self._column):
                 raise HccrError(f"The label {label!r} is not among the model's classes.")
         with _ADAPTING:
-            members = list(self._members)
-            for at, own in self._shares(dataset).items():
-                examples = Examples(members[at].embed(dataset.select(own)), members[at].numbers(list(texts[own])))
-                members[at] = members[at].adapted(examples, adaptation or Adaptation())
-            self._members = members
+            self._panel = self._panel.adapted(dataset, texts, adaptation or Adaptation())
 
     def before_and_after(self, dataset: Dataset, adaptation: Adaptation | None = None) -> Iterator[list[Scores]]:
         """Scores for one writer's samples, without and with adapting to them. The recogniser stays as it is."""
-        shares = self._shares(dataset)
-        plain = {at: self._members[at].unadapted() for at in shares}
-        vectors = {at: plain[at].embed(dataset.select(own)) for at, own in shares.items()}
-        adapted = {
-            at: plain[at].adapted(Examples(own, np.full(len(own), UNKNOWN)), adaptation or Adaptation())
-            for at, own in vectors.items()
-        }
-        for start in range(0, len(dataset), _SAMPLES_AT_ONCE):
-            rows = {at: own[start : start + _SAMPLES_AT_ONCE] for at, own in shares.items()}
-            parts = {at: vectors[at][shares[at][:start].sum() :][: own.sum()] for at, own in rows.items() if own.any()}
-            yield [
-                self._combined([(members[at], rows[at], members[at].classify(part)) for at, part in parts.items()])
-                for members in (plain, adapted)
-            ]
+        return self._panel.before_and_after(dataset, adaptation or Adaptation())
 
     def reset(self) -> None:
         """Forgets all adaptation."""
         with _ADAPTING:
-            self._members = [member.unadapted() for member in self._members]
+            self._panel = self._panel.with_members([member.unadapted() for member in self._panel.members])
 
     def copy(self) -> "Recognizer":
         """A recogniser for another person. It shares the weights, and from now on adapts on its own."""
         return copy.copy(self)
 
     def save_profile(self, path: str | os.PathLike[str]) -> None:
-        profile.save_profile(self._members, locate(path))
+        profile.save_profile(self._panel.members, locate(path))
 
     def load_profile(self, path: str | os.PathLike[str]) -> None:
         """Takes the place of any adaptation so far. The profile must come from the same model."""
         with _ADAPTING:
-            self._members = profile.load_profile(self._members, locate(path))
+            self._panel = self._panel.with_members(profile.load_profile(self._panel.members, locate(path)))
 
     def classifier_for(self, dataset: Dataset) -> Classifier:
         """The first model that reads these samples."""
-        return self._members[min(self._shares(dataset))].classifier
-
-    def _shares(self, dataset: Dataset) -> dict[int, Bool[np.ndarray, " samples"]]:
-        """Which samples each member scores, by its position. The first gets what none reads, and will say so."""
-        shares: dict[int, np.ndarray] = {}
-        for kind in dataset.kinds:
-            readers = [at for at, member in enumerate(self._members) if kind in member.classifier.featuriser.kinds]
-            for at in [at for at in readers if at < len(self.classifiers)] or readers or [0]:
-                shares[at] = shares.get(at, False) | dataset.is_kind(kind)
-        return shares
-
-    def _combined(self, scored: Sequence[tuple[Member, Bool[np.ndarray, " samples"], Scores]]) -> Scores:
-        """From each member's scores for its share of the samples."""
-        if len(scored) == 1 and scored[0][0].classifier.vocabulary == self.vocabulary:
-            return scored[0][2]
-        shares = np.stack([own for _, own, _ in scored])
-        spread = np.full((*shares.shape, len(self.vocabulary)), -np.inf, np.float32)
-        for table, (member, own, scores) in zip(spread, scored, strict=True):
-            table[np.ix_(own, member.columns)] = scores
-        combined = np.empty_like(spread[0])
-        for voters in np.unique(shares, axis=1).T:
-            rows = (voters == shares.T).all(axis=1)
-            group = spread[voters][:, rows]
-            combined[rows] = ensemble.combine(group, self._combine) if len(group) > 1 else group[0]
-        return combined
+        return self._panel.members[min(self._panel.shares(dataset))].classifier
 
     def _allowed(self, only: Iterable[str]) -> Int[np.ndarray, " allowed"]:
         if not (columns := sorted({self._column[label] for label in only if label in self._column})):

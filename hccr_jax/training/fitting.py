@@ -19,7 +19,7 @@ from hccr_jax.data.dataset import UNKNOWN, Dataset
 from hccr_jax.errors import DivergedError
 from hccr_jax.features.featuriser import densify
 from hccr_jax.models.classifier import Classifier
-from hccr_jax.models.network import Variables, assemble
+from hccr_jax.models.network import Variables
 from hccr_jax.progress import progress_bar, with_progress
 
 History = dict[str, list[float]]  # Each metric's value at each of a stage's iterations.
@@ -155,5 +155,5 @@ def _calibrated(classifier: Classifier, head: Variables, data: Chunks) -> Variab
     picked = np.random.default_rng(0).permutation(np.count_nonzero(data.real))[:_CALIBRATION_SAMPLES]
     where = np.divmod(picked, data.labels.shape[1])
     variables = classifier.variables | {"head": head | {"sharpness": np.float32(1)}}
-    score = jax.jit(lambda variables, vectors: assemble(classifier.architecture, variables).classify(vectors))
-    return {"head": head | {"sharpness": fit_sharpness(score(variables, data.vectors[where]), data.labels[where])}}
+    scores = Classifier(classifier.config, classifier.vocabulary, variables).classify(np.asarray(data.vectors[where]))
+    return {"head": head | {"sharpness": fit_sharpness(jnp.concatenate(list(scores)), data.labels[where])}}

@@ -9,14 +9,14 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from ml_collections import ConfigDict
 
+from hccr_jax.cpu import compiler_options
 from hccr_jax.data.dataset import Dataset, Inputs
 from hccr_jax.errors import HccrError
 from hccr_jax.features.featuriser import Features, Featuriser
 from hccr_jax.models.architecture import Architecture
-from hccr_jax.models.classifier import Classifier, planner_for
+from hccr_jax.models.classifier import Classifier, architecture_for, planner_for
 from hccr_jax.models.network import Variables
 from hccr_jax.models.plan import Planner
-from hccr_jax.runtime import training_compiler_options
 from hccr_jax.sampling.source import Batch
 from hccr_jax.training.step import (
     Outcome,
@@ -68,13 +68,15 @@ class Learner:
         batch = _placed(batch, self._split)
         rng = np.random.default_rng([self._config.seed, _POOLING_STREAM, self.step])
         shared = model.ssmp == 2 or (model.ssmp == 3 and self.step >= model.ssmp_switch_at * recipe.steps)
+        step: Callable[..., Any]
+        inputs: tuple[Any, ...]
         if self.planner.sparse:
             features = self._features(batch.inputs, state.seed)
             plan = self.planner(features, rng, shared)
-            self.state, outcome = _compiled(update, self._replicated)(recipe, state, features, batch.labels, plan)
+            step, inputs = update, (features, batch.labels, plan)
         else:
-            plan = self.planner(None, rng, shared)
-            self.state, outcome = _compiled(train_step, self._replicated)(recipe, state, batch, plan)
+            step, inputs = train_step, (batch, self.planner(None, rng, shared))
+        self.state, outcome = _compiled(step, self._replicated, recipe.precision)(recipe, state, *inputs)
         self.step += 1
         return outcome
 
@@ -85,7 +87,7 @@ class Learner:
 def compile_featuriser(config: ConfigDict) -> None:
     """Compiles the first half of a sparse step. It needs no data, so it can go on while the data is being read."""
     featuriser = Featuriser.from_config(config)
-    if _planner(config, Architecture.from_config(config, featuriser.shape, classes=2)).sparse:
+    if _planner(config, architecture_for(config)).sparse:
         replicated, split = _shardings(config.train.batch_size)
         inputs = jax.device_put(np.zeros((config.train.batch_size, featuriser.points, 3), np.float32), split)
         _featurise(featuriser, inputs, *jax.device_put((np.float32(0), np.int32(0), np.int32(0)), replicated))
@@ -113,6 +115,6 @@ def _shardings(batch_size: int) -> tuple[NamedSharding, NamedSharding]:
 
 
 @functools.cache
-def _compiled(step: Callable[..., Any], outputs: NamedSharding) -> Callable[..., tuple[State, Outcome]]:
-    options = training_compiler_options()
+def _compiled(step: Callable[..., Any], outputs: NamedSharding, precision: str) -> Callable[..., tuple[State, Outcome]]:
+    options = compiler_options(precision)
     return jax.jit(step, static_argnums=0, donate_argnums=1, out_shardings=outputs, compiler_options=options)

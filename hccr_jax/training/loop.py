@@ -44,8 +44,8 @@ class Loop:
         self.classifier, self.splits, self.workdir, self.settings = classifier, splits, workdir, config.train
         self.learner = Learner(classifier, len(splits.train))
         self.steps = self.learner.recipe.steps
-        samples, classes = len(splits.train), len(classifier.vocabulary)
-        self.sampler = Sampler(config.sampler, samples, classes, config.train.batch_size, self.steps, config.seed)
+        sizes = len(splits.train), len(classifier.vocabulary), config.train.batch_size, self.steps
+        self.sampler = Sampler(config.sampler, *sizes, config.seed, splits.train.labels)
         self.progress = Progress()
         self._pending: collections.deque[Outcome] = collections.deque()
         self._test_at = set(np.ceil(np.linspace(0, self.steps, config.train.evaluations + 1)).astype(int).tolist())

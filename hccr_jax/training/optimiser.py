@@ -35,7 +35,7 @@ class Optimiser:
 
     def direction(self) -> optax.GradientTransformation:
         """From gradients to the step to take, before the learning rate scales it."""
-        clip = optax.clip_by_global_norm(self.clip_norm) if self.clip_norm else optax.identity()
+        clip = optax.stateless(lambda tree, _: _clipped(tree, self.clip_norm)) if self.clip_norm else optax.identity()
         decay = optax.add_decayed_weights(self.weight_decay, lambda tree: jax.tree.map(lambda x: x.ndim > 1, tree))
         centre = optax.stateless(lambda tree, _: _centred(tree)) if self.centre else optax.identity()
         adam = optax.scale_by_adam(b1=self.momentum, b2=0.99)
@@ -64,6 +64,17 @@ class Optimiser:
             )
         start = self.learning_rate / (warmup + 1)
         return jnp.asarray(optax.warmup_cosine_decay_schedule(start, self.learning_rate, warmup, self.steps)(step))
+
+
+def global_norm(tree: Any) -> Float[Array, ""]:
+    """By columns first: on a CPU, XLA takes several times as long to sum a whole array at once."""
+    columns = [jnp.linalg.norm(leaf.reshape(-1, leaf.shape[-1]), axis=0) for leaf in jax.tree.leaves(tree)]
+    return jnp.linalg.norm(jnp.concatenate(columns))
+
+
+def _clipped(tree: Any, most: float) -> Any:
+    scale = most / jnp.maximum(global_norm(tree), most)
+    return jax.tree.map(lambda leaf: scale * leaf, tree)
 
 
 def _muon(momentum: float) -> optax.GradientTransformation:

@@ -20,7 +20,7 @@ from hccr_jax.models.network import Variables, assemble
 from hccr_jax.models.plan import Plan
 from hccr_jax.sampling.source import Batch
 from hccr_jax.training.losses import Loss, cross_entropy, squared_error
-from hccr_jax.training.optimiser import Optimiser
+from hccr_jax.training.optimiser import Optimiser, global_norm
 from hccr_jax.training.plateau import Plateau, PlateauState
 
 _DISTORTION_STREAM, _DROPOUT_STREAM = 0, 1
@@ -136,7 +136,7 @@ def update(
     metrics = {
         "loss": loss,
         "train_top1": (own >= best).mean(),
-        "gradient_norm": optax.tree.norm(gradients),
+        "gradient_norm": global_norm(gradients),
         "learning_rate": rate,
         "distortion": distortion_degree(recipe, state),
     }

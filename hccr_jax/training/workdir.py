@@ -10,7 +10,7 @@ from ml_collections import ConfigDict
 
 from hccr_jax import atomic
 from hccr_jax.config.checks import checked
-from hccr_jax.config.defaults import default_config
+from hccr_jax.config.defaults import EARLIER, default_config
 from hccr_jax.config.overrides import flatten, override
 from hccr_jax.data.splits import Splits
 from hccr_jax.errors import HccrError
@@ -49,16 +49,20 @@ class Workdir:
             raise HccrError(f"{self.config_file}: hccr_jax did not write this file, so the folder is not a workdir.")
         check_format(stored.pop("format_version"), WORKDIR_FORMAT, self.config_file)
         try:
-            return checked(stored)
+            return checked(EARLIER | flatten(stored))
         except HccrError as error:
             raise HccrError(f"{self.config_file}: {error}") from error
 
     def as_started(self, config: ConfigDict) -> ConfigDict:
-        """The config, less the settings that did not yet exist when this run began. A preset may use them by now."""
-        defaults, now = flatten(default_config()), flatten(config)
-        if newer := {key: defaults[key] for key in self._newer_keys() if now[key] != defaults[key]}:
-            logger.warning("%s began before there was %s, and goes on without", self.path, ", ".join(newer))
-        return override(config, newer)
+        """The config, less the settings that were added, or that its presets have revised, since this run began."""
+        if not (self.config_file.exists() and self._holds_work()):
+            return config
+        then, now = flatten(self.config()), flatten(config)
+        revised = set(now["train.revised"].split(",")) - set(then["train.revised"].split(","))
+        kept = {key: then[key] for key in sorted(revised.union(self._newer_keys())) if now.get(key) != then.get(key)}
+        if shown := [f"{key}={value}" for key, value in kept.items() if key != "train.revised"]:
+            logger.warning("%s began under an earlier version, and goes on with %s", self.path, ", ".join(shown))
+        return override(config, kept | {"train.revised": then["train.revised"]})
 
     def vocabulary(self) -> list[str]:
         return atomic.read_json(self.data_file)["vocabulary"]

@@ -1,0 +1,55 @@
+"""The maps of one character's image, or of its ink drawn as one."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float, UInt8
+
+from hccr_jax.data.ink import CANVAS, EXTENT
+from hccr_jax.features.gradients import Field, Picture, block_sums, gradient_maps, normalise_gray, normalised_places
+from hccr_jax.features.path import Ink
+from hccr_jax.features.pen import draw_picture
+from hccr_jax.features.settings import Settings
+from hccr_jax.features.variation import Variation
+from hccr_jax.features.warp import resize, warp
+
+
+def image_maps(
+    settings: Settings,
+    image: UInt8[Array, "canvas canvas"] | None,
+    ink: Ink | None,
+    variation: Variation,
+    field: Field | None,
+) -> Float[Array, "grid grid channels"]:
+    """Given both, a blank image stands for the ink. `field` is the batch's elastic distortion."""
+    pixels = settings.kind == "pixels"
+    # Distorting ink is cheaper and sharper than warping its picture, but does not serve everywhere.
+    if ink is None or image is not None or pixels or field is not None:
+        picture = _warped(settings, _picture(settings, image, ink, variation), variation, field)
+    else:
+        picture = _picture(settings, None, variation.distort(ink), variation)
+    if pixels:
+        return picture[..., None]
+    block = 2 if 4 * settings.grid <= CANVAS else 1  # A coarse grid needs only a place for every four pixels.
+    places = normalised_places(block_sums(picture, block), settings.normalisation, settings.strip_strength)
+    maps = gradient_maps(picture, settings.size * places, settings.grid, settings.blur, settings.cooperated)
+    return maps**settings.power
+
+
+def _picture(
+    settings: Settings, image: UInt8[Array, "canvas canvas"] | None, ink: Ink | None, variation: Variation
+) -> Picture:
+    if ink is None:
+        picture = jnp.asarray(image) / 255
+    else:
+        picture = draw_picture(ink, pen := variation.pen(), settings.samples)
+        if image is not None:
+            picture = jnp.where(image.any(), image / 255 * pen.grain, picture)
+    picture = normalise_gray(picture, settings.gray)
+    return resize(picture, settings.size, settings.grid) if settings.kind == "pixels" else picture
+
+
+def _warped(settings: Settings, picture: Picture, variation: Variation, field: Field | None) -> Picture:
+    if variation.key is None:
+        return picture
+    # Normalisation undoes a change of size, so gradients can afford the room to lose no ink.
+    size, room = (settings.size, 1) if settings.kind == "pixels" else (EXTENT, 1 + variation.degree / 2)
+    return warp(picture, size, lambda ink: variation.distort(ink._replace(points=ink.points * room)), field)

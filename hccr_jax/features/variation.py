@@ -1,0 +1,46 @@
+"""The random changes that training makes to one character."""
+
+from typing import NamedTuple
+
+import jax
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from hccr_jax.features.distort import Scalar, affine, deform, drift
+from hccr_jax.features.normalise import fit_box
+from hccr_jax.features.path import Ink
+from hccr_jax.features.pen import Pen
+from hccr_jax.features.restroke import restroke
+from hccr_jax.features.settings import Settings
+
+_PEN_STREAM, _STROKE_STREAM, _DRIFT_STREAM = 2**31, 2**31 + 1, 2**31 + 2
+
+
+class Variation(NamedTuple):
+    """With no key, as in recognition, it changes nothing."""
+
+    settings: Settings
+    degree: Scalar
+    key: PRNGKeyArray | None
+
+    def written(self, rows: Float[Array, "points 3"]) -> Ink:
+        """Stored points as ink in the unit box, as another hand might have written it."""
+        ink, own = Ink(rows[:, :2], rows[:, 2] > 0), self.settings
+        if self.key is None:
+            return fit_box(ink)
+        if any(chances := (own.reorder, own.reverse, own.split, own.join)):
+            ink = restroke(ink, *chances, key=jax.random.fold_in(self.key, _STROKE_STREAM))
+        if own.drift:
+            return drift(fit_box(ink), own.drift * self.degree, key=jax.random.fold_in(self.key, _DRIFT_STREAM))
+        return fit_box(ink)
+
+    def distort(self, ink: Ink) -> Ink:
+        """A warp of the plane, which suits the places of pixels too."""
+        if self.key is None:
+            return ink
+        deform_key, affine_key = jax.random.split(self.key)
+        if self.settings.deformation:
+            ink = deform(ink, self.settings.deformation, key=deform_key)
+        return affine(ink, self.degree, self.settings.shift, key=affine_key)
+
+    def pen(self) -> Pen:
+        return Pen() if self.key is None else Pen.random(jax.random.fold_in(self.key, _PEN_STREAM))

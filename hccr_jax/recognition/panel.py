@@ -1,0 +1,89 @@
+"""The models behind a recogniser: which of them scores each sample, and how their scores are joined."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from jaxtyping import Bool
+
+from hccr_jax.data.dataset import UNKNOWN, Dataset
+from hccr_jax.models.classifier import Scores
+from hccr_jax.recognition import ensemble
+from hccr_jax.recognition.adaptation import Adaptation, Examples
+from hccr_jax.recognition.member import Member
+
+Share = Bool[np.ndarray, " samples"]
+
+_SAMPLES_AT_ONCE = 960
+
+
+@dataclasses.dataclass(frozen=True)
+class Panel:
+    """It never changes, so threads and copies of a recogniser can share it."""
+
+    members: Sequence[Member]
+    voters: int  # Any later member only takes the kinds of sample that the first so many do not read.
+    vocabulary: tuple[str, ...]
+    combine: str
+    passes: int | None
+
+    def log_probabilities(self, dataset: Dataset) -> Iterator[Scores]:
+        for start in range(0, len(dataset), _SAMPLES_AT_ONCE):
+            part = (
+                dataset if len(dataset) <= _SAMPLES_AT_ONCE else dataset.select(slice(start, start + _SAMPLES_AT_ONCE))
+            )
+            scored = []
+            for at, own in self.shares(part).items():
+                scores = self.members[at].log_probabilities(part if own.all() else part.select(own), self.passes)
+                scored.append((self.members[at], own, np.concatenate(list(scores))))
+            yield self._combined(scored)
+
+    def adapted(self, dataset: Dataset, labels: np.ndarray, adaptation: Adaptation) -> "Panel":
+        """`labels` has a text or None for each sample."""
+        members = list(self.members)
+        for at, own in self.shares(dataset).items():
+            examples = Examples(members[at].embed(dataset.select(own)), members[at].numbers(list(labels[own])))
+            members[at] = members[at].adapted(examples, adaptation)
+        return self.with_members(members)
+
+    def with_members(self, members: Sequence[Member]) -> "Panel":
+        return dataclasses.replace(self, members=members)
+
+    def before_and_after(self, dataset: Dataset, adaptation: Adaptation) -> Iterator[list[Scores]]:
+        shares = self.shares(dataset)
+        plain = {at: self.members[at].unadapted() for at in shares}
+        vectors = {at: plain[at].embed(dataset.select(own)) for at, own in shares.items()}
+        adapted = {
+            at: plain[at].adapted(Examples(own, np.full(len(own), UNKNOWN)), adaptation) for at, own in vectors.items()
+        }
+        for start in range(0, len(dataset), _SAMPLES_AT_ONCE):
+            rows = {at: own[start : start + _SAMPLES_AT_ONCE] for at, own in shares.items()}
+            parts = {at: vectors[at][shares[at][:start].sum() :][: own.sum()] for at, own in rows.items() if own.any()}
+            yield [
+                self._combined([(members[at], rows[at], members[at].classify(part)) for at, part in parts.items()])
+                for members in (plain, adapted)
+            ]
+
+    def shares(self, dataset: Dataset) -> dict[int, Share]:
+        """Which samples each member scores, by its position. The first gets what none reads, and will say so."""
+        shares: dict[int, np.ndarray] = {}
+        for kind in dataset.kinds:
+            readers = [at for at, member in enumerate(self.members) if kind in member.classifier.featuriser.kinds]
+            for at in [at for at in readers if at < self.voters] or readers or [0]:
+                shares[at] = shares.get(at, False) | dataset.is_kind(kind)
+        return shares
+
+    def _combined(self, scored: Sequence[tuple[Member, Share, Scores]]) -> Scores:
+        """From each member's scores for its share of the samples."""
+        if len(scored) == 1 and scored[0][0].in_order(len(self.vocabulary)):
+            return scored[0][2]
+        shares = np.stack([own for _, own, _ in scored])
+        spread = np.full((*shares.shape, len(self.vocabulary)), -np.inf, np.float32)
+        for table, (member, own, scores) in zip(spread, scored, strict=True):
+            table[np.ix_(own, member.columns)] = scores
+        combined = np.empty_like(spread[0])
+        for voters in np.unique(shares, axis=1).T:
+            rows = (voters == shares.T).all(axis=1)
+            group = spread[voters][:, rows]
+            combined[rows] = ensemble.combine(group, self.combine) if len(group) > 1 else group[0]
+        return combined

@@ -1,0 +1,43 @@
+"""The default quota rule: Leitner's spaced repetition. docs/dropsample.md has the reasons for each part."""
+
+import dataclasses
+import math
+
+import numpy as np
+from jaxtyping import Bool
+
+from hccr_jax.sampling.rules import Values
+
+_STEEPEST_FALL = 0.1  # The least share of its quota that a noisy sample keeps after one showing.
+
+
+@dataclasses.dataclass(frozen=True)
+class SpacingRule:
+    """The class count, then the config's `sampler` settings. A quota of 1 / n means a showing every n rounds."""
+
+    classes: int
+    delta: float
+    floor: float
+    known_floor: float
+    memory: float
+
+    def __call__(self, quotas: Values, seen: Bool[np.ndarray, " batch"], p: Values, margin: Values) -> Values:
+        """The new quotas of one batch."""
+        credit, noisy = _credit(p, margin, self.classes), looks_wrong(p, margin, self.classes, self.delta)
+        doubt = np.sqrt(np.maximum(1 - p, 0))
+        # A sample with a low quota stands for many that are resting, so this estimates the whole set's mean.
+        weights = ~noisy / np.maximum(quotas, self.known_floor)
+        usual = (weights @ doubt) / max(weights.sum(), 1)
+        wanted = doubt / usual if usual else np.ones_like(doubt)
+        wanted = np.clip(np.maximum(wanted, self.memory * quotas * seen), self.known_floor, 1)
+        return np.maximum(np.where(noisy, np.maximum(credit, _STEEPEST_FALL) * quotas, wanted), self.floor)
+
+
+def looks_wrong(p: Values, margin: Values, classes: int, delta: float) -> Bool[np.ndarray, " batch"]:
+    """Whether the network is sure of another class, and does not even find the label a likely rival."""
+    return (_credit(p, margin, classes) < 1) & (margin >= delta)
+
+
+def _credit(p: Values, margin: Values, classes: int) -> Values:
+    """Under 1, the label's odds against the predicted class are nearer to a random label's than to even."""
+    return math.sqrt(classes) * p / np.maximum(p + margin, 1e-30)
