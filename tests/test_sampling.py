@@ -8,8 +8,10 @@ from hccr_jax import load_config
 from hccr_jax.sampling.rounds import Rounds
 from hccr_jax.sampling.sampler import Sampler
 from hccr_jax.sampling.source import DrawnIds
-from hccr_jax.sampling.spacing import SpacingRule, looks_wrong
+from hccr_jax.sampling.spacing import SpacingRule
 from hccr_jax.sampling.sum_tree import SumTree
+
+SPACING = SpacingRule(classes=100, delta=0.2, floor=0.05, known_floor=0.2, memory=0.5)
 
 
 def sampler(kind, samples=50, batch_size=8, labels=None, **settings):
@@ -69,14 +71,13 @@ def test_without_spacing_it_is_ds1_with_a_floor():
 
 def test_spaced_quotas_on_worked_values():
     """The doubts of the five that are not noisy are 0.9, 0.4, 0.1, 0 and 0, so their mean is 0.28."""
-    rule = SpacingRule(classes=100, delta=0.2, floor=0.05, known_floor=0.2, memory=0.5)
     p, margin = np.array([0.19, 0.84, 0.99, 1, 1, 0.03, 0]), np.array([0.5, 0, 0, 0, 0, 0.87, 1])
     seen = np.array([0, 0, 0, 0, 1, 1, 1], bool)
-    np.testing.assert_allclose(rule(np.ones(7), seen, p, margin), [1, 1, 0.1 / 0.28, 0.2, 0.5, 1 / 3, 0.1])
+    np.testing.assert_allclose(SPACING(np.ones(7), seen, p, margin), [1, 1, 0.1 / 0.28, 0.2, 0.5, 1 / 3, 0.1])
 
 
 def test_an_untrained_network_finds_no_label_wrong():
-    assert not looks_wrong(np.array([1e-4]), np.array([0.05]), classes=100, delta=0.2).any()
+    assert SPACING(np.ones(1), np.zeros(1, bool), np.array([1e-4]), np.array([0.05])) == 1
 
 
 def test_the_first_round_is_an_epoch_with_each_class_spread_evenly():

@@ -18,12 +18,12 @@ from hccr_jax.experiments.tables import write_csv
 from hccr_jax.progress import with_progress
 from hccr_jax.recognition.loading import load_classifier
 from hccr_jax.sampling.rules import Group
-from hccr_jax.sampling.spacing import looks_wrong
 from hccr_jax.training.checkpoints import read_item, saved_steps
 from hccr_jax.training.curves import save_figure
 from hccr_jax.training.workdir import Workdir
 
 COLUMNS = ("source", "index", "label", "read_as", "label_probability", "quota")
+_LEAST_ODDS = 2  # Of the model's reading against the label.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Suspects:
 
 
 def find_suspects(workdir: str | os.PathLike[str]) -> Suspects:
-    """The samples whose label the model, shown them undistorted, finds unlikely. The lowest quotas come first.
+    """The samples that the model, shown them undistorted, clearly reads as another class. Lowest quotas come first.
 
     Those that were well recognised when last drawn are not shown to it again.
     """
@@ -77,7 +77,7 @@ def find_suspects(workdir: str | os.PathLike[str]) -> Suspects:
     for sample, p in zip(ids, with_progress(scored, "Checking", len(ids), "sample"), strict=True):
         entry = train.index[sample]
         own = p[entry["label"]]
-        if own < 1 / len(p) or looks_wrong(own, p.max() - own, len(p), config.sampler.delta):
+        if p.max() > _LEAST_ODDS * own:
             where = train.source_names[entry["source"]], int(entry["record"])
             reading = train.vocabulary[entry["label"]], train.vocabulary[p.argmax()], float(own)
             rows.append((sample, dict(zip(COLUMNS, (*where, *reading, float(sampler["quotas"][sample])), strict=True))))

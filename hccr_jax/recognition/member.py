@@ -1,6 +1,7 @@
 """One model inside a recogniser, with what it has learnt of one person's hand."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -21,9 +22,10 @@ class Member:
     examples: Examples | None = None
     layer: Layer | None = None
 
-    def in_order(self, classes: int) -> bool:
-        """Whether its classes are the recogniser's, in the same order."""
-        return np.array_equal(self.columns, np.arange(classes))
+    @functools.cached_property
+    def in_order(self) -> bool:
+        """Whether its classes are the recogniser's first ones, in the same order."""
+        return np.array_equal(self.columns, np.arange(len(self.columns)))
 
     def log_probabilities(self, dataset: Dataset, passes: int | None) -> Iterator[Scores]:
         if self.layer is None:

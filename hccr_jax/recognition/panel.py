@@ -75,8 +75,9 @@ class Panel:
 
     def _combined(self, scored: Sequence[tuple[Member, Share, Scores]]) -> Scores:
         """From each member's scores for its share of the samples."""
-        if len(scored) == 1 and scored[0][0].in_order(len(self.vocabulary)):
-            return scored[0][2]
+        first, _, scores = scored[0]
+        if len(scored) == 1 and first.in_order and len(first.columns) == len(self.vocabulary):
+            return scores
         shares = np.stack([own for _, own, _ in scored])
         spread = np.full((*shares.shape, len(self.vocabulary)), -np.inf, np.float32)
         for table, (member, own, scores) in zip(spread, scored, strict=True):

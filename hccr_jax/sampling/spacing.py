@@ -23,7 +23,9 @@ class SpacingRule:
 
     def __call__(self, quotas: Values, seen: Bool[np.ndarray, " batch"], p: Values, margin: Values) -> Values:
         """The new quotas of one batch."""
-        credit, noisy = _credit(p, margin, self.classes), looks_wrong(p, margin, self.classes, self.delta)
+        # Under 1, the label's odds against the predicted class are nearer to a random label's than to even.
+        credit = math.sqrt(self.classes) * p / np.maximum(p + margin, 1e-30)
+        noisy = (credit < 1) & (margin >= self.delta)
         doubt = np.sqrt(np.maximum(1 - p, 0))
         # A sample with a low quota stands for many that are resting, so this estimates the whole set's mean.
         weights = ~noisy / np.maximum(quotas, self.known_floor)
@@ -31,13 +33,3 @@ class SpacingRule:
         wanted = doubt / usual if usual else np.ones_like(doubt)
         wanted = np.clip(np.maximum(wanted, self.memory * quotas * seen), self.known_floor, 1)
         return np.maximum(np.where(noisy, np.maximum(credit, _STEEPEST_FALL) * quotas, wanted), self.floor)
-
-
-def looks_wrong(p: Values, margin: Values, classes: int, delta: float) -> Bool[np.ndarray, " batch"]:
-    """Whether the network is sure of another class, and does not even find the label a likely rival."""
-    return (_credit(p, margin, classes) < 1) & (margin >= delta)
-
-
-def _credit(p: Values, margin: Values, classes: int) -> Values:
-    """Under 1, the label's odds against the predicted class are nearer to a random label's than to even."""
-    return math.sqrt(classes) * p / np.maximum(p + margin, 1e-30)
