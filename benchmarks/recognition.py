@@ -1,6 +1,6 @@
 """The shipped ink model's speed: one warm character beside dinkit, batches, and the command line's start-up.
 
-    pip install dinkit
+    pip install -e '.[benchmarks]'
     python benchmarks/recognition.py INK
 
 Exits with 1 if a target is missed.
@@ -22,6 +22,7 @@ from hccr_jax import Recognizer, load_dataset
 from hccr_jax.runtime import cache_compilations, tune_process
 
 CHARACTERS, BATCH = 300, 2880
+LEAST_RATIO, LEAST_RATE = 2.0, 3000
 MOST_SECONDS = {"recognize": 3.0, "--help": 0.5}
 
 
@@ -52,14 +53,17 @@ def main() -> int:
         times = [[seconds(each.recognize, ink) for each in (recognizer, rival)] for ink in characters[:CHARACTERS]]
     ours, theirs = 1e3 * np.median(times[10:], axis=0)
     print(f"One warm character: {ours:.2f} ms; dinkit, taking turns with it: {theirs:.2f} ms")
-    print(f"Batches: {BATCH / min(seconds(recognizer.recognize_batch, characters) for _ in range(3)):,.0f} a second")
+    print(f"That is {theirs / ours:.2f} times as fast (target: {LEAST_RATIO})")
+    rate = BATCH / min(seconds(recognizer.recognize_batch, characters) for _ in range(4))
+    print(f"Batches: {rate:,.0f} a second (target: {LEAST_RATE:,})")
 
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "ink.json")).write_text(json.dumps(characters[0]))
         starts = {"recognize": command_seconds("recognize", str(file)), "--help": command_seconds("--help")}
     for name, limit in MOST_SECONDS.items():
         print(f"hccr {name}: {starts[name]:.2f} s (target: {limit})")
-    return int(ours > theirs or any(starts[name] > limit for name, limit in MOST_SECONDS.items()))
+    slow_start = any(starts[name] > limit for name, limit in MOST_SECONDS.items())
+    return int(theirs / ours < LEAST_RATIO or rate < LEAST_RATE or slow_start)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,10 @@
-"""Net C's whole training loop beside the same net in dense float32 PyTorch, and the sampler's share of a step.
+"""Each paper's whole training loop beside the same network in dense PyTorch.
 
-    pip install torch==2.13.0
-    python benchmarks/training_speed.py [--data CASIA_FOLDER]
+    pip install -e '.[benchmarks]'
+    python benchmarks/training_speed.py [--data CASIA_FOLDER] [CONFIG...]
 
-Exits with 1 if a target is missed.
+For net C it also gives the ratio to bfloat16, the share of the machine's matrix-product rate, and the sampler's share
+of a step. Exits with 1 if a target is missed.
 """
 
 import argparse
@@ -15,94 +16,94 @@ from hccr_jax.runtime import cache_compilations, tune_process
 
 tune_process()  # Before any thread starts. PyTorch gains from it too.
 
+import jax  # noqa: E402
 import numpy as np  # noqa: E402
-import torch  # noqa: E402
 from ml_collections import ConfigDict  # noqa: E402
+from twins import product_rate, twin, twin_speed  # noqa: E402
 
-import hccr_jax  # noqa: E402
+from hccr_jax import load_config  # noqa: E402
+from hccr_jax.cpu import has_bfloat16  # noqa: E402
+from hccr_jax.data.splits import splits_for  # noqa: E402
+from hccr_jax.models.classifier import Classifier  # noqa: E402
 from hccr_jax.sampling.sampler import Sampler  # noqa: E402
+from hccr_jax.training.curves import series  # noqa: E402
+from hccr_jax.training.loop import Loop  # noqa: E402
 from hccr_jax.training.metrics import read_metrics  # noqa: E402
+from hccr_jax.training.step import update  # noqa: E402
 from hccr_jax.training.workdir import Workdir  # noqa: E402
 
-CLASSES, WARM_UP, SAMPLER_SAMPLES = 3755, 5, 2_700_000
-LEAST_SPEED_UP, MOST_SAMPLER_SHARE = 2.5, 0.01
+NET_C = "dropsample:C"
+LEAST_RATIOS = {NET_C: 4.0, "directmap:online": 1.0, "hangul:seri95": 1.0, "dropdistortion:ssmp": 1.0}
+CLASSES, LOG_EVERY, SAMPLER_SAMPLES, MOST_SAMPLER_SHARE = 3755, 3, 2_700_000, 0.01
+EMULATED_BATCH = 4  # Without bfloat16 in the CPU, a whole batch takes PyTorch minutes.
 
 
-def our_loop(config: ConfigDict) -> tuple[float, int]:
-    """Samples a second after the warm-up, with loading, features, sampler and optimiser. Also the parameter count."""
-    with tempfile.TemporaryDirectory() as folder:
-        summary = hccr_jax.train(config, folder)
-        first, *_, last = read_metrics(Workdir(folder).metrics)
-    return (last["step"] - first["step"]) * config.train.batch_size / (last["seconds"] - first["seconds"]), summary[
-        "parameters"
-    ]
+def timed_loop(config: ConfigDict) -> tuple[Loop, float]:
+    """Samples a second at the median pace, with loading, features, sampler and optimiser."""
+    splits = splits_for(config)
+    with tempfile.TemporaryDirectory() as folder, (workdir := Workdir(folder)).claimed(config, splits):
+        loop = Loop(Classifier(config, splits.train.vocabulary), splits, workdir)
+        loop.run()
+        steps, seconds = series(read_metrics(workdir.metrics), "seconds")
+    return loop, config.train.batch_size / float(np.median(np.diff(seconds) / np.diff(steps)))
 
 
-def pytorch_loop(batch_size: int, steps: int) -> tuple[float, int]:
-    """Likewise, from the median step, with the input ready in memory."""
-    nn = torch.nn
-
-    def block(inputs: int, outputs: int, kernel: int) -> list[torch.nn.Module]:
-        return [nn.Conv2d(inputs, outputs, kernel), nn.MaxPool2d(2), nn.ReLU()]
-
-    network = nn.Sequential(
-        *(*block(7, 80, 3), *block(80, 160, 2), *block(160, 240, 2), *block(240, 320, 2)),
-        *(nn.Dropout(0.05), *block(320, 400, 2), nn.Flatten()),
-        *(nn.Dropout(0.1), nn.Linear(1600, 480), nn.ReLU(), nn.Dropout(0.3), nn.Linear(480, 512), nn.ReLU()),
-        *(nn.Dropout(0.2), nn.Linear(512, CLASSES)),
-    ).to(memory_format=torch.channels_last)
-    optimiser = torch.optim.AdamW(network.parameters())
-    maps = torch.randn(batch_size, 7, 96, 96).contiguous(memory_format=torch.channels_last)
-    labels = torch.randint(CLASSES, (batch_size,))
-    times = []
-    for _ in range(WARM_UP + steps):
-        started = time.perf_counter()
-        optimiser.zero_grad()
-        nn.functional.cross_entropy(network(maps), labels).backward()
-        optimiser.step()
-        times.append(time.perf_counter() - started)
-    return batch_size / float(np.median(times[WARM_UP:])), sum(each.numel() for each in network.parameters())
+def operations(loop: Loop) -> float:
+    """Floating-point operations a sample in the update, by XLA's own count."""
+    learner, size = loop.learner, loop.settings.batch_size
+    featuriser = learner.recipe.featuriser
+    features = featuriser(loop.splits.train.batch(loop.sampler.batch(learner.step), featuriser.points))
+    plan = learner.planner(features, np.random.default_rng(0), False)
+    step = jax.jit(update, static_argnums=0).lower(learner.recipe, learner.state, features, np.zeros(size, int), plan)
+    return step.cost_analysis()["flops"] / size
 
 
 def sampler_seconds(config: ConfigDict, steps: int = 2000) -> float:
-    """One step's draw and quota update."""
-    size = config.train.batch_size
-    sampler = Sampler(config.sampler, SAMPLER_SAMPLES, CLASSES, size, steps, seed=0)
-    confidences = np.random.default_rng(0).beta(0.5, 0.1, (steps, size))
+    """One sample's draw and quota update, with its part of the shuffle that starts each round."""
+    size, rng = config.train.batch_size, np.random.default_rng(0)
+    labels, confidences = rng.integers(CLASSES, size=SAMPLER_SAMPLES), rng.beta(0.5, 0.1, (steps, size))
     started = time.perf_counter()
+    sampler = Sampler(config.sampler, SAMPLER_SAMPLES, CLASSES, size, steps, 0, labels)
+    shuffled = time.perf_counter()
     for p in confidences:
         sampler.feedback(p, np.maximum(0.8 - 2 * p, 0))
-    return (time.perf_counter() - started) / steps
+    return (shuffled - started) / SAMPLER_SAMPLES + (time.perf_counter() - shuffled) / confidences.size
+
+
+def meets_targets(spec: str, data: str, steps: int) -> bool:
+    files = {"train": data, "test": "", "holdout": "samples", "classes": CLASSES, "synthetic": {"train_writers": 3}}
+    config = load_config(spec, {"data": files, "train": {"steps": steps, "log_every": LOG_EVERY, "evaluations": 0}})
+    loop, ours = timed_loop(config)
+    classifier, size, least = loop.classifier, config.train.batch_size, LEAST_RATIOS.get(spec, 1.0)
+    network, shape = twin(classifier.architecture), classifier.featuriser.shape
+    if (theirs := sum(each.numel() for each in network.parameters())) != classifier.parameters:
+        sys.exit(f"{spec}: the two networks differ: {classifier.parameters:,} and {theirs:,} parameters.")
+    speed = twin_speed(network, shape, size, max(steps // 8, 1), bfloat16=False)
+    print(f"{spec}: {classifier.parameters:,} parameters, batch {size}, {data or 'synthetic ink'}")
+    print(f"  Ours {ours:.0f} samples/s; PyTorch, float32, {speed:.0f}: {ours / speed:.2f} times (target: {least})")
+    if spec != NET_C:
+        return ours >= least * speed
+
+    batch = size if has_bfloat16() else EMULATED_BATCH
+    halved = twin_speed(network, shape, batch, 1, bfloat16=True)
+    how = "" if has_bfloat16() else f" (emulated, batch {batch})"
+    print(f"  PyTorch, bfloat16{how}, {halved:.1f} samples/s: {ours / halved:.2f} times")
+    rate, most = ours * operations(loop), product_rate()
+    print(f"  {rate / 1e9:.0f} GFLOP/s, or {rate / most:.0%} of the {most / 1e9:.0f} of a large matrix product")
+    share = ours * sampler_seconds(config)
+    print(f"  The sampler, at {SAMPLER_SAMPLES:,} samples: {share:.2%} of a step (target: {MOST_SAMPLER_SHARE:.0%})")
+    return ours >= least * speed and share < MOST_SAMPLER_SHARE
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("configs", nargs="*", default=list(LEAST_RATIOS), metavar="CONFIG")
     parser.add_argument("--data", default="", help="CASIA ink of 3,755 classes (default: synthetic writers)")
-    parser.add_argument("--steps", type=int, default=60, help="timed steps; PyTorch takes a fifth as many")
+    parser.add_argument("--steps", type=int, default=33, help="at least 6; PyTorch takes an eighth as many")
     arguments = parser.parse_args()
     cache_compilations()
-    with tempfile.NamedTemporaryFile("w", suffix=".json", encoding="utf-8") as test:
-        test.write('{"label": "啊", "strokes": [[[0, 0], [1, 1]]]}')  # Testing is not timed, so one sample will do.
-        test.flush()
-        data = {"train": arguments.data, "test": test.name, "classes": CLASSES, "synthetic": {"train_writers": 3}}
-        run = {"steps": WARM_UP + arguments.steps, "log_every": WARM_UP, "evaluations": 0}
-        config = hccr_jax.load_config("dropsample:C", {"data": data, "train": run})
-        ours, parameters = our_loop(config)
-    theirs, their_parameters = pytorch_loop(config.train.batch_size, max(arguments.steps // 5, 1))
-    if parameters != their_parameters:
-        sys.exit(f"The two networks differ: {parameters:,} and {their_parameters:,} parameters.")
-    sampling = sampler_seconds(config)
-    share = sampling * ours / config.train.batch_size
-
-    print(f"Net C, {parameters:,} parameters, batch {config.train.batch_size}, {arguments.data or 'synthetic ink'}")
-    print(f"hccr_jax, whole loop:   {ours:.0f} samples/s")
-    print(f"PyTorch, dense float32: {theirs:.0f} samples/s ({torch.__version__}, {torch.get_num_threads()} threads)")
-    print(f"Ratio: {ours / theirs:.2f} (target: at least {LEAST_SPEED_UP})")
-    print(
-        f"Sampler at {SAMPLER_SAMPLES:,} samples: {1e3 * sampling:.2f} ms, "
-        f"{share:.2%} of a step (target: under {MOST_SAMPLER_SHARE:.0%})"
-    )
-    return int(ours / theirs < LEAST_SPEED_UP or share >= MOST_SAMPLER_SHARE)
+    met = [meets_targets(spec, arguments.data, max(arguments.steps, 2 * LOG_EVERY)) for spec in arguments.configs]
+    return int(not all(met))
 
 
 if __name__ == "__main__":

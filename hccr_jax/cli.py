@@ -1,12 +1,14 @@
 """The `hccr` command: its arguments, and how it reports trouble. It imports nothing heavy until a command runs."""
 
 import argparse
+import gc
 import importlib
 import io
 import logging
 import os
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 from typing import Any
 
 from hccr_jax import __version__
@@ -23,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = _parse(sys.argv[1:] if argv is None else argv)
         tune_process()
-        importlib.import_module(f"hccr_jax.commands.{arguments.command}").run(arguments)
+        _command(arguments.command).run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:  # As under `| head`.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -37,6 +39,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def _command(name: str) -> ModuleType:
+    """Imports make many objects and next to no garbage, so the collector is kept from walking them again and again."""
+    gc.disable()
+    try:
+        return importlib.import_module(f"hccr_jax.commands.{name}")
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:

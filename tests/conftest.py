@@ -1,3 +1,4 @@
+import gc
 import json
 import logging
 import os
@@ -56,6 +57,7 @@ def hccr(capsys, monkeypatch, tmp_path):
 
     def run(*words):
         code = main([str(word) for word in words])
+        gc.unfreeze()
         out, err = capsys.readouterr()
         return code, [json.loads(line) if "--json" in words else line for line in out.splitlines()], err
 
