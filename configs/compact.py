@@ -13,7 +13,7 @@ from ml_collections import ConfigDict
 from hccr_jax.config.defaults import DEFAULTS
 from hccr_jax.config.overrides import Overrides, revised, with_presets
 
-# What only `dnn` has. It is the one network that is wide enough to gain by them.
+# What only `dnn` has.
 WIDE = {
     "model.tune_lda": True,
     "model.batch_norm": True,
@@ -21,6 +21,7 @@ WIDE = {
     "distortion.degrees": (0.2, 0.2, 0.1),
     "distortion.drift": 0.1,
     "optimiser.learning_rate": 3e-3,
+    "sampler.kind": "dropsample",
     "train.epochs": 3.4,
 }
 PLAIN = {key: DEFAULTS[key] for key in (*WIDE, "train.revised")}
