@@ -23,8 +23,9 @@ PRESETS: dict[str, Overrides] = {
         "distortion.split": 0.05,
         "distortion.join": 0.12,
         "optimiser.learning_rate": 6e-3,
+        "optimiser.weight_decay": 0.08,
         "train.batch_size": 512,
-        "train.steps": 7600,
+        "train.steps": 13000,
     },
     "finetune": {
         "model.start_from": "online",

@@ -64,3 +64,14 @@ def test_a_run_keeps_the_settings_that_its_preset_has_revised_since(unpacked):
     now = override(then, revised({"optimiser.learning_rate": 0.5}) | {"sampler.spaced": True, "seed": 9})
     assert workdir.as_started(now) == override(then, {"seed": 9})
     assert not then.sampler.spaced
+
+
+def test_a_profile_of_earlier_shipped_weights_still_teaches(shipped, tmp_path):
+    """It was taught that the template of 己 is 已."""
+    person, ink = shipped.copy(), template("己")
+    person.load_profile(FORMATS / "profile-of-first-online.npz")
+    taught = person.recognize(ink)
+    assert (shipped.recognize(ink)[0].text, taught[0].text, person.recognize(template("永"))[0].text) == tuple("己已永")
+    person.save_profile(tmp_path / "again.npz")
+    person.load_profile(tmp_path / "again.npz")
+    assert person.recognize(ink) == taught

@@ -6,6 +6,7 @@ from pathlib import Path
 from hccr_jax.locations import locate
 
 SHIPPED = {name: Path(__file__).with_name("weights") / f"{name}.npz" for name in ("online", "offline")}
+BRIDGES = SHIPPED["online"].with_name("bridges.npz")  # Written by scripts/bridge_profiles.py.
 
 
 def model_path(model: str | os.PathLike[str]) -> Path:

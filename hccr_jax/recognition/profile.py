@@ -7,8 +7,9 @@ import numpy as np
 
 from hccr_jax.data.dataset import UNKNOWN
 from hccr_jax.errors import HccrError
-from hccr_jax.models.model_file import load_with_header, save_with_header
-from hccr_jax.recognition.adaptation import Examples, Layer
+from hccr_jax.models.model_file import load_arrays, load_with_header, save_with_header
+from hccr_jax.models.shipped import BRIDGES
+from hccr_jax.recognition.adaptation import Adaptation, Examples, Layer
 from hccr_jax.recognition.member import Member
 
 PROFILE_FORMAT = 1
@@ -28,13 +29,28 @@ def load_profile(members: Sequence[Member], path: Path) -> list[Member]:
     header, arrays = load_with_header(path, PROFILE_FORMAT, "profile")
     if header.get("kind") != "profile":
         raise HccrError(f"{path}: this is not an hccr_jax profile.")
-    fingerprints = [member.classifier.fingerprint() for member in members]
-    if arrays.keys() - set(fingerprints):
+    loaded, used = [], set()
+    for member in members:
+        own = member.classifier.fingerprint()
+        bridges = bridges_to(own)
+        name = next((name for name in (own, *bridges) if name in arrays), None)
+        stored = member.unadapted() if name is None else _adapted(member, arrays[name], path)
+        loaded.append(_carried_over(stored, bridges[name]) if name in bridges else stored)
+        used.add(name)
+    if arrays.keys() - used:
         raise HccrError(f"{path}: the profile was made with another model. Adapt this one from the person's samples.")
-    return [
-        _adapted(member, arrays[name], path) if name in arrays else member.unadapted()
-        for member, name in zip(members, fingerprints, strict=True)
-    ]
+    return loaded
+
+
+def bridges_to(fingerprint: str) -> dict[str, Layer]:
+    """For a shipped model, maps from its earlier versions' embeddings to its own, by those versions' fingerprints."""
+    return {name: Layer(**arrays) for name, arrays in load_arrays(BRIDGES).get(fingerprint, {}).items()}
+
+
+def _carried_over(member: Member, bridge: Layer) -> Member:
+    assert member.examples is not None
+    examples = Examples(bridge(member.examples.vectors), member.examples.labels)
+    return member.unadapted().adapted(examples, Adaptation())
 
 
 def _adapted(member: Member, arrays: dict[str, np.ndarray], path: Path) -> Member:
