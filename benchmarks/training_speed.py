@@ -55,7 +55,7 @@ def operations(loop: Loop) -> float:
     features = featuriser(loop.splits.train.batch(loop.sampler.batch(learner.step), featuriser.points))
     plan = learner.planner(features, np.random.default_rng(0), False)
     step = jax.jit(update, static_argnums=0).lower(learner.recipe, learner.state, features, np.zeros(size, int), plan)
-    return step.cost_analysis()["flops"] / size
+    return (step.cost_analysis() or {})["flops"] / size
 
 
 def sampler_seconds(config: ConfigDict, steps: int = 2000) -> float:

@@ -142,6 +142,14 @@ def test_writing_undoing_picking_and_downloading(browser, url, pointer, width, t
     assert (errors, [each.url for each in asked if not each.url.startswith(url)]) == ([], [])
 
 
+def test_samples_picked_under_earlier_shipped_weights_still_count(browser, url):
+    first_online, page = "1722f9415967fe70", browser.new_page()
+    samples = [{"label": "二", "strokes": strokes("二"), "model": model} for model in (first_online, "another")]
+    page.add_init_script(f"localStorage.setItem('hccr_jax.samples.v1', JSON.stringify({json.dumps(samples)}))")
+    page.goto(url)
+    expect(page.locator("#learnt")).to_have_text("2 sample(s) kept in this browser; adapting to 1.")
+
+
 @pytest.mark.parametrize("event", ["drop", "paste"])
 def test_an_image_and_its_feature_maps(browser, url, event):
     page = browser.new_page()

@@ -6,6 +6,7 @@ cannot reach another.
 
 import base64
 import functools
+import itertools
 import json
 from collections.abc import Sequence
 from typing import Any
@@ -21,6 +22,7 @@ from hccr_jax.data.json_ink import parse_strokes
 from hccr_jax.data.text import decode_text
 from hccr_jax.errors import HccrError
 from hccr_jax.features.featuriser import densify
+from hccr_jax.recognition.profile import bridges_to
 from hccr_jax.recognition.recognizer import Recognizer
 
 _HEADERS = {
@@ -36,7 +38,8 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
     app = Flask(__name__)
     app.config.update(MAX_CONTENT_LENGTH=limits.REQUEST_BYTES, TRUSTED_HOSTS=hosts)
 
-    identity = "-".join(each.fingerprint() for each in recognizer.classifiers)
+    versions = [(own := each.fingerprint(), *bridges_to(own)) for each in recognizer.classifiers]
+    identity, *earlier = map("-".join, itertools.product(*versions))
 
     @functools.lru_cache(_REMEMBERED)
     def adapted(examples: str) -> Recognizer:
@@ -53,6 +56,7 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
     def model() -> Response:
         return jsonify(
             id=identity,
+            earlier_ids=earlier,
             classes=len(recognizer.vocabulary),
             reads=recognizer.kinds,
             adapts=all(each.class_means is not None for each in recognizer.classifiers),

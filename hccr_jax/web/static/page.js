@@ -33,12 +33,12 @@ function store(changed) {
   }
 }
 
-// The newest samples that were picked under this model, as many as a request can carry.
+// The newest samples that were picked under this model or its earlier weights, as many as a request can carry.
 function examples() {
   const chosen = [];
   let bytes = 0;
   for (const { label, strokes, model: madeWith } of samples.toReversed()) {
-    if (madeWith !== model.id) continue;
+    if (madeWith !== model.id && !model.earlier_ids?.includes(madeWith)) continue;
     bytes += JSON.stringify(strokes).length;
     if (!model.adapts || chosen.length === model.most_examples || bytes > EXAMPLE_BYTES) break;
     chosen.push({ label, strokes });
