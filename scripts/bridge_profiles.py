@@ -2,8 +2,8 @@
 
     python scripts/bridge_profiles.py OLD.npz NEW.npz TRAINING_DATA
 
-A profile holds characters as the old model embedded them. This fits an affine map from those embeddings to the new
-model's, and stores it beside the weights. Maps that led to the old model are extended to the new one.
+A profile holds characters as the old model embedded them. This fits a map from the old model's embeddings to the new
+one's, and stores it beside the weights. Maps that led to the old model are extended to the new one.
 """
 
 import argparse
@@ -11,9 +11,7 @@ import argparse
 import numpy as np
 
 from hccr_jax import load_dataset
-from hccr_jax.models.model_file import load_arrays, save_arrays
-from hccr_jax.models.shipped import BRIDGES
-from hccr_jax.recognition.adaptation import Adaptation, Layer
+from hccr_jax.recognition.bridges import Bridge, bridges_to, replace_bridges
 from hccr_jax.recognition.loading import load_classifier
 
 SAMPLES = 19_200
@@ -27,16 +25,17 @@ def main() -> None:
     old, new, dataset = load_classifier(arguments.old), load_classifier(arguments.new), load_dataset(arguments.data)
     if old.vocabulary != new.vocabulary or old.architecture.hidden != new.architecture.hidden:
         parser.error("the two models differ in their classes or in the size of their embeddings")
-    some = dataset.select(np.random.default_rng(0).permutation(len(dataset))[:SAMPLES])
-    sources, targets = (np.concatenate(list(model.embeddings(some))) for model in (old, new))
-    bridge = Adaptation(beta=1e-4).solve(sources, targets, np.ones(len(some), np.float32))
-    print(f"The map explains {1 - (bridge(sources) - targets).var(0).sum() / targets.var(0).sum():.1%} of the variance")
+    if old.class_means is None or new.class_means is None:
+        parser.error("both models need class means")
+    some = dataset.select(np.random.default_rng(0).permutation(len(dataset))[:SAMPLES]).with_vocabulary(old.vocabulary)
+    sources = np.concatenate(list(old.embeddings(some))) - old.class_means[some.labels]
+    targets = np.concatenate(list(new.embeddings(some))) - new.class_means[some.labels]
+    matrix = np.linalg.lstsq(sources, targets, rcond=1e-4)[0]
+    print(f"The map explains {1 - (sources @ matrix - targets).var() / targets.var():.1%} of the variance in a class")
 
-    stored = load_arrays(BRIDGES) if BRIDGES.exists() else {}
-    earlier = {name: Layer(**arrays) for name, arrays in stored.pop(old.fingerprint(), {}).items()}
-    bridges = {name: Layer(bridge.matrix @ each.matrix, bridge(each.offset)) for name, each in earlier.items()}
-    stored[new.fingerprint()] = {name: each._asdict() for name, each in (bridges | {old.fingerprint(): bridge}).items()}
-    save_arrays(BRIDGES, stored, compress=True)
+    bridges = {name: each._replace(matrix=each.matrix @ matrix) for name, each in bridges_to(old.fingerprint()).items()}
+    bridges[old.fingerprint()] = Bridge(matrix, old.class_means)
+    replace_bridges(old.fingerprint(), new.fingerprint(), bridges)
 
 
 if __name__ == "__main__":

@@ -253,7 +253,7 @@ def test_onnx_agrees(changes, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("data", "least"), [("olhwdb11/valid", 0.935), ("casual/tomoe.jsonl", 0.96), ("icdar2013-offline", 0.94)]
+    ("data", "least"), [("olhwdb11/valid", 0.95), ("casual/tomoe.jsonl", 0.96), ("icdar2013-offline", 0.94)]
 )
 def test_real_handwriting(shipped, real_data, data, least):
     """A guard against damage to the files or the features. The model cards have the full figures."""

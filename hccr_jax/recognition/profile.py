@@ -7,9 +7,9 @@ import numpy as np
 
 from hccr_jax.data.dataset import UNKNOWN
 from hccr_jax.errors import HccrError
-from hccr_jax.models.model_file import load_arrays, load_with_header, save_with_header
-from hccr_jax.models.shipped import BRIDGES
+from hccr_jax.models.model_file import load_with_header, save_with_header
 from hccr_jax.recognition.adaptation import Adaptation, Examples, Layer
+from hccr_jax.recognition.bridges import Bridge, bridges_to
 from hccr_jax.recognition.member import Member
 
 PROFILE_FORMAT = 1
@@ -42,15 +42,11 @@ def load_profile(members: Sequence[Member], path: Path) -> list[Member]:
     return loaded
 
 
-def bridges_to(fingerprint: str) -> dict[str, Layer]:
-    """For a shipped model, maps from its earlier versions' embeddings to its own, by those versions' fingerprints."""
-    return {name: Layer(**arrays) for name, arrays in load_arrays(BRIDGES).get(fingerprint, {}).items()}
-
-
-def _carried_over(member: Member, bridge: Layer) -> Member:
-    assert member.examples is not None
-    examples = Examples(bridge(member.examples.vectors), member.examples.labels)
-    return member.unadapted().adapted(examples, Adaptation())
+def _carried_over(member: Member, bridge: Bridge) -> Member:
+    examples, means = member.examples, member.classifier.class_means
+    assert examples is not None
+    assert means is not None
+    return member.unadapted().adapted(bridge(examples, means), Adaptation())
 
 
 def _adapted(member: Member, arrays: dict[str, np.ndarray], path: Path) -> Member:

@@ -22,7 +22,7 @@ from hccr_jax.data.json_ink import parse_strokes
 from hccr_jax.data.text import decode_text
 from hccr_jax.errors import HccrError
 from hccr_jax.features.featuriser import densify
-from hccr_jax.recognition.profile import bridges_to
+from hccr_jax.recognition.bridges import bridges_to
 from hccr_jax.recognition.recognizer import Recognizer
 
 _HEADERS = {
