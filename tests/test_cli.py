@@ -54,7 +54,7 @@ def test_train_has_a_default_workdir_and_says_that_data_is_synthetic(hccr, tmp_p
 
 
 def test_ablate(hccr):
-    assert len(hccr("ablate", "--list")[1]) == 15
+    assert len(hccr("ablate", "--list")[1]) == 17
     _, rows, _ = hccr(
         "ablate", "--config=dropsample:B", *flags(TINY), "--grid", "distortion.degrees=(0.1,)", "--seeds", "0", "--json"
     )
