@@ -21,7 +21,7 @@ import numpy as np
 from hccr_jax import Recognizer, load_dataset
 from hccr_jax.runtime import cache_compilations, tune_process
 
-CHARACTERS, BATCH = 300, 2880
+CHARACTERS, TURN, BATCH = 300, 50, 2880
 LEAST_RATIO, LEAST_RATE = 2.0, 3000
 MOST_SECONDS = {"recognize": 3.0, "--help": 0.5}
 
@@ -51,9 +51,13 @@ def main() -> int:
     recognizer = Recognizer.load()
     with dinkit.Recognizer() as rival:
         times = [[seconds(each.recognize, ink) for each in (recognizer, rival)] for ink in characters[:CHARACTERS]]
+        turns = [characters[start : start + TURN] for start in range(0, CHARACTERS, TURN)]
+        runs = [[[seconds(each.recognize, ink) for ink in turn] for each in (recognizer, rival)] for turn in turns]
     ours, theirs = 1e3 * np.median(times[10:], axis=0)
     print(f"One warm character: {ours:.2f} ms; dinkit, taking turns with it: {theirs:.2f} ms")
     print(f"That is {theirs / ours:.2f} times as fast (target: {LEAST_RATIO})")
+    alone = 1e3 * np.median(runs, axis=(0, 2))
+    print(f"In turns of {TURN} characters: {alone[0]:.2f} and {alone[1]:.2f} ms, or {alone[1] / alone[0]:.2f} times")
     rate = BATCH / min(seconds(recognizer.recognize_batch, characters) for _ in range(4))
     print(f"Batches: {rate:,.0f} a second (target: {LEAST_RATE:,})")
 

@@ -30,12 +30,13 @@ def transposed(matrix: Shaped[Array, "rows columns"]) -> Shaped[Array, "columns 
 
 
 @functools.cache
-def compiler_options(precision: str = "float32") -> dict[str, Any]:
+def compiler_options(precision: str = "float32", batched: bool = True) -> dict[str, Any]:
     """Turns off XLA's YNNPACK fusions, which slow large batches, if this XLA knows the option.
 
-    Only YNNPACK multiplies in bfloat16, so at that precision it keeps the plain products.
+    Only YNNPACK multiplies in bfloat16, and it is the quicker for one character, so there it keeps the plain products.
     """
-    kept = "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT" if precision == "bfloat16" and has_bfloat16() else ""
+    products = not batched or (precision == "bfloat16" and has_bfloat16())
+    kept = "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT" if products else ""
     options = {"xla_cpu_experimental_ynn_fusion_type": kept}
     if not on_cpu():
         return {}

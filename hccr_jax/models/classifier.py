@@ -21,8 +21,8 @@ from hccr_jax.models.plan import Plan, Planner
 
 Scores = Float[np.ndarray, "batch classes"]
 
-_BATCH = 96
-_VECTOR_BATCH = 480
+_BATCH, _SMALL_MAP_BATCH, _VECTOR_BATCH = 96, 192, 480
+_SMALL_MAP = 16
 _SINGLY_UP_TO = 8
 
 
@@ -75,12 +75,10 @@ class Classifier:
     def _passes(
         self, function: Callable[..., Array], dataset: Dataset, passes: int | None
     ) -> Iterator[Float[np.ndarray, "passes batch _"]]:
-        layers = self.architecture.layers
-        stochastic = any(isinstance(layer, StochasticPool) for layer in layers)
+        stochastic = any(isinstance(layer, StochasticPool) for layer in self.architecture.layers)
         passes = (passes or self.config.model.test_passes) if stochastic else 1
         dataset = self._readable(dataset)
-        size = _BATCH if any(isinstance(layer, Convolution) for layer in layers) else _VECTOR_BATCH
-        for ids, count in _batches(len(dataset), size):
+        for ids, count in _batches(len(dataset), _batch_size(self.architecture)):
             inputs, arguments = dataset.batch(ids, self.featuriser.points), (self.architecture, self._placed())
             planner = self._dense_planner if len(ids) == 1 else self._planner
             if not (planner.sparse or stochastic):
@@ -122,6 +120,12 @@ def planner_for(config: ConfigDict, architecture: Architecture) -> Planner:
     return Planner(architecture, config.model.execution if config.features.kind == "signature" else "dense")
 
 
+def _batch_size(architecture: Architecture) -> int:
+    if not any(isinstance(layer, Convolution) for layer in architecture.layers):
+        return _VECTOR_BATCH
+    return _SMALL_MAP_BATCH if architecture.input_shape[0] <= _SMALL_MAP else _BATCH
+
+
 def _batches(samples: int, size: int) -> Iterator[tuple[Int[np.ndarray, " batch"], int]]:
     """Ids, padded to the batch size, and how many count. Only that size and 1 are ever compiled."""
     size = 1 if samples <= _SINGLY_UP_TO else size
@@ -142,7 +146,7 @@ def accuracies(ranks: Int[np.ndarray, " samples"]) -> dict[str, Any]:
 
 @functools.cache
 def _compiled(function: Callable[..., Array], statics: int, batched: bool) -> Callable[..., Array]:
-    return jax.jit(function, static_argnums=range(statics), compiler_options=compiler_options() if batched else None)
+    return jax.jit(function, static_argnums=range(statics), compiler_options=compiler_options(batched=batched))
 
 
 def _log_probabilities(
