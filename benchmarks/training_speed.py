@@ -32,9 +32,12 @@ from hccr_jax.training.metrics import read_metrics  # noqa: E402
 from hccr_jax.training.step import update  # noqa: E402
 from hccr_jax.training.workdir import Workdir  # noqa: E402
 
+Rates = list[float]
+
 NET_C = "dropsample:C"
 LEAST_RATIOS = {NET_C: 4.0, "directmap:online": 1.0, "hangul:seri95": 1.0, "dropdistortion:ssmp": 1.0}
 CLASSES, LOG_EVERY, SAMPLER_SAMPLES, MOST_SAMPLER_SHARE = 3755, 3, 2_700_000, 0.01
+ROUNDS = 3
 EMULATED_BATCH = 4  # Without bfloat16 in the CPU, a whole batch takes PyTorch minutes.
 
 
@@ -70,29 +73,42 @@ def sampler_seconds(config: ConfigDict, steps: int = 2000) -> float:
     return (shuffled - started) / SAMPLER_SAMPLES + (time.perf_counter() - shuffled) / confidences.size
 
 
+def report(what: str, ours: Rates, theirs: Rates) -> float:
+    """Prints each round's ratio, and gives their median."""
+    ratios = np.divide(ours, theirs)
+    rounds = ", ".join(f"{ratio:.2f}" for ratio in ratios)
+    print(f"  Over {what} ({np.median(theirs):,.1f}): {np.median(ratios):.2f}; by round, {rounds}")
+    return float(np.median(ratios))
+
+
 def meets_targets(spec: str, data: str, steps: int) -> bool:
     files = {"train": data, "test": "", "holdout": "samples", "classes": CLASSES, "synthetic": {"train_writers": 3}}
     config = load_config(spec, {"data": files, "train": {"steps": steps, "log_every": LOG_EVERY, "evaluations": 0}})
-    loop, ours = timed_loop(config)
-    classifier, size, least = loop.classifier, config.train.batch_size, LEAST_RATIOS.get(spec, 1.0)
-    network, shape = twin(classifier.architecture), classifier.featuriser.shape
-    if (theirs := sum(each.numel() for each in network.parameters())) != classifier.parameters:
-        sys.exit(f"{spec}: the two networks differ: {classifier.parameters:,} and {theirs:,} parameters.")
-    speed = twin_speed(network, shape, size, max(steps // 8, 1), bfloat16=False)
+    size, least = config.train.batch_size, LEAST_RATIOS.get(spec, 1.0)
+    ours, plain, halved, products = [], [], [], []
+    for _ in range(ROUNDS):  # A shared machine's speed drifts, so the sides take turns.
+        loop, speed = timed_loop(config)
+        classifier = loop.classifier
+        network, shape = twin(classifier.architecture), classifier.featuriser.shape
+        if (theirs := sum(each.numel() for each in network.parameters())) != classifier.parameters:
+            sys.exit(f"{spec}: the two networks differ: {classifier.parameters:,} and {theirs:,} parameters.")
+        ours.append(speed)
+        plain.append(twin_speed(network, shape, size, max(steps // 8, 1), bfloat16=False))
+        if spec == NET_C:
+            halved.append(twin_speed(network, shape, size if has_bfloat16() else EMULATED_BATCH, 1, bfloat16=True))
+            products.append(product_rate())
     print(f"{spec}: {classifier.parameters:,} parameters, batch {size}, {data or 'synthetic ink'}")
-    print(f"  Ours {ours:.0f} samples/s; PyTorch, float32, {speed:.0f}: {ours / speed:.2f} times (target: {least})")
+    print(f"  Ours: {np.median(ours):.0f} samples/s (target: {least} times PyTorch in float32)")
+    met = report("PyTorch in float32", ours, plain) >= least
     if spec != NET_C:
-        return ours >= least * speed
+        return met
 
-    batch = size if has_bfloat16() else EMULATED_BATCH
-    halved = twin_speed(network, shape, batch, 1, bfloat16=True)
-    how = "" if has_bfloat16() else f" (emulated, batch {batch})"
-    print(f"  PyTorch, bfloat16{how}, {halved:.1f} samples/s: {ours / halved:.2f} times")
-    rate, most = ours * operations(loop), product_rate()
+    report("PyTorch in bfloat16" + ("" if has_bfloat16() else f", emulated at batch {EMULATED_BATCH}"), ours, halved)
+    rate, most = np.median(ours) * operations(loop), max(products)
     print(f"  {rate / 1e9:.0f} GFLOP/s, or {rate / most:.0%} of the {most / 1e9:.0f} of a large matrix product")
-    share = ours * sampler_seconds(config)
+    share = float(np.median(ours)) * sampler_seconds(config)
     print(f"  The sampler, at {SAMPLER_SAMPLES:,} samples: {share:.2%} of a step (target: {MOST_SAMPLER_SHARE:.0%})")
-    return ours >= least * speed and share < MOST_SAMPLER_SHARE
+    return met and share < MOST_SAMPLER_SHARE
 
 
 def main() -> int:
