@@ -2,12 +2,14 @@
 
 import functools
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax.experimental.layout import Layout, with_layout_constraint
 from jaxtyping import Array, Shaped
+
+Tree = TypeVar("Tree")
 
 
 def on_cpu() -> bool:
@@ -23,6 +25,14 @@ def has_bfloat16() -> bool:
         return False
 
 
+def written_out(tree: Tree) -> Tree:
+    """Computed once, into memory. XLA would work each number out again in whatever gathers, slices or reshapes it.
+
+    It holds under `compiler_options`, and for the gradient too.
+    """
+    return jax.lax.optimization_barrier(tree) if on_cpu() else tree
+
+
 def transposed(matrix: Shaped[Array, "rows columns"]) -> Shaped[Array, "columns rows"]:
     """Written out in memory, where XLA would merge the transposition into whatever reads it."""
     alone = on_cpu() and jax.device_count() == 1  # The constraint would gather a sharded array.
@@ -33,15 +43,16 @@ def transposed(matrix: Shaped[Array, "rows columns"]) -> Shaped[Array, "columns 
 def compiler_options(precision: str = "float32", batched: bool = True) -> dict[str, Any]:
     """Turns off XLA's YNNPACK fusions, which slow large batches, if this XLA knows the option.
 
-    Only YNNPACK multiplies in bfloat16, and it is the quicker for one character, so there it keeps the plain products.
+    On a CPU with bfloat16, YNNPACK keeps the plain products in that precision, and for one character.
+    XLA would also remove the barriers of `written_out` before it fuses, so that pass is turned off.
     """
-    products = not batched or (precision == "bfloat16" and has_bfloat16())
+    products = has_bfloat16() and (precision == "bfloat16" or not batched)
     kept = "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT" if products else ""
-    options = {"xla_cpu_experimental_ynn_fusion_type": kept}
+    options = {"xla_cpu_experimental_ynn_fusion_type": kept, "xla_disable_hlo_passes": "cse_barrier_expander"}
     if not on_cpu():
         return {}
     try:
-        jax.jit(lambda: 0).lower().compile(dict(options))
+        jax.jit(jax.lax.optimization_barrier).lower(0.0).compile(dict(options))
     except (jax.errors.JaxRuntimeError, ValueError):
         return {}
     return options

@@ -16,6 +16,8 @@ from hccr_jax.data.splits import splits_for
 from hccr_jax.data.synthetic import synthetic_dataset
 from hccr_jax.models.batch_norm import BatchNorm
 from hccr_jax.models.classifier import Classifier
+from hccr_jax.models.dense import convolve_by_patches
+from hccr_jax.models.fourier import convolve_by_spectra
 from hccr_jax.models.initialisation import edge_operators
 from hccr_jax.models.winograd import convolve_by_tiles
 from hccr_jax.training.fitting import rescale_stage
@@ -41,10 +43,22 @@ def test_parameter_counts_are_the_papers(spec, classes, parameters):
     assert Classifier(load_config(spec), list(map(str, range(classes)))).parameters == parameters
 
 
-@pytest.mark.parametrize(("side", "size", "pad"), [(8, 3, 1), (4, 3, 1), (11, 3, 0), (14, 5, 0), (13, 4, 0)])
-def test_winograd_agrees_with_scipy_and_with_xlas_gradients(side, size, pad):
+@pytest.mark.parametrize(
+    ("method", "side", "size", "pad"),
+    [
+        *(
+            ("tiles", *case)
+            for case in [(8, 3, 1), (4, 3, 1), (11, 3, 0), (14, 5, 0), (13, 4, 0), (5, 4, 0), (5, 2, 0)]
+        ),
+        ("spectra", 12, 5, 0),
+        ("spectra", 9, 6, 0),
+        ("patches", 7, 3, 0),
+    ],
+)
+def test_convolutions_agree_with_scipy_and_with_xlas_gradients(method, side, size, pad):
     maps, kernel = RNG.standard_normal((2, side, side, 3), "f4"), RNG.standard_normal((size, size, 3, 4), "f4")
-    ours = functools.partial(convolve_by_tiles, pad=pad)
+    tiles = functools.partial(convolve_by_tiles, pad=pad)
+    ours = {"tiles": tiles, "spectra": convolve_by_spectra, "patches": convolve_by_patches}[method]
     expected = signal.correlate(np.pad(maps[1], ((pad, pad), (pad, pad), (0, 0))), kernel[..., 2], "valid")
     np.testing.assert_allclose(jax.jit(ours)(maps, kernel)[1, :, :, 2], expected[..., 0], atol=1e-3)
 

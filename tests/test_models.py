@@ -5,6 +5,7 @@ import scipy.signal
 from helpers import tiny_config
 
 from hccr_jax import HccrError, load_config
+from hccr_jax.cpu import compiler_options, written_out
 from hccr_jax.data.synthetic import synthetic_dataset
 from hccr_jax.models import dense, products
 from hccr_jax.models.architecture import Architecture
@@ -43,6 +44,33 @@ def test_dense_convolution_matches_scipy(convolve):
     maps, kernel = rng.normal(size=(1, 6, 6, 3)), rng.normal(size=(3, 3, 3, 2))
     expected = np.concatenate([scipy.signal.correlate(maps[0], kernel[..., out], "valid") for out in range(2)], axis=2)
     np.testing.assert_allclose(jax.jit(convolve)(maps, kernel)[0], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(("side", "size"), [(5, 2), (7, 3), (12, 12)])
+def test_pooling_and_bias_match_xlas_own_with_their_gradients(side, size):
+    rng = np.random.default_rng(0)
+    maps, bias = rng.standard_normal((2, side, side, 3), "f4"), rng.standard_normal(3, "f4")
+    maps[0, size - 1, size - 1] = 9
+    window = (1, size, size, 1)
+
+    def ours(maps, bias):
+        return (dense.add_bias(dense.max_pool(maps, size), bias) ** 2).sum()
+
+    def theirs(maps, bias):
+        return (jax.lax.reduce_window(maps + bias[None, None, None], -np.inf, jax.lax.max, window, window) ** 2).sum()
+
+    got, expected = (jax.tree.leaves(jax.jit(jax.value_and_grad(each, (0, 1)))(maps, bias)) for each in (ours, theirs))
+    for pair in zip(got, expected, strict=True):
+        np.testing.assert_allclose(*pair, rtol=1e-4)
+
+
+def test_equal_maxima_pass_on_their_gradient_once():
+    assert jax.grad(lambda maps: dense.max_pool(maps, 2).sum())(np.ones((1, 2, 2, 1), "f4")).sum() == 1
+
+
+def test_what_is_written_out_stays_so_in_the_compiled_program():
+    program = jax.jit(lambda x: written_out(2 * x)[::2], compiler_options=compiler_options())
+    assert "opt-barrier" in program.lower(np.ones(8)).compile().as_text()
 
 
 @pytest.mark.parametrize(
@@ -125,5 +153,6 @@ def test_the_best_columns_are_those_of_a_stable_sort(classes, top):
     scores = np.random.default_rng(0).normal(size=(6, classes)).astype(np.float32)
     scores[1], scores[2], scores[3, 2:], scores[4, -1] = 0, scores[2].round(), -np.inf, 9
     for _ in range(2):
-        np.testing.assert_array_equal(best_columns(scores, top), np.argsort(-scores, kind="stable")[:, :top])
+        for rows in (scores, *scores[:, None], np.full((1, classes), np.nan)):
+            np.testing.assert_array_equal(best_columns(rows, top), np.argsort(-rows, kind="stable")[:, :top])
         scores[5, -1] = np.nan

@@ -7,10 +7,11 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
 from hccr_jax.data.dataset import Dataset, in_memory
 from hccr_jax.data.formats import READERS
-from hccr_jax.data.ink import Chunk, chunk_from_strokes
+from hccr_jax.data.ink import POINTS_PER_STROKE, SIDE, Chunk, chunk_from_strokes
 from hccr_jax.data.json_ink import parse_strokes
 from hccr_jax.data.sources import find_sources, read_sources
 from hccr_jax.errors import HccrError
@@ -23,6 +24,22 @@ def dataset_of(characters: Iterable[Any]) -> Dataset:
     if isinstance(characters, str | bytes | os.PathLike) or not isinstance(characters, Iterable):
         raise HccrError(f"Expected a list of characters, not a {type(characters).__name__}.")
     return in_memory(_chunks(characters))
+
+
+def lone_ink(character: Any, limit: int) -> Float[np.ndarray, "1 limit 3"] | None:
+    """`dataset_of([character]).batch([0], limit)` in a fraction of the time, if it is ink that needs no resampling."""
+    if not _is_ink(character):
+        return None
+    strokes = parse_strokes(character, "Character 1")
+    *starts, length = itertools.accumulate(map(len, strokes), initial=0)
+    if length > limit or len(strokes) > limit // POINTS_PER_STROKE:
+        return None
+    xy, rows = np.concatenate(strokes) * 0.5, np.zeros((limit, 3), np.float32)
+    xy -= xy.min(axis=0)
+    rows[:length, :2] = np.rint(xy / (xy.max() or 1) * SIDE)
+    rows[length:] = rows[length - 1]
+    rows[starts, 2] = 1
+    return rows[None]
 
 
 def _chunks(characters: Iterable[Any]) -> Iterator[Chunk]:

@@ -59,6 +59,9 @@ def parse_strokes(ink: Any, where: str) -> list[Stroke]:
         raise HccrError(f"{where}: expected a list of strokes, found {reprlib.repr(ink)}.")
     limits.check_limit(len(ink), limits.STROKES, "strokes", where)
     limits.check_limit(sum(len(stroke) for stroke in ink if _is_list(stroke)), limits.POINTS, "points", where)
+    if set(map(type, ink)) <= {list, tuple} and (points := _plain_stroke(list(itertools.chain(*ink)))) is not None:
+        ends = itertools.accumulate(map(len, ink), initial=0)
+        return [points[start:end] for start, end in itertools.pairwise(ends) if end > start]
     strokes = []
     for number, stroke in enumerate(ink, 1):
         if not _is_list(stroke):
@@ -91,7 +94,7 @@ def _samples(text: str, source: str) -> Iterator[tuple[int, Any]]:
 
 
 def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+    return isinstance(value, (list, tuple)) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
 def _stroke(points: Any, where: str) -> Stroke:

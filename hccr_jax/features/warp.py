@@ -8,6 +8,7 @@ import numpy as np
 from jax.scipy.ndimage import map_coordinates
 from jaxtyping import PRNGKeyArray
 
+from hccr_jax.cpu import written_out
 from hccr_jax.data.ink import CANVAS, EXTENT
 from hccr_jax.features.gradients import Field, Picture
 from hccr_jax.features.path import Ink
@@ -37,4 +38,4 @@ def warp(picture: Picture, size: float, distort: Callable[[Ink], Ink], field: Fi
     points = jnp.asarray(np.stack(np.meshgrid(at, at), axis=-1).reshape(-1, 2))
     moved = distort(Ink(points / size, jnp.zeros(len(points), bool))).points
     x, y = (size * moved + centre).T.reshape(2, *picture.shape) + (0 if field is None else field)
-    return map_coordinates(picture, [y, x], order=1)
+    return written_out(map_coordinates(written_out(picture), written_out([y, x]), order=1))

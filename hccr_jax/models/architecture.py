@@ -89,6 +89,10 @@ class Architecture:
         """The size of the vector that the classifier reads."""
         return math.prod(self.shapes[-1])
 
+    @property
+    def stochastic(self) -> bool:
+        return any(isinstance(layer, StochasticPool) for layer in self.layers)
+
     @functools.cached_property
     def shapes(self) -> tuple[Shape, ...]:
         """The input of each layer, then that of the output layer."""
@@ -127,9 +131,9 @@ class Architecture:
 
     @functools.cached_property
     def endings(self) -> dict[int, int]:
-        """The position of each hidden layer with weights, under that after which it is normalised and activated.
+        """The position of each hidden layer with weights, under that after which it gets its bias and activation.
 
-        Both are monotone, so they can wait until after a pooling, for less work.
+        These and batch normalisation are monotone, so they can wait until after a pooling, for less work.
         """
         pools = {at for at, layer in enumerate(self.layers) if isinstance(layer, MaxPool | StochasticPool)}
         hidden = [at for at in self.kernels if at < len(self.layers)]

@@ -6,9 +6,8 @@ import numpy as np
 from flax import nnx
 from jaxtyping import Array, Float
 
-from hccr_jax.cpu import on_cpu
+from hccr_jax.models.reductions import Rows, column_sums
 
-Rows = Float[Array, "sites channels"]
 Row = Float[Array, "1 channels"]
 
 EPSILON = 1e-5
@@ -36,10 +35,7 @@ class BatchNorm(nnx.Module):
 
 
 def _mean(rows: Rows) -> Row:
-    """On a CPU, as a product: XLA's sum down a column is several times slower."""
-    if not on_cpu():
-        return rows.mean(axis=0, keepdims=True)
-    return jax.lax.optimization_barrier(jnp.full((1, len(rows)), 1 / len(rows))) @ rows
+    return column_sums(rows, 1 / len(rows))
 
 
 @jax.custom_vjp

@@ -16,7 +16,7 @@ from hccr_jax.errors import WrongKindError
 from hccr_jax.features.featuriser import Features, Featuriser
 from hccr_jax.models.architecture import Architecture
 from hccr_jax.models.network import Network, Variables, assemble
-from hccr_jax.models.notation import Convolution, StochasticPool
+from hccr_jax.models.notation import Convolution
 from hccr_jax.models.plan import Plan, Planner
 
 Scores = Float[np.ndarray, "batch classes"]
@@ -54,6 +54,11 @@ class Classifier:
         for scores in self._passes(_log_probabilities, dataset, passes):
             yield scores[0] if len(scores) == 1 else np.logaddexp.reduce(scores, 0) - np.float32(np.log(len(scores)))
 
+    def log_probabilities_of(self, inputs: Inputs) -> Scores:
+        """Scores a batch of one with the least delay. The network must have no stochastic pooling."""
+        whole = _compiled(_from_inputs, statics=3, batched=False)
+        return np.asarray(whole(_log_probabilities, self.featuriser, self.architecture, self._placed(), inputs))
+
     def embeddings(self, dataset: Dataset) -> Iterator[Float[np.ndarray, "batch hidden"]]:
         """The vectors that the classifier reads, likewise."""
         for vectors in self._passes(_embed, dataset, None):
@@ -75,7 +80,7 @@ class Classifier:
     def _passes(
         self, function: Callable[..., Array], dataset: Dataset, passes: int | None
     ) -> Iterator[Float[np.ndarray, "passes batch _"]]:
-        stochastic = any(isinstance(layer, StochasticPool) for layer in self.architecture.layers)
+        stochastic = self.architecture.stochastic
         passes = (passes or self.config.model.test_passes) if stochastic else 1
         dataset = self._readable(dataset)
         for ids, count in _batches(len(dataset), _batch_size(self.architecture)):
@@ -105,7 +110,7 @@ class Classifier:
 
     def _placed(self) -> Variables:
         """The variables, moved to the device on first use."""
-        if not all(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(self.variables)):
+        if not all(issubclass(kind, jax.Array) for kind in set(map(type, jax.tree.leaves(self.variables)))):
             self.variables = jax.device_put(self.variables)
         return self.variables
 

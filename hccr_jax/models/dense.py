@@ -4,16 +4,20 @@ import functools
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int
 
-from hccr_jax.cpu import on_cpu
-from hccr_jax.models import winograd
+from hccr_jax.cpu import on_cpu, written_out
+from hccr_jax.models import fourier, winograd
 from hccr_jax.models.products import product
+from hccr_jax.models.reductions import add_to_rows, winning_slots
 
 Maps = Float[Array, "batch _ _ _"]
+Blocks = Float[Array, "side _ side _ values"]
 
-# With fewer channels, or fewer output sites in the batch, Winograd's transforms cost more than they save.
-_TILES_FROM_CHANNELS, _TILES_FROM_SITES = 32, 512
+# With fewer channels, or fewer output sites in the batch, the transforms cost more than they save.
+_TILES_FROM_CHANNELS, _TILES_FROM_SITES = 32, 256
+_SPECTRA_FROM_SIZE, _SPECTRA_FROM_SIDE, _SPECTRA_FROM_BATCH = 5, 16, 32
 
 
 def convolve(
@@ -22,13 +26,17 @@ def convolve(
     """At stride 1, with `pad` zeros around the map."""
     size, _, *channels = kernel.shape
     side = maps.shape[1] + 2 * pad - size + 1
-    large = min(channels) >= _TILES_FROM_CHANNELS and side >= 4 and len(maps) * side**2 >= _TILES_FROM_SITES
-    if on_cpu() and large and size in winograd.SIZES:
+    padded = jnp.pad(maps, ((0, 0), (pad, pad), (pad, pad), (0, 0))) if pad else maps
+    large = min(channels) >= _TILES_FROM_CHANNELS and side > 1 and len(maps) * side**2 >= _TILES_FROM_SITES
+    if not on_cpu():
+        maps = convolve_natively(padded, kernel)
+    elif large and size >= _SPECTRA_FROM_SIZE and side >= _SPECTRA_FROM_SIDE and len(maps) >= _SPECTRA_FROM_BATCH:
+        maps = fourier.convolve_by_spectra(padded, kernel.astype(jnp.float32))
+    elif large and size in winograd.SIZES:
         maps = winograd.convolve_by_tiles(maps, kernel.astype(jnp.float32), pad)
     else:
-        maps = jnp.pad(maps, ((0, 0), (pad, pad), (pad, pad), (0, 0))) if pad else maps
-        maps = convolve_by_patches(maps, kernel) if on_cpu() else convolve_natively(maps, kernel)
-    return maps if bias is None else maps + bias[None, None, None]
+        maps = convolve_by_patches(padded, kernel)
+    return maps if bias is None else add_bias(maps, bias)
 
 
 def convolve_natively(maps: Maps, kernel: Float[Array, "size size inputs outputs"]) -> Maps:
@@ -37,17 +45,26 @@ def convolve_natively(maps: Maps, kernel: Float[Array, "size size inputs outputs
 
 def convolve_by_patches(maps: Maps, kernel: Float[Array, "size size inputs outputs"]) -> Maps:
     """One matrix product. On a CPU its gradient is several times faster than that of XLA's convolution."""
-    size = len(kernel)
+    size, outputs = len(kernel), kernel.shape[-1]
     batch, side = len(maps), maps.shape[1] - size + 1
-    patches = jnp.concatenate([maps[:, y : y + side, x : x + side] for y in range(size) for x in range(size)], axis=-1)
-    products = product(patches.reshape(batch * side * side, -1), kernel.reshape(-1, kernel.shape[-1]))
-    return products.reshape(batch, side, side, -1)
+    patches = maps.transpose(1, 2, 0, 3)
+    for axis in (1, 0) if size > 1 else ():  # One axis at a time, so that the larger copy moves longer runs.
+        patches = written_out(patches)
+        patches = jnp.concatenate([jax.lax.slice_in_dim(patches, at, at + side, axis=axis) for at in range(size)], -1)
+    products = product(patches.reshape(side * side * batch, -1), kernel.reshape(-1, outputs))
+    return products.reshape(side, side, batch, outputs).transpose(2, 0, 1, 3)
+
+
+def add_bias(maps: Maps, bias: Float[Array, " channels"]) -> Maps:
+    sites = maps.transpose(1, 2, 0, 3)
+    return add_to_rows(sites.reshape(-1, len(bias)), bias.astype(maps.dtype)).reshape(sites.shape).transpose(2, 0, 1, 3)
 
 
 def max_pool(maps: Maps, size: int) -> Maps:
-    """Rows and columns that do not fill a block are dropped."""
-    batch, side, channels = len(maps), maps.shape[1] // size, maps.shape[-1]
-    return maps[:, : side * size, : side * size].reshape(batch, side, size, side, size, channels).max(axis=(2, 4))
+    """Rows and columns that do not fill a block are dropped. Of equal maxima, the last gets the gradient."""
+    batch, side = len(maps), maps.shape[1] // size
+    blocks = maps.transpose(1, 2, 0, 3)[: side * size, : side * size].reshape(side, size, side, size, -1)
+    return written_out(_block_maxima(written_out(blocks))).reshape(side, side, batch, -1).transpose(2, 0, 1, 3)
 
 
 def space_to_depth(maps: Maps, size: int) -> Maps:
@@ -60,3 +77,21 @@ def pool_at(maps: Maps, starts: Int[Array, "2 side"]) -> Maps:
     for axis, along in enumerate(starts, 1):
         maps = functools.reduce(jnp.maximum, [jnp.take(maps, along + offset, axis, mode="clip") for offset in (0, 1)])
     return maps
+
+
+def _slots(blocks: Blocks) -> list[Array]:
+    return [blocks[:, y : y + 1, :, x : x + 1] for y, x in np.ndindex(blocks.shape[1], blocks.shape[3])]
+
+
+@jax.custom_vjp
+def _block_maxima(blocks: Blocks) -> Blocks:
+    return functools.reduce(jnp.maximum, _slots(blocks))
+
+
+def _block_maxima_forward(blocks: Blocks) -> tuple[Blocks, tuple[Array, Array]]:
+    maxima, size = _block_maxima(blocks), blocks.shape[1]
+    slots = jnp.arange(size**2, dtype=jnp.int32).reshape(1, size, 1, size, 1)
+    return maxima, (winning_slots(_slots(blocks), maxima), slots)
+
+
+_block_maxima.defvjp(_block_maxima_forward, lambda saved, gradient: (jnp.where(saved[0] == saved[1], gradient, 0),))

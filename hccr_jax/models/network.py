@@ -89,9 +89,8 @@ class Network(nnx.Module):
         for at in range(done, len(architecture.layers)):
             inputs[at] = x
             x = self._dense_layer(at, x, plan, key)
-            if architecture.batch_norm and at in architecture.endings:
-                name = architecture.kernels[architecture.endings[at]][0]
-                x = self.statistics[name](x, self.weights[name].bias[...], training=key is not None)
+            if at in architecture.endings:
+                x = self._shift(architecture.kernels[architecture.endings[at]][0], x, training=key is not None)
             if getattr(architecture.layers[at], "skip", False):
                 x += inputs[at - 1]
             if at in architecture.activations:
@@ -117,11 +116,9 @@ class Network(nnx.Module):
         return sparse.to_dense(sites, jnp.asarray(tables.last_rows))
 
     def _dense_layer(self, at: int, x: Array, plan: Plan, key: PRNGKeyArray | None) -> Array:
-        biased = not self.architecture.batch_norm  # Otherwise the bias comes after the normalisation.
         match self.architecture.layers[at]:
             case Convolution(pad=pad):
-                weights = self._weights(at)
-                return dense.convolve(x, weights.kernel[...], weights.bias[...] if biased else None, pad)
+                return dense.convolve(x, self._weights(at).kernel[...], None, pad)
             case SpaceToDepth(size):
                 return dense.space_to_depth(x, size)
             case MaxPool(size):
@@ -129,12 +126,18 @@ class Network(nnx.Module):
             case StochasticPool():
                 return dense.pool_at(x, jnp.asarray(plan.starts[at]))
             case FullyConnected() | Linear():
-                weights = self._weights(at)
-                return weights(x) if biased else product(x.reshape(len(x), -1), weights.kernel[...])
+                return product(x.reshape(len(x), -1), self._weights(at).kernel[...])
             case Dropout(rate) if key is not None and self.architecture.dropout_scale:
                 keep = 1 - rate * self.architecture.dropout_scale
                 return jnp.where(jax.random.bernoulli(jax.random.fold_in(key, at), keep, x.shape), x / keep, 0)
         return x
+
+    def _shift(self, name: str, x: Array, training: bool) -> Array:
+        """Adds a layer's bias, after any normalisation."""
+        bias = self.weights[name].bias[...]
+        if self.architecture.batch_norm:
+            return self.statistics[name](x, bias, training)
+        return dense.add_bias(x, bias) if x.ndim == 4 else x + bias[None]
 
     def _weights(self, at: int) -> Weights:
         return self.weights[self.architecture.kernels[at][0]]

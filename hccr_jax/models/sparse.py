@@ -15,9 +15,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from hccr_jax.cpu import written_out
+from hccr_jax.models.reductions import add_to_rows, winning_slots
 from hccr_jax.models.tables import Links
 
 Rows = Float[Array, "_ _"]
+
+_VECTOR = 8  # Rows are gathered much faster if they are whole vectors of this many numbers.
 
 
 class Sites(NamedTuple):
@@ -27,8 +31,7 @@ class Sites(NamedTuple):
 
 def from_values(values: Float[Array, "batch rows channels"], sources: Int[Array, " sites"]) -> Sites:
     channels = values.shape[-1]
-    # The barrier stops XLA from repeating this gather inside the next one.
-    return Sites(jnp.zeros(channels), jax.lax.optimization_barrier(_take(values.reshape(-1, channels), sources)))
+    return Sites(jnp.zeros(channels), _take(values.reshape(-1, channels), sources))
 
 
 def to_dense(sites: Sites, index: Int[Array, "batch side side"]) -> Float[Array, "batch side side channels"]:
@@ -42,7 +45,9 @@ def convolve(
     weights = kernel.reshape(-1, inputs, outputs)
     if 4 * inputs < outputs:
         # Few input channels: windows of inputs are smaller than windows of products.
-        differences = _windows(sites.differences, links) @ weights.reshape(-1, outputs)
+        spare = (0, -inputs % _VECTOR)
+        rows = written_out(jnp.pad(sites.differences, ((0, 0), spare)))
+        differences = _windows(rows, links) @ jnp.pad(weights, ((0, 0), spare, (0, 0))).reshape(-1, outputs)
     else:
         # Each active input meets each weight once, and the inactive inputs in a window cost nothing.
         products = sites.differences @ weights.transpose(1, 0, 2).reshape(inputs, -1)
@@ -56,7 +61,7 @@ def max_pool(sites: Sites, links: Links) -> Sites:
 
 def activate(sites: Sites, activation: Callable[[Array], Array]) -> Sites:
     ground = activation(sites.ground)
-    return Sites(ground, activation(sites.differences + sites.ground[None]) - ground[None])
+    return Sites(ground, add_to_rows(activation(add_to_rows(sites.differences, sites.ground)), -ground))
 
 
 def _take(rows: Rows, index: jax.typing.ArrayLike) -> Array:
@@ -80,7 +85,7 @@ def _sum_windows(products: Rows, links: Links) -> Rows:
 
 _sum_windows.defvjp(
     lambda products, links: (_sum_windows(products, links), links),
-    lambda links, gradient: (_take(gradient, links.readers.ravel()), None),
+    lambda links, gradient: (_take(written_out(gradient), links.readers.ravel()), None),
 )
 
 
@@ -91,10 +96,7 @@ def _max_windows(rows: Rows, links: Links) -> Rows:
 
 def _max_windows_forward(rows: Rows, links: Links) -> tuple[Rows, tuple[Array, Links]]:
     maxima = _max_windows(rows, links)
-    winners = jnp.zeros(maxima.shape, jnp.int8)
-    for slot, column in enumerate(_columns(links.window)[1:], 1):
-        winners = jnp.where(_take(rows, column) == maxima, jnp.int8(slot), winners)
-    return maxima, (jax.lax.optimization_barrier(winners), links)
+    return maxima, (winning_slots([_take(rows, column) for column in _columns(links.window)], maxima), links)
 
 
 def _max_windows_backward(saved: tuple[Array, Links], gradient: Rows) -> tuple[Rows, None]:

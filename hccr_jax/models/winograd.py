@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 _POINTS = (0, 1, -1, 2, -0.5, 0.5, -2)  # And infinity.
-_TILE = {3: 4, 4: 5, 5: 4}  # Outputs along each side of a tile, by kernel size.
+_TILE = {2: 4, 3: 4, 4: 5, 5: 4}  # Outputs along each side of a tile, by kernel size.
 SIZES = tuple(_TILE)
 
 

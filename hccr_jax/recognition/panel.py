@@ -1,13 +1,14 @@
 """The models behind a recogniser: which of them scores each sample, and how their scores are joined."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from jaxtyping import Bool
 
 from hccr_jax.data.dataset import UNKNOWN, Dataset
-from hccr_jax.models.classifier import Scores
+from hccr_jax.models.classifier import Classifier, Scores
 from hccr_jax.recognition import ensemble
 from hccr_jax.recognition.adaptation import Adaptation, Examples
 from hccr_jax.recognition.member import Member
@@ -26,6 +27,14 @@ class Panel:
     vocabulary: tuple[str, ...]
     combine: str
     passes: int | None
+
+    @functools.cached_property
+    def sole_ink_reader(self) -> Classifier | None:
+        """The model whose scores for ink are, in one pass and unchanged, those of the whole panel, if there is one."""
+        first = self.members[0]
+        own = first.classifier
+        unchanged = self.voters == 1 and first.layer is None and own.vocabulary == self.vocabulary
+        return own if unchanged and own.featuriser.kinds == ("ink",) and not own.architecture.stochastic else None
 
     def log_probabilities(self, dataset: Dataset) -> Iterator[Scores]:
         for start in range(0, len(dataset), _SAMPLES_AT_ONCE):

@@ -11,6 +11,11 @@ _GROUP = 16
 def best_columns(scores: Scores, top: int) -> Int[np.ndarray, "batch top"]:
     """Each row's highest scores, best first. Ties go to the earlier class, and a score that is not a number is last."""
     batch, classes = scores.shape
+    if batch == 1 and top <= classes:  # Fewer calls, each on more numbers.
+        costs = -scores[0]
+        columns = np.nonzero(costs <= np.partition(costs, top - 1)[top - 1])[0]
+        if len(columns) >= top:
+            return columns[costs[columns].argsort(kind="stable")][None, :top]
     groups = classes // _GROUP
     maxima = scores[:, : groups * _GROUP].reshape(batch, _GROUP, groups).max(axis=1)
     if groups < top or np.isnan(maxima).any():

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Int
 
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.data.given import dataset_of
+from hccr_jax.data.given import dataset_of, lone_ink
 from hccr_jax.data.ink import KINDS
 from hccr_jax.data.vocabulary import in_class_order
 from hccr_jax.errors import HccrError, suggestion
@@ -89,6 +89,9 @@ class Recognizer:
             top: How many candidates to give.
             only: The characters allowed, such as "一二三". Those that the model lacks are ignored.
         """
+        reader = self._panel.sole_ink_reader
+        if reader is not None and (ink := lone_ink(strokes_or_image, reader.featuriser.points)) is not None:
+            return next(self._ranked([reader.log_probabilities_of(ink)], top, only))
         return self.recognize_batch([strokes_or_image], top, only)[0]
 
     def recognize_batch(
@@ -101,17 +104,7 @@ class Recognizer:
         self, dataset: Dataset, top: int = 10, only: Iterable[str] | None = None
     ) -> Iterator[list[Candidate]]:
         """The best candidates for each sample of a data set."""
-        _check_count("top", top)
-        columns = np.arange(len(self.vocabulary)) if only is None else self._allowed(only)
-        top = min(top, len(columns))
-        for scores in self.log_probabilities(dataset):
-            if only is not None:
-                scores = np.maximum(scores[:, columns], -1e30)
-                scores = scores - np.logaddexp.reduce(scores, axis=1, keepdims=True)
-            best = best_columns(scores, top)
-            found = zip(columns[best].tolist(), np.exp(np.take_along_axis(scores, best, axis=1)).tolist(), strict=True)
-            for places, values in found:
-                yield [Candidate(self.vocabulary[at], score) for at, score in zip(places, values, strict=True)]
+        return self._ranked(self.log_probabilities(dataset), top, only)
 
     def log_probabilities(self, dataset: Dataset) -> Iterator[Scores]:
         """Scores over `vocabulary` for the samples in order, a batch at a time."""
@@ -164,6 +157,19 @@ class Recognizer:
     def classifier_for(self, dataset: Dataset) -> Classifier:
         """The first model that reads these samples."""
         return self._panel.members[min(self._panel.shares(dataset))].classifier
+
+    def _ranked(self, batches: Iterable[Scores], top: int, only: Iterable[str] | None) -> Iterator[list[Candidate]]:
+        _check_count("top", top)
+        columns = None if only is None else self._allowed(only)
+        texts = self.vocabulary if columns is None else [self.vocabulary[at] for at in columns.tolist()]
+        for scores in batches:
+            if columns is not None:
+                scores = np.maximum(scores[:, columns], -1e30)
+                scores = scores - np.logaddexp.reduce(scores, axis=1, keepdims=True)
+            best = best_columns(scores, min(top, len(texts)))
+            values = np.exp(scores[np.arange(len(scores))[:, None], best])
+            for places, own in zip(best.tolist(), values.tolist(), strict=True):
+                yield [Candidate(texts[at], score) for at, score in zip(places, own, strict=True)]
 
     def _allowed(self, only: Iterable[str]) -> Int[np.ndarray, " allowed"]:
         if not (columns := sorted({self._column[label] for label in only if label in self._column})):

@@ -32,7 +32,6 @@ from hccr_jax.training.step import (
 _POOLING_STREAM = 3
 
 _degree = jax.jit(distortion_degree, static_argnums=0)
-_featurise = jax.jit(featurise, static_argnums=0)
 
 
 class Learner:
@@ -81,7 +80,7 @@ class Learner:
         return outcome
 
     def _features(self, inputs: Inputs, seed: jax.typing.ArrayLike) -> Features:
-        return _featurise(self.recipe.featuriser, inputs, _degree(self.recipe, self.state), seed, self.state.step)
+        return _featuriser()(self.recipe.featuriser, inputs, _degree(self.recipe, self.state), seed, self.state.step)
 
 
 def compile_featuriser(config: ConfigDict) -> None:
@@ -90,7 +89,7 @@ def compile_featuriser(config: ConfigDict) -> None:
     if _planner(config, architecture_for(config)).sparse:
         replicated, split = _shardings(config.train.batch_size)
         inputs = jax.device_put(np.zeros((config.train.batch_size, featuriser.points, 3), np.float32), split)
-        _featurise(featuriser, inputs, *jax.device_put((np.float32(0), np.int32(0), np.int32(0)), replicated))
+        _featuriser()(featuriser, inputs, *jax.device_put((np.float32(0), np.int32(0), np.int32(0)), replicated))
 
 
 def _planner(config: ConfigDict, architecture: Architecture) -> Planner:
@@ -112,6 +111,11 @@ def _shardings(batch_size: int) -> tuple[NamedSharding, NamedSharding]:
         raise HccrError(f"train.batch_size, {batch_size}, does not split over {jax.device_count()} devices.")
     mesh = Mesh(np.array(sorted(jax.devices(), key=lambda device: device.process_index)), ("data",))
     return NamedSharding(mesh, PartitionSpec()), NamedSharding(mesh, PartitionSpec("data"))
+
+
+@functools.cache
+def _featuriser() -> Callable[..., Features]:
+    return jax.jit(featurise, static_argnums=0, compiler_options=compiler_options())
 
 
 @functools.cache
