@@ -73,19 +73,20 @@ def _columns(table: jax.typing.ArrayLike) -> list[Array]:
 
 
 def _windows(rows: Rows, links: Links) -> Rows:
-    return _take(rows, links.window).reshape(jnp.shape(links.window)[0], -1)
+    return written_out(_take(rows, jnp.ravel(links.window))).reshape(jnp.shape(links.window)[0], -1)
 
 
 @jax.custom_vjp
 def _sum_windows(products: Rows, links: Links) -> Rows:
     """`products` has a row for each input row and slot. Sums those that belong to each window."""
     slots = _columns(links.window)
-    return functools.reduce(jnp.add, [_take(products, rows * len(slots) + slot) for slot, rows in enumerate(slots)])
+    terms = [_take(products, rows * len(slots) + slot) for slot, rows in enumerate(slots)]
+    return written_out(functools.reduce(jnp.add, terms))
 
 
 _sum_windows.defvjp(
     lambda products, links: (_sum_windows(products, links), links),
-    lambda links, gradient: (_take(written_out(gradient), links.readers.ravel()), None),
+    lambda links, gradient: (written_out(_take(written_out(gradient), links.readers.ravel())), None),
 )
 
 
