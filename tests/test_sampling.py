@@ -1,3 +1,4 @@
+import dataclasses
 import math
 
 import numpy as np
@@ -76,8 +77,18 @@ def test_spaced_quotas_on_worked_values():
     np.testing.assert_allclose(SPACING(np.ones(7), seen, p, margin), [1, 1, 0.1 / 0.28, 0.2, 0.5, 1 / 3, 0.1])
 
 
-def test_an_untrained_network_finds_no_label_wrong():
-    assert SPACING(np.ones(1), np.zeros(1, bool), np.array([1e-4]), np.array([0.05])) == 1
+@pytest.mark.parametrize(("classes", "quota"), [(40, 0.15), (320, 0.5), (3755, 1)])
+def test_the_odds_that_condemn_a_label_grow_with_the_class_count(classes, quota):
+    """The label loses at 20 to 1. The thresholds are 3, 10 and 96."""
+    rule = dataclasses.replace(SPACING, classes=classes, near_chance=40)
+    assert rule(np.ones(1), np.zeros(1, bool), np.array([0.02]), np.array([0.38])) == pytest.approx(quota)
+
+
+@pytest.mark.parametrize(("right", "delta", "quota"), [(0, 0.2, 1), (4, 0.2, 1), (5, 0.2, 0.1), (9, 1, 1)])
+def test_a_small_lead_counts_only_once_the_network_is_often_right(right, delta, quota):
+    """A lead of 0.1 lies between 0.2 ** 1.4 and 0.2 ** 1.5."""
+    rule, known = dataclasses.replace(SPACING, delta=delta, trust=1), np.arange(10) < right
+    assert rule(np.ones(10), np.zeros(10, bool), np.where(known, 0.9, 1e-4), np.where(known, 0, 0.1))[-1] == quota
 
 
 def test_the_first_round_is_an_epoch_with_each_class_spread_evenly():

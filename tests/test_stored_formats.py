@@ -64,6 +64,7 @@ def test_a_run_keeps_the_settings_that_its_preset_has_revised_since(unpacked):
     now = override(then, revised({"optimiser.learning_rate": 0.5}) | {"sampler.spaced": True, "seed": 9})
     assert workdir.as_started(now) == override(then, {"seed": 9})
     assert not then.sampler.spaced
+    assert then.sampler.near_chance == then.sampler.trust == 0
 
 
 def test_a_profile_of_earlier_shipped_weights_still_teaches(shipped, tmp_path):

@@ -145,6 +145,8 @@ _SAMPLER = {
     "floor": 0.05,  # The least quota,
     "known_floor": 0.2,  # and the least of a sample that is not noisy.
     "memory": 0.5,  # Such a sample keeps at least this share of its quota at each showing after its first.
+    "near_chance": 40.0,  # A noisy label loses at odds over 2 + classes / this. 0: over the root of the class count.
+    "trust": 1.0,  # It also trails by at least delta ** (1 + trust * the batch's accuracy).
     # For `ds1` and `ds2`:
     "noise_after": 0.3,  # The fraction of the run after which noisy samples lose quota,
     "noise_after_steps": 0,  # or, if not 0, the step.
@@ -171,7 +173,7 @@ _TRAIN = {
 }
 
 # What a run that began before these settings existed had in their place.
-EARLIER = {"sampler.spaced": False}
+EARLIER = {"sampler.spaced": False, "sampler.near_chance": 0.0, "sampler.trust": 0.0}
 
 
 def default_config() -> ConfigDict:

@@ -6,6 +6,7 @@ import math
 import numpy as np
 from jaxtyping import Bool
 
+from hccr_jax.config.defaults import EARLIER
 from hccr_jax.sampling.rules import Values
 
 _STEEPEST_FALL = 0.1  # The least share of its quota that a noisy sample keeps after one showing.
@@ -20,12 +21,15 @@ class SpacingRule:
     floor: float
     known_floor: float
     memory: float
+    near_chance: float = EARLIER["sampler.near_chance"]
+    trust: float = EARLIER["sampler.trust"]
 
     def __call__(self, quotas: Values, seen: Bool[np.ndarray, " batch"], p: Values, margin: Values) -> Values:
         """The new quotas of one batch."""
-        # Under 1, the label's odds against the predicted class are nearer to a random label's than to even.
-        credit = math.sqrt(self.classes) * p / np.maximum(p + margin, 1e-30)
-        noisy = (credit < 1) & (margin >= self.delta)
+        least_odds = 2 + self.classes / self.near_chance if self.near_chance else math.sqrt(self.classes)
+        least_lead = self.delta ** (1 + self.trust * np.mean(margin <= 0))
+        credit = least_odds * p / np.maximum(p + margin, 1e-30)  # Under 1, the label loses by more than those odds.
+        noisy = (credit < 1) & (margin >= least_lead)
         doubt = np.sqrt(np.maximum(1 - p, 0))
         # A sample with a low quota stands for many that are resting, so this estimates the whole set's mean.
         weights = ~noisy / np.maximum(quotas, self.known_floor)
