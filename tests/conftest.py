@@ -12,6 +12,8 @@ import hccr_jax
 from hccr_jax.cli import main
 from hccr_jax.runtime import cache_compilations
 
+# The tests spend longer compiling than computing. Subprocesses inherit this.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
 jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
