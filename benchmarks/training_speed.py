@@ -8,6 +8,7 @@ of a step. Exits with 1 if a target is missed.
 """
 
 import argparse
+import subprocess
 import sys
 import tempfile
 import time
@@ -117,9 +118,13 @@ def main() -> int:
     parser.add_argument("--data", default="", help="CASIA ink of 3,755 classes (default: synthetic writers)")
     parser.add_argument("--steps", type=int, default=33, help="at least 6; PyTorch takes an eighth as many")
     arguments = parser.parse_args()
+    if len(arguments.configs) > 1:
+        # A process each, as in real use. After the other networks, the Hangul one runs at half its speed.
+        command = [sys.executable, __file__, f"--data={arguments.data}", f"--steps={arguments.steps}"]
+        codes = [subprocess.run([*command, spec]).returncode for spec in arguments.configs]
+        return int(any(codes))
     cache_compilations()
-    met = [meets_targets(spec, arguments.data, max(arguments.steps, 2 * LOG_EVERY)) for spec in arguments.configs]
-    return int(not all(met))
+    return int(not meets_targets(arguments.configs[0], arguments.data, max(arguments.steps, 2 * LOG_EVERY)))
 
 
 if __name__ == "__main__":
