@@ -119,7 +119,7 @@ def main() -> int:
     parser.add_argument("--steps", type=int, default=33, help="at least 6; PyTorch takes an eighth as many")
     arguments = parser.parse_args()
     if len(arguments.configs) > 1:
-        # A process each, as in real use. After the other networks, the Hangul one runs at half its speed.
+        # A process each, as in real use, so that none inherits another's heap.
         command = [sys.executable, __file__, f"--data={arguments.data}", f"--steps={arguments.steps}"]
         codes = [subprocess.run([*command, spec]).returncode for spec in arguments.configs]
         return int(any(codes))
