@@ -77,6 +77,10 @@ def test_spaced_quotas_on_worked_values():
     np.testing.assert_allclose(SPACING(np.ones(7), seen, p, margin), [1, 1, 0.1 / 0.28, 0.2, 0.5, 1 / 3, 0.1])
 
 
+def test_an_untrained_network_finds_no_label_wrong():
+    assert SPACING(np.ones(1), np.zeros(1, bool), np.array([1e-4]), np.array([0.05])) == 1
+
+
 @pytest.mark.parametrize(("classes", "quota"), [(40, 0.15), (320, 0.5), (3755, 1)])
 def test_the_odds_that_condemn_a_label_grow_with_the_class_count(classes, quota):
     """The label loses at 20 to 1. The thresholds are 3, 10 and 96."""
