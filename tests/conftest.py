@@ -14,6 +14,7 @@ from hccr_jax.runtime import cache_compilations
 
 # The tests spend longer compiling than computing. Subprocesses inherit this.
 os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # ONNX Runtime would report its use over the network.
 jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
