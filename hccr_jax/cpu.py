@@ -45,10 +45,16 @@ def compiler_options(precision: str = "float32", batched: bool = True) -> dict[s
 
     On a CPU with bfloat16, YNNPACK keeps the plain products in that precision, and for one character.
     XLA would also remove the barriers of `written_out` before it fuses, so that pass is turned off.
+    One character's loops are too short to be worth waking another thread.
     """
     products = has_bfloat16() and (precision == "bfloat16" or not batched)
-    kept = "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT" if products else ""
-    options = {"xla_cpu_experimental_ynn_fusion_type": kept, "xla_disable_hlo_passes": "cse_barrier_expander"}
+    options: dict[str, Any] = {
+        "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT" if products else "",
+        "xla_disable_hlo_passes": "cse_barrier_expander",
+    }
+    if not batched:
+        options["xla_disable_hlo_passes"] += ",cpu-parallel-task-assigner"
+        options["xla_cpu_enable_concurrency_optimized_scheduler"] = False
     if not on_cpu():
         return {}
     try:

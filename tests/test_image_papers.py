@@ -16,7 +16,7 @@ from hccr_jax.data.splits import splits_for
 from hccr_jax.data.synthetic import synthetic_dataset
 from hccr_jax.models.batch_norm import BatchNorm
 from hccr_jax.models.classifier import Classifier
-from hccr_jax.models.dense import convolve_by_patches
+from hccr_jax.models.dense import convolve_by_gather, convolve_by_patches
 from hccr_jax.models.fourier import convolve_by_spectra
 from hccr_jax.models.initialisation import edge_operators
 from hccr_jax.models.winograd import convolve_by_tiles
@@ -53,12 +53,14 @@ def test_parameter_counts_are_the_papers(spec, classes, parameters):
         ("spectra", 12, 5, 0),
         ("spectra", 9, 6, 0),
         ("patches", 7, 3, 0),
+        ("gather", 5, 3, 1),
+        ("gather", 6, 2, 0),
     ],
 )
 def test_convolutions_agree_with_scipy_and_with_xlas_gradients(method, side, size, pad):
     maps, kernel = RNG.standard_normal((2, side, side, 3), "f4"), RNG.standard_normal((size, size, 3, 4), "f4")
-    tiles = functools.partial(convolve_by_tiles, pad=pad)
-    ours = {"tiles": tiles, "spectra": convolve_by_spectra, "patches": convolve_by_patches}[method]
+    tiles, gather = (functools.partial(each, pad=pad) for each in (convolve_by_tiles, convolve_by_gather))
+    ours = {"tiles": tiles, "gather": gather, "spectra": convolve_by_spectra, "patches": convolve_by_patches}[method]
     expected = signal.correlate(np.pad(maps[1], ((pad, pad), (pad, pad), (0, 0))), kernel[..., 2], "valid")
     np.testing.assert_allclose(jax.jit(ours)(maps, kernel)[1, :, :, 2], expected[..., 0], atol=1e-3)
 

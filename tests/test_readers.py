@@ -6,7 +6,8 @@ import pytest
 from helpers import pot_record
 
 from hccr_jax import HccrError, load_dataset
-from hccr_jax.data.json_ink import read_json_ink
+from hccr_jax.data.given import dataset_of
+from hccr_jax.data.json_ink import plain_chunk, read_json_ink
 from hccr_jax.data.pot import read_pot
 
 CROSS = [[[0, 50], [100, 50]], [[50, 0], [50, 100]]]
@@ -147,3 +148,19 @@ def test_real_casia_files(real_data):
     mixed = load_dataset(real_data / "olhwdb10")
     assert len(labels_of(mixed.select(mixed.labels >= 0))) == 4037
     assert {"A", "!", "啰"} <= set(mixed.vocabulary)
+
+
+def test_characters_packed_at_once_equal_those_packed_one_by_one():
+    rng = np.random.default_rng(0)
+    inks = [[rng.normal(size=(size, 3)).tolist() for size in rng.integers(1, 9, count)] for count in (1, 5, 2, 9)]
+    together, apart = dataset_of(inks), dataset_of([[np.array(stroke) for stroke in ink] for ink in inks])
+    assert plain_chunk(inks) is not None
+    np.testing.assert_array_equal(together.points, apart.points)
+    np.testing.assert_array_equal(together.index, apart.index)
+    np.testing.assert_array_equal(dataset_of([[[], *ink, []] for ink in inks]).points, apart.points)
+
+
+@pytest.mark.parametrize("bad", [[], [[]], [[[0, True]]], [[[0, float("nan")]]], [[[0]]], [[[0, 0]]] * 10**5, [7]])
+def test_a_fault_among_plain_characters_is_placed(bad):
+    with pytest.raises(HccrError, match="Character 2"):
+        dataset_of([[[[0, 0], [1, 1]]], bad])

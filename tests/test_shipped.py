@@ -1,7 +1,9 @@
 """The shipped models, on the inputs that trip other recognisers."""
 
 import json
+import os
 import shutil
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import jax
@@ -259,3 +261,35 @@ def test_real_handwriting(shipped, real_data, data, least):
     """A guard against damage to the files or the features. The model cards have the full figures."""
     dataset = load_dataset(real_data / data)
     assert evaluate(shipped, dataset.select(slice(None, None, max(len(dataset) // 1900, 1)))).summary()["top1"] >= least
+
+
+@pytest.mark.parametrize("character", [BIG, CLEAN], ids=["ink", "image"])
+def test_one_character_scores_alike_with_and_without_onnx_runtime(character, monkeypatch):
+    sessions, session = [], onnxruntime.InferenceSession
+    monkeypatch.setattr(onnxruntime, "InferenceSession", lambda *a, **k: sessions.append(a) or session(*a, **k))
+    recognizer, samples = Recognizer.load(), dataset_of([character])
+    native, _ = (next(recognizer.log_probabilities(samples)) for _ in range(2))
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    np.testing.assert_allclose(native, next(Recognizer.load().log_probabilities(samples)), atol=1e-3)
+    assert len(sessions) == 1
+
+
+def test_onnx_runtime_is_told_not_to_report_its_use(monkeypatch):
+    monkeypatch.delenv("ORT_DISABLE_TELEMETRY")
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    Recognizer.load().recognize(BIG)
+    assert os.environ["ORT_DISABLE_TELEMETRY"] == "1"
+
+
+def test_one_character_follows_a_change_of_weights():
+    recognizer = Recognizer.load()
+    assert recognizer.recognize(BIG)[0].text == "大"
+    output = recognizer.classifiers[0].variables["weights"]["output"]
+    output["bias"] = np.asarray(output["bias"]) + 99 * np.float32(np.array(recognizer.vocabulary) == "水")
+    assert recognizer.recognize(BIG)[0].text == "水"
+
+
+def test_a_long_batch_keeps_its_order(shipped):
+    texts = np.random.default_rng(0).choice(list("大永水火"), 1000).tolist()
+    inks = {text: [stroke.tolist() for stroke in template(text)] for text in set(texts)}
+    assert [found.text for (found,) in shipped.recognize_batch([inks[text] for text in texts], top=1)] == texts

@@ -12,7 +12,7 @@ from jaxtyping import Float
 from hccr_jax.data.dataset import Dataset, in_memory
 from hccr_jax.data.formats import READERS
 from hccr_jax.data.ink import POINTS_PER_STROKE, SIDE, Chunk, chunk_from_strokes
-from hccr_jax.data.json_ink import parse_strokes
+from hccr_jax.data.json_ink import parse_strokes, plain_chunk
 from hccr_jax.data.sources import find_sources, read_sources
 from hccr_jax.errors import HccrError
 
@@ -46,8 +46,9 @@ def _chunks(characters: Iterable[Any]) -> Iterator[Chunk]:
     numbered = ((f"Character {number}", character) for number, character in enumerate(characters, 1))
     for is_ink, run in itertools.groupby(numbered, lambda pair: _is_ink(pair[1])):
         if is_ink:
-            inks = [parse_strokes(ink, where) for where, ink in run]
-            yield chunk_from_strokes("", inks, [""] * len(inks), [""] * len(inks))
+            places, inks = zip(*run, strict=True)
+            blank = [""] * len(inks)
+            yield plain_chunk(inks) or chunk_from_strokes("", list(map(parse_strokes, inks, places)), blank, blank)
         else:
             yield from (_single(character, where) for where, character in run)
 

@@ -74,11 +74,22 @@ def chunk_from_strokes(
 ) -> Chunk:
     strokes = [stroke for character in characters for stroke in character]
     sizes = np.array([len(stroke) for stroke in strokes], np.int64)
-    opens = np.zeros(sizes.sum(), bool)
-    opens[np.cumsum(sizes) - sizes] = True
     lengths = np.array([sum(map(len, character)) for character in characters], np.int64)
-    points = pack_points(np.concatenate([np.empty((0, 2)), *strokes]), opens, lengths)
-    return Chunk(source, points, lengths, labels, writers, np.arange(len(lengths)))
+    return chunk_from_points(source, np.concatenate([np.empty((0, 2)), *strokes]), sizes, lengths, labels, writers)
+
+
+def chunk_from_points(
+    source: str,
+    xy: Real[np.ndarray, "points 2"],
+    sizes: Int[np.ndarray, " strokes"],
+    lengths: Int[np.ndarray, " samples"],
+    labels: Sequence[str],
+    writers: Sequence[str],
+) -> Chunk:
+    """`sizes` and `lengths` count the points of each stroke and of each character."""
+    opens = np.zeros(len(xy), bool)
+    opens[np.cumsum(sizes) - sizes] = True
+    return Chunk(source, pack_points(xy, opens, lengths), lengths, labels, writers, np.arange(len(lengths)))
 
 
 def split_strokes(points: Real[np.ndarray, "points 3"]) -> list[Stroke]:

@@ -11,13 +11,13 @@ import numbers
 import re
 import reprlib
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from hccr_jax.data import limits
-from hccr_jax.data.ink import Chunk, Stroke, chunk_from_strokes
+from hccr_jax.data.ink import Chunk, Stroke, chunk_from_points, chunk_from_strokes
 from hccr_jax.data.text import decode_text
 from hccr_jax.errors import HccrError
 
@@ -59,7 +59,7 @@ def parse_strokes(ink: Any, where: str) -> list[Stroke]:
         raise HccrError(f"{where}: expected a list of strokes, found {reprlib.repr(ink)}.")
     limits.check_limit(len(ink), limits.STROKES, "strokes", where)
     limits.check_limit(sum(len(stroke) for stroke in ink if _is_list(stroke)), limits.POINTS, "points", where)
-    if set(map(type, ink)) <= {list, tuple} and (points := _plain_stroke(list(itertools.chain(*ink)))) is not None:
+    if _are_lists(ink) and (points := _plain_stroke(list(itertools.chain(*ink)))) is not None:
         ends = itertools.accumulate(map(len, ink), initial=0)
         return [points[start:end] for start, end in itertools.pairwise(ends) if end > start]
     strokes = []
@@ -71,6 +71,19 @@ def parse_strokes(ink: Any, where: str) -> list[Stroke]:
     if not strokes:
         raise HccrError(f"{where}: there are no strokes.")
     return strokes
+
+
+def plain_chunk(characters: Sequence[Any]) -> Chunk | None:
+    """Checks and packs many characters at once, if all are the usual lists of strokes, and none has a fault."""
+    if not _are_lists(characters) or not _are_lists(strokes := list(itertools.chain.from_iterable(characters))):
+        return None
+    counts, sizes = (np.fromiter(map(len, each), np.int64) for each in (characters, strokes))
+    if counts.min() < 1 or counts.max() > limits.STROKES or sizes.min() < 1:
+        return None
+    lengths = np.add.reduceat(sizes, np.cumsum(counts) - counts)
+    if lengths.max() > limits.POINTS or (xy := _plain_stroke(list(itertools.chain.from_iterable(strokes)))) is None:
+        return None
+    return chunk_from_points("", xy, sizes, lengths, [""] * len(lengths), [""] * len(lengths))
 
 
 def _samples(text: str, source: str) -> Iterator[tuple[int, Any]]:
@@ -97,6 +110,10 @@ def _is_list(value: Any) -> bool:
     return isinstance(value, (list, tuple)) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
+def _are_lists(values: Iterable[Any]) -> bool:
+    return set(map(type, values)) <= {list, tuple}
+
+
 def _stroke(points: Any, where: str) -> Stroke:
     numeric = isinstance(points, np.ndarray) and points.dtype.kind in "iuf" and points.ndim == 2
     if numeric and points.shape[1] >= 2 and np.isfinite(points[:, :2]).all():
@@ -108,7 +125,7 @@ def _stroke(points: Any, where: str) -> Stroke:
 
 def _plain_stroke(points: Any) -> Stroke | None:
     """The usual stroke, lists of equally many finite numbers, checked without a Python call for each point."""
-    if set(map(type, points)) <= {list, tuple} and len(set(map(len, points))) == 1 and len(points[0]) >= 2:
+    if _are_lists(points) and len(set(map(len, points))) == 1 and len(points[0]) >= 2:
         values = list(itertools.chain.from_iterable(points))
         with contextlib.suppress(OverflowError):
             if set(map(type, values)) <= {int, float} and math.isfinite(sum(values)):

@@ -1,29 +1,34 @@
 """A featuriser, a network and a vocabulary: all that it takes to score samples."""
 
-import functools
 import hashlib
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Float, Int
 from ml_collections import ConfigDict
 
-from hccr_jax.cpu import compiler_options
+from hccr_jax.ahead import map_ahead
 from hccr_jax.data.dataset import Dataset, Inputs
 from hccr_jax.errors import WrongKindError
-from hccr_jax.features.featuriser import Features, Featuriser
+from hccr_jax.features.featuriser import Featuriser
+from hccr_jax.models import programs
 from hccr_jax.models.architecture import Architecture
-from hccr_jax.models.network import Network, Variables, assemble
+from hccr_jax.models.network import Network, Variables
 from hccr_jax.models.notation import Convolution
-from hccr_jax.models.plan import Plan, Planner
+from hccr_jax.models.plan import Planner
 
 Scores = Float[np.ndarray, "batch classes"]
 
 _BATCH, _SMALL_MAP_BATCH, _VECTOR_BATCH = 96, 192, 480
 _SMALL_MAP = 16
-_SINGLY_UP_TO = 8
+SINGLY_UP_TO = 8  # So few samples are scored one at a time.
+
+
+class _Ids(NamedTuple):
+    padded: Int[np.ndarray, " batch"]
+    real: int  # How many come before the padding.
 
 
 class Classifier:
@@ -49,25 +54,32 @@ class Classifier:
             digest.update(np.asarray(leaf).tobytes())
         return digest.hexdigest()[:16]
 
+    def placed_variables(self) -> Variables:
+        """The variables, moved to the device on first use."""
+        if not all(issubclass(kind, jax.Array) for kind in set(map(type, jax.tree.leaves(self.variables)))):
+            self.variables = jax.device_put(self.variables)
+        return self.variables
+
     def log_probabilities(self, dataset: Dataset, passes: int | None = None) -> Iterator[Scores]:
         """Scores the samples in order, a batch at a time. Stochastic pooling is averaged over `passes`."""
-        for scores in self._passes(_log_probabilities, dataset, passes):
+        for scores in self._passes(programs.log_probabilities, dataset, passes):
             yield scores[0] if len(scores) == 1 else np.logaddexp.reduce(scores, 0) - np.float32(np.log(len(scores)))
 
     def log_probabilities_of(self, inputs: Inputs) -> Scores:
-        """Scores a batch of one with the least delay. The network must have no stochastic pooling."""
-        whole = _compiled(_from_inputs, statics=3, batched=False)
-        return np.asarray(whole(_log_probabilities, self.featuriser, self.architecture, self._placed(), inputs))
+        """Scores a batch of one. The network must have no stochastic pooling."""
+        program = programs.from_inputs(programs.log_probabilities, self.featuriser, self.architecture, False)
+        return np.asarray(program(self.placed_variables(), inputs))
 
     def embeddings(self, dataset: Dataset) -> Iterator[Float[np.ndarray, "batch hidden"]]:
         """The vectors that the classifier reads, likewise."""
-        for vectors in self._passes(_embed, dataset, None):
+        for vectors in self._passes(programs.embed, dataset, None):
             yield vectors.mean(axis=0)
 
     def classify(self, vectors: Float[np.ndarray, "samples hidden"]) -> Iterator[Scores]:
         """From such vectors to log probabilities, likewise."""
         for ids, count in _batches(len(vectors), _VECTOR_BATCH):
-            yield np.asarray(_classify(self.architecture, self._placed(), vectors[ids].astype(np.float32)))[:count]
+            scores = programs.classify(self.architecture, self.placed_variables(), vectors[ids].astype(np.float32))
+            yield np.asarray(scores)[:count]
 
     def ranks(self, dataset: Dataset, passes: int | None = None) -> Int[np.ndarray, " samples"]:
         """Where each sample's label stands among its candidates: 0 if it is first."""
@@ -78,25 +90,31 @@ class Classifier:
         return ranks
 
     def _passes(
-        self, function: Callable[..., Array], dataset: Dataset, passes: int | None
+        self, reading: programs.Reading, dataset: Dataset, passes: int | None
     ) -> Iterator[Float[np.ndarray, "passes batch _"]]:
-        stochastic = self.architecture.stochastic
-        passes = (passes or self.config.model.test_passes) if stochastic else 1
-        dataset = self._readable(dataset)
-        for ids, count in _batches(len(dataset), _batch_size(self.architecture)):
-            inputs, arguments = dataset.batch(ids, self.featuriser.points), (self.architecture, self._placed())
-            planner = self._dense_planner if len(ids) == 1 else self._planner
-            if not (planner.sparse or stochastic):
-                whole = _compiled(_from_inputs, statics=3, batched=len(ids) > 1)
-                yield np.asarray(whole(function, self.featuriser, *arguments, inputs))[None, :count]
-                continue
-            features = self.featuriser(inputs)
+        architecture, dataset = self.architecture, self.readable(dataset)
+        passes = (passes or self.config.model.test_passes) if architecture.stochastic else 1
+        batched, variables = len(dataset) > SINGLY_UP_TO, self.placed_variables()
+        planner = self._planner if batched else self._dense_planner
+
+        def whole(batch: _Ids) -> np.ndarray:
+            program = programs.from_inputs(reading, self.featuriser, architecture, batched)
+            inputs = dataset.batch(batch.padded, self.featuriser.points)
+            return np.asarray(program(variables, inputs))[None, : batch.real]
+
+        def planned(batch: _Ids) -> np.ndarray:
+            features = self.featuriser(dataset.batch(batch.padded, self.featuriser.points))
             # Each pass has a seed of its own, so a sample's score does not depend on its batch.
             plans = (planner(features, np.random.default_rng(n), self.config.model.ssmp > 1) for n in range(passes))
-            network = _compiled(function, statics=1, batched=len(ids) > 1)
-            yield np.stack([network(*arguments, features, plan) for plan in plans])[:, :count]
+            network = programs.from_features(reading, batched)
+            return np.stack([network(architecture, variables, features, plan) for plan in plans])[:, : batch.real]
 
-    def _readable(self, dataset: Dataset) -> Dataset:
+        batches = _batches(len(dataset), _batch_size(architecture))
+        # Two batches at once keep the cores busier than one. A planner must see its batches in order.
+        return map(planned, batches) if planner.sparse or architecture.stochastic else map_ahead(whole, batches)
+
+    def readable(self, dataset: Dataset) -> Dataset:
+        """The samples in the form that the featuriser takes. It refuses those of another kind."""
         kinds, reads = dataset.kinds, self.featuriser.kinds
         for kind in kinds:
             if kind not in reads:
@@ -107,12 +125,6 @@ class Classifier:
             raise WrongKindError(f"{dataset.source_names[0]}: its vectors have {size} values, not {wanted}.")
         mixed = len(dataset.images) and len(dataset.points)
         return dataset.of_kind(kinds[0]) if mixed and len(kinds) == 1 else dataset
-
-    def _placed(self) -> Variables:
-        """The variables, moved to the device on first use."""
-        if not all(issubclass(kind, jax.Array) for kind in set(map(type, jax.tree.leaves(self.variables)))):
-            self.variables = jax.device_put(self.variables)
-        return self.variables
 
 
 def architecture_for(config: ConfigDict, classes: int = 2) -> Architecture:
@@ -131,11 +143,11 @@ def _batch_size(architecture: Architecture) -> int:
     return _SMALL_MAP_BATCH if architecture.input_shape[0] <= _SMALL_MAP else _BATCH
 
 
-def _batches(samples: int, size: int) -> Iterator[tuple[Int[np.ndarray, " batch"], int]]:
-    """Ids, padded to the batch size, and how many count. Only that size and 1 are ever compiled."""
-    size = 1 if samples <= _SINGLY_UP_TO else size
-    for start in range(0, samples, size):
-        yield np.resize(np.arange(start, min(start + size, samples)), size), min(size, samples - start)
+def _batches(samples: int, size: int) -> list[_Ids]:
+    """Only batches of that size and of 1 are ever compiled."""
+    size = 1 if samples <= SINGLY_UP_TO else size
+    parts = (np.arange(start, min(start + size, samples)) for start in range(0, samples, size))
+    return [_Ids(np.resize(part, size), len(part)) for part in parts]
 
 
 def label_ranks(scores: Scores, labels: Int[np.ndarray, " batch"]) -> Int[np.ndarray, " batch"]:
@@ -147,38 +159,3 @@ def label_ranks(scores: Scores, labels: Int[np.ndarray, " batch"]) -> Int[np.nda
 
 def accuracies(ranks: Int[np.ndarray, " samples"]) -> dict[str, Any]:
     return {f"top{n}": float((ranks < n).mean()) for n in (1, 5, 10)}
-
-
-@functools.cache
-def _compiled(function: Callable[..., Array], statics: int, batched: bool) -> Callable[..., Array]:
-    return jax.jit(function, static_argnums=range(statics), compiler_options=compiler_options(batched=batched))
-
-
-def _log_probabilities(
-    architecture: Architecture, variables: Variables, features: Features, plan: Plan
-) -> Float[Array, "batch classes"]:
-    return jax.nn.log_softmax(assemble(architecture, variables)(features, plan))
-
-
-def _embed(
-    architecture: Architecture, variables: Variables, features: Features, plan: Plan
-) -> Float[Array, "batch hidden"]:
-    return assemble(architecture, variables).embed(features, plan)
-
-
-@functools.partial(jax.jit, static_argnums=0)
-def _classify(
-    architecture: Architecture, variables: Variables, vectors: Float[Array, "batch hidden"]
-) -> Float[Array, "batch classes"]:
-    return jax.nn.log_softmax(assemble(architecture, variables).classify(vectors))
-
-
-def _from_inputs(
-    function: Callable[..., Array],
-    featuriser: Featuriser,
-    architecture: Architecture,
-    variables: Variables,
-    inputs: Inputs,
-) -> Array:
-    """Features and network as one program, where the host has nothing to plan between them."""
-    return function(architecture, variables, featuriser(inputs), Plan({}))

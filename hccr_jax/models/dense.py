@@ -34,6 +34,8 @@ def convolve(
         maps = fourier.convolve_by_spectra(padded, kernel.astype(jnp.float32))
     elif large and size in winograd.SIZES:
         maps = winograd.convolve_by_tiles(maps, kernel.astype(jnp.float32), pad)
+    elif len(maps) == 1 and size > 1:
+        maps = convolve_by_gather(maps, kernel, pad)
     else:
         maps = convolve_by_patches(padded, kernel)
     return maps if bias is None else add_bias(maps, bias)
@@ -53,6 +55,17 @@ def convolve_by_patches(maps: Maps, kernel: Float[Array, "size size inputs outpu
         patches = jnp.concatenate([jax.lax.slice_in_dim(patches, at, at + side, axis=axis) for at in range(size)], -1)
     products = product(patches.reshape(side * side * batch, -1), kernel.reshape(-1, outputs))
     return products.reshape(side, side, batch, outputs).transpose(2, 0, 1, 3)
+
+
+def convolve_by_gather(maps: Maps, kernel: Float[Array, "size size inputs outputs"], pad: int) -> Maps:
+    """The same product, with the padding and the patches in one pass. It suits a batch of one."""
+    size, _, inputs, outputs = kernel.shape
+    rows = written_out(jnp.pad(maps.reshape(-1, inputs), ((1, 0), (0, 0))))  # Row 0 is the padding.
+    numbers = np.pad(np.arange(1, len(rows)).reshape(maps.shape[:3]), ((0, 0), (pad, pad), (pad, pad)))
+    windows = np.lib.stride_tricks.sliding_window_view(numbers, (size, size), axis=(1, 2))
+    patches = written_out(rows.at[windows.ravel()].get(mode="promise_in_bounds", wrap_negative_indices=False))
+    products = product(patches.reshape(-1, size * size * inputs), kernel.reshape(-1, outputs))
+    return products.reshape(*windows.shape[:3], outputs)
 
 
 def add_bias(maps: Maps, bias: Float[Array, " channels"]) -> Maps:

@@ -10,7 +10,7 @@ import numpy as np
 from flax import nnx
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from hccr_jax.cpu import on_cpu
+from hccr_jax.cpu import on_cpu, written_out
 from hccr_jax.features.featuriser import Features, densify
 from hccr_jax.features.maps import SparseMaps
 from hccr_jax.models import dense, sparse
@@ -95,6 +95,8 @@ class Network(nnx.Module):
                 x += inputs[at - 1]
             if at in architecture.activations:
                 x = self._activation(x)
+                if key is None and x.ndim == 4:  # Without a gradient, this pass is quicker than fusing it.
+                    x = written_out(x.transpose(1, 2, 0, 3)).transpose(2, 0, 1, 3)
         return x.reshape(len(x), -1)
 
     def _project(self, features: Float[Array, "batch *shape"], lda: Projection) -> Float[Array, "batch lda"]:

@@ -9,8 +9,9 @@ from jaxtyping import Int
 
 from hccr_jax.data.dataset import UNKNOWN, Dataset
 from hccr_jax.errors import HccrError
-from hccr_jax.models.classifier import Classifier, Scores
+from hccr_jax.models.classifier import SINGLY_UP_TO, Classifier, Scores
 from hccr_jax.recognition.adaptation import Adaptation, Examples, Layer, Vectors
+from hccr_jax.recognition.lone import lone_log_probabilities
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,11 +29,15 @@ class Member:
         return np.array_equal(self.columns, np.arange(len(self.columns)))
 
     def log_probabilities(self, dataset: Dataset, passes: int | None) -> Iterator[Scores]:
-        if self.layer is None:
-            yield from self.classifier.log_probabilities(dataset, passes)
+        classifier = self.classifier
+        if self.layer is not None:
+            yield from map(self.classify, classifier.embeddings(dataset))
+        elif len(dataset) > SINGLY_UP_TO or classifier.architecture.stochastic:
+            yield from classifier.log_probabilities(dataset, passes)
         else:
-            for vectors in self.classifier.embeddings(dataset):
-                yield self.classify(vectors)
+            dataset = classifier.readable(dataset)
+            for ids in np.arange(len(dataset))[:, None]:
+                yield lone_log_probabilities(classifier, dataset.batch(ids, classifier.featuriser.points))
 
     def classify(self, vectors: Vectors) -> Scores:
         return np.concatenate(list(self.classifier.classify(vectors if self.layer is None else self.layer(vectors))))

@@ -6,7 +6,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from onnx import NodeProto, TensorProto, helper, numpy_helper
+from onnx import ModelProto, NodeProto, TensorProto, helper, numpy_helper
 
 from hccr_jax import __version__, atomic
 from hccr_jax.errors import HccrError
@@ -20,11 +20,17 @@ _OPSET, _IR_VERSION = 17, 8
 
 
 def save_onnx(classifier: Classifier, path: Path) -> None:
-    architecture = classifier.architecture
-    if architecture.classifier != "softmax":
-        raise HccrError(f"{path}: ONNX is for neural networks, and this model ends in {architecture.classifier}.")
-    graph = _Graph(classifier)
-    ends = {"features": architecture.input_shape, "probabilities": (architecture.classes,)}
+    if (head := classifier.architecture.classifier) != "softmax":
+        raise HccrError(f"{path}: ONNX is for neural networks, and this model ends in {head}.")
+    with atomic.replacing(path) as file:
+        file.write(onnx_model(classifier).SerializeToString())
+
+
+def onnx_model(classifier: Classifier, logarithms: bool = False) -> ModelProto:
+    architecture, graph = classifier.architecture, _Graph(classifier)
+    operator, output = ("LogSoftmax", "log_probabilities") if logarithms else ("Softmax", "probabilities")
+    graph.nodes.append(helper.make_node(operator, [graph.logits], [output]))
+    ends = {"features": architecture.input_shape, output: (architecture.classes,)}
     inputs, outputs = ([helper.make_tensor_value_info(x, TensorProto.FLOAT, ["batch", *ends[x]])] for x in ends)
     model = helper.make_model(
         helper.make_graph(graph.nodes, "hccr_jax", inputs, outputs, graph.constants),
@@ -44,8 +50,7 @@ def save_onnx(classifier: Classifier, path: Path) -> None:
     helper.set_model_props(
         model, {"vocabulary": vocabulary, "input": json.dumps(description), "notice": classifier.notice}
     )
-    with atomic.replacing(path) as file:
-        file.write(model.SerializeToString())
+    return model
 
 
 class _Graph:
@@ -83,8 +88,7 @@ class _Graph:
             if at in architecture.activations:
                 sigmoid = architecture.activation == "sigmoid"
                 x = self._add("Sigmoid", x) if sigmoid else self._add("LeakyRelu", x, alpha=architecture.leak)
-        logits = self._dense(len(architecture.layers), x)
-        self.nodes.append(helper.make_node("Softmax", [logits], ["probabilities"]))
+        self.logits = self._dense(len(architecture.layers), x)
 
     def _layer(self, at: int, x: str) -> str:
         match layer := self._architecture.layers[at]:

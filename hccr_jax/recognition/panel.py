@@ -37,6 +37,11 @@ class Panel:
         return own if unchanged and own.featuriser.kinds == ("ink",) and not own.architecture.stochastic else None
 
     def log_probabilities(self, dataset: Dataset) -> Iterator[Scores]:
+        if len(dataset) > _SAMPLES_AT_ONCE and len(shares := self.shares(dataset)) == 1:
+            member = self.members[min(shares)]  # It works on while the caller reads each batch.
+            for batch in member.log_probabilities(dataset, self.passes):
+                yield self._combined([(member, np.ones(len(batch), bool), batch)])
+            return
         for start in range(0, len(dataset), _SAMPLES_AT_ONCE):
             part = (
                 dataset if len(dataset) <= _SAMPLES_AT_ONCE else dataset.select(slice(start, start + _SAMPLES_AT_ONCE))

@@ -21,6 +21,7 @@ from hccr_jax.models.shipped import SHIPPED, model_path
 from hccr_jax.recognition import ensemble, profile
 from hccr_jax.recognition.adaptation import Adaptation
 from hccr_jax.recognition.loading import Model, load_classifier
+from hccr_jax.recognition.lone import lone_log_probabilities
 from hccr_jax.recognition.member import Member
 from hccr_jax.recognition.panel import Panel
 from hccr_jax.recognition.ranking import best_columns
@@ -91,7 +92,7 @@ class Recognizer:
         """
         reader = self._panel.sole_ink_reader
         if reader is not None and (ink := lone_ink(strokes_or_image, reader.featuriser.points)) is not None:
-            return next(self._ranked([reader.log_probabilities_of(ink)], top, only))
+            return next(self._ranked([lone_log_probabilities(reader, ink)], top, only))
         return self.recognize_batch([strokes_or_image], top, only)[0]
 
     def recognize_batch(
