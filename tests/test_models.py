@@ -156,3 +156,30 @@ def test_the_best_columns_are_those_of_a_stable_sort(classes, top):
         for rows in (scores, *scores[:, None], np.full((1, classes), np.nan)):
             np.testing.assert_array_equal(best_columns(rows, top), np.argsort(-rows, kind="stable")[:, :top])
         scores[5, -1] = np.nan
+
+
+def test_sparse_gradients_in_bfloat16_are_close_to_float32(monkeypatch):
+    monkeypatch.setattr(products, "has_bfloat16", lambda: True)
+    featuriser = Classifier(load_config("dropsample:C"), "ab").featuriser
+    features = featuriser(synthetic_dataset(3, 1).batch(np.arange(3), featuriser.points))
+    architecture = Architecture(parse_layers("32C3-MP2-8C2-MP2-12C2-MP2"), featuriser.shape, 5)
+    plan = Planner(architecture, "sparse")(features, np.random.default_rng(0), False)
+
+    def loss(variables, precision):
+        variables = jax.tree.map(lambda leaf: leaf.astype(precision), variables)
+        return jax.nn.log_softmax(assemble(architecture, variables)(features, plan))[:, 0].sum()
+
+    gradient, variables = jax.jit(jax.grad(loss), static_argnums=1), Network(architecture).variables()
+    for got, expected in zip(*(jax.tree.leaves(gradient(variables, p)) for p in ("bfloat16", "float32")), strict=True):
+        assert 0 < np.linalg.norm(got - expected) < 0.15 * np.linalg.norm(expected)
+
+
+def test_tables_are_sized_for_the_mean_of_the_expected_batches():
+    classifier, dataset = Classifier(load_config("dropsample:C"), "ab"), synthetic_dataset(16, 1)
+    batches = [
+        classifier.featuriser(dataset.batch(ids, classifier.featuriser.points)) for ids in np.arange(16).reshape(2, 8)
+    ]
+    planner = Planner(classifier.architecture, "sparse")
+    planner.expect(batches, np.random.default_rng(0))
+    ((rows, *_),) = planner.capacities
+    assert 1.1 < rows / np.mean([np.count_nonzero(batch.rows) for batch in batches]) < 1.3

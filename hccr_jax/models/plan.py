@@ -1,5 +1,6 @@
 """What the host works out before a forward pass: random pooling windows, and the tables of sparse execution."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from hccr_jax.features.featuriser import Features
 from hccr_jax.features.maps import SparseMaps
 from hccr_jax.models.architecture import Architecture
 from hccr_jax.models.notation import Convolution, MaxPool, StochasticPool
+from hccr_jax.models.sparse import gathers_inputs
 from hccr_jax.models.stochastic_pooling import draw_starts
 from hccr_jax.models.tables import Capacities, Tables, Windows, active_sites, build_tables, choose_capacities
 
@@ -29,30 +31,42 @@ class Planner:
 
     def __call__(self, features: Features | None, rng: np.random.Generator, shared_threshold: bool) -> Plan:
         """Dense execution needs no `features`, so it never waits for the device."""
+        starts = self._starts(rng, shared_threshold)
+        if not (self.sparse and isinstance(features, SparseMaps)):
+            return Plan(dict(starts))
+        index, windows = np.asarray(features.rows), self._windows(starts)
+        active = active_sites(index, windows)
+        capacities = choose_capacities(_rows_needed(active, 1), len(index), self.capacities)
+        return Plan(dict(starts), build_tables(index, features.values.shape[1], windows, active, capacities))
+
+    def expect(self, batches: Sequence[Features], rng: np.random.Generator) -> None:
+        """Sizes the tables for the mean of these batches. Every spare row costs as much as a used one."""
+        if indices := [np.asarray(features.rows) for features in batches if isinstance(features, SparseMaps)]:
+            active = active_sites(np.concatenate(indices), self._windows(self._starts(rng, True)))
+            choose_capacities(_rows_needed(active, len(indices)), len(indices[0]), self.capacities)
+
+    def _starts(self, rng: np.random.Generator, shared_threshold: bool) -> dict[int, np.ndarray]:
         shapes = self._architecture.shapes
-        starts = {
+        return {
             at: np.stack([draw_starts(shapes[at][0], shapes[at + 1][0], shared_threshold, rng) for _ in "yx"])
             for at, layer in enumerate(self._architecture.layers)
             if isinstance(layer, StochasticPool)
         }
-        if not (self.sparse and isinstance(features, SparseMaps)):
-            return Plan(dict(starts))
-        windows = [self._windows(at, starts) for at in range(self._architecture.sparse_layers)]
-        return Plan(dict(starts), self._tables(features, windows))
 
-    def _windows(self, at: int, starts: dict[int, np.ndarray]) -> Windows:
-        steps = np.arange(self._architecture.shapes[at + 1][0])
-        match self._architecture.layers[at]:
-            case Convolution(kernel=size):
-                return Windows(size, steps, steps)
-            case MaxPool(size):
-                return Windows(size, size * steps, size * steps)
-        return Windows(2, *starts[at])
+    def _windows(self, starts: dict[int, np.ndarray]) -> list[Windows]:
+        architecture, windows = self._architecture, []
+        for at, layer in enumerate(architecture.layers[: architecture.sparse_layers]):
+            steps = np.arange(architecture.shapes[at + 1][0])
+            match layer:
+                case Convolution(channels, size):
+                    inverted = not gathers_inputs(architecture.shapes[at][-1], channels)
+                    windows.append(Windows(size, steps, steps, inverted))
+                case MaxPool(size):
+                    windows.append(Windows(size, size * steps, size * steps))
+                case _:
+                    windows.append(Windows(2, starts[at][0], starts[at][1]))
+        return windows
 
-    def _tables(self, maps: SparseMaps, windows: list[Windows]) -> Tables:
-        index = np.asarray(maps.rows)
-        active = active_sites(index, windows)
-        capacities = choose_capacities(
-            [1 + int(np.count_nonzero(layer)) for layer in active], len(index), self.capacities
-        )
-        return build_tables(index, maps.values.shape[1], windows, active, capacities)
+
+def _rows_needed(active: Sequence[np.ndarray], batches: int) -> list[int]:
+    return [1 + int(np.count_nonzero(layer)) // batches for layer in active]

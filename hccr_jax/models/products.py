@@ -2,7 +2,7 @@
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, DTypeLike, Float
 
 from hccr_jax.cpu import has_bfloat16, transposed
 
@@ -13,8 +13,13 @@ Outputs = Float[Array, "rows outputs"]
 
 def product(rows: Rows, kernel: Kernel) -> Outputs:
     """Float32 rows meet a bfloat16 kernel in bfloat16, and give float32. So do their gradients."""
+    return _mixed(rows, kernel) if product_type(rows, kernel) != jnp.result_type(rows, kernel) else rows @ kernel
+
+
+def product_type(rows: Array, kernel: Array) -> DTypeLike:
+    """The precision in which `product` multiplies them."""
     mixed = (rows.dtype, kernel.dtype) == (jnp.float32, jnp.bfloat16) and has_bfloat16()
-    return _mixed(rows, kernel) if mixed else rows @ kernel
+    return kernel.dtype if mixed else jnp.result_type(rows, kernel)
 
 
 def _dot(left: Array, right: Array) -> Array:

@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, DTypeLike, Float, Int
 
 from hccr_jax.cpu import written_out
+from hccr_jax.models.products import product, product_type
 from hccr_jax.models.reductions import add_to_rows, winning_slots
 from hccr_jax.models.tables import Links
 
@@ -38,21 +39,25 @@ def to_dense(sites: Sites, index: Int[Array, "batch side side"]) -> Float[Array,
     return jnp.where(index[..., None] > 0, _take(sites.differences, index), 0) + sites.ground[None, None, None]
 
 
+def gathers_inputs(inputs: int, outputs: int) -> bool:
+    """With few input channels, windows of inputs are smaller than windows of products. They need no `readers`."""
+    return 4 * inputs < outputs
+
+
 def convolve(
     sites: Sites, links: Links, kernel: Float[Array, "size size inputs outputs"], bias: Float[Array, " outputs"]
 ) -> Sites:
     *_, inputs, outputs = kernel.shape
     weights = kernel.reshape(-1, inputs, outputs)
-    if 4 * inputs < outputs:
-        # Few input channels: windows of inputs are smaller than windows of products.
+    if gathers_inputs(inputs, outputs):
         spare = (0, -inputs % _VECTOR)
         rows = written_out(jnp.pad(sites.differences, ((0, 0), spare)))
-        differences = _windows(rows, links) @ jnp.pad(weights, ((0, 0), spare, (0, 0))).reshape(-1, outputs)
+        differences = product(_windows(rows, links), jnp.pad(weights, ((0, 0), spare, (0, 0))).reshape(-1, outputs))
     else:
         # Each active input meets each weight once, and the inactive inputs in a window cost nothing.
-        products = sites.differences @ weights.transpose(1, 0, 2).reshape(inputs, -1)
-        differences = _sum_windows(products.reshape(-1, outputs), links)
-    return Sites(sites.ground @ weights.sum(axis=0) + bias, differences)
+        products = product(sites.differences, weights.transpose(1, 0, 2).reshape(inputs, -1))
+        differences = _sum_windows(products.reshape(-1, outputs), links, product_type(sites.differences, kernel))
+    return Sites(sites.ground @ weights.sum(axis=0, dtype=jnp.float32) + bias, differences)
 
 
 def max_pool(sites: Sites, links: Links) -> Sites:
@@ -76,18 +81,21 @@ def _windows(rows: Rows, links: Links) -> Rows:
     return written_out(_take(rows, jnp.ravel(links.window))).reshape(jnp.shape(links.window)[0], -1)
 
 
-@jax.custom_vjp
-def _sum_windows(products: Rows, links: Links) -> Rows:
+@functools.partial(jax.custom_vjp, nondiff_argnums=(2,))
+def _sum_windows(products: Rows, links: Links, precision: DTypeLike) -> Rows:
     """`products` has a row for each input row and slot. Sums those that belong to each window."""
     slots = _columns(links.window)
     terms = [_take(products, rows * len(slots) + slot) for slot, rows in enumerate(slots)]
     return written_out(functools.reduce(jnp.add, terms))
 
 
-_sum_windows.defvjp(
-    lambda products, links: (_sum_windows(products, links), links),
-    lambda links, gradient: (written_out(_take(written_out(gradient), links.readers.ravel())), None),
-)
+def _sum_windows_backward(precision: DTypeLike, links: Links, gradient: Rows) -> tuple[Rows, None]:
+    """The products' gradient would be rounded to their precision anyway. Before the gather there is less to round."""
+    spread = _take(written_out(gradient.astype(precision)), jnp.ravel(links.readers))
+    return written_out(spread).astype(gradient.dtype), None
+
+
+_sum_windows.defvjp(lambda rows, links, precision: (_sum_windows(rows, links, precision), links), _sum_windows_backward)
 
 
 @jax.custom_vjp

@@ -13,8 +13,9 @@ from jaxtyping import ArrayLike, Bool, Int
 
 Capacities = tuple[int, ...]
 
-_HEADROOM = 0.8  # Over the root of the batch size, this is about three standard deviations of a batch's site count.
+_HEADROOM = 0.65  # Over the root of the batch size, this is about three standard deviations of a batch's site count.
 _MOST_WASTE = 1.3  # Beyond the headroom.
+_NONE = np.zeros((0, 0), np.int32)
 
 
 class Windows(NamedTuple):
@@ -23,6 +24,7 @@ class Windows(NamedTuple):
     size: int
     y: Int[np.ndarray, " side"]
     x: Int[np.ndarray, " side"]
+    inverted: bool = True  # Whether the layer's gradient needs the readers of each input.
 
 
 class Links(NamedTuple):
@@ -42,7 +44,7 @@ class Tables(NamedTuple):
 def active_sites(index: Int[np.ndarray, "batch grid grid"], layers: Sequence[Windows]) -> list[Bool[np.ndarray, "..."]]:
     """The active sites of the input and of each layer."""
     active = [index > 0]
-    for size, y, x in layers:
+    for size, y, x, _ in layers:
         rows = np.logical_or.reduce([active[-1][:, _run(y + offset)] for offset in range(size)])
         active.append(np.logical_or.reduce([rows[:, :, _run(x + offset)] for offset in range(size)]))
     return active
@@ -82,8 +84,8 @@ def build_tables(
         cells, next_numbers = _number(outputs)
         sample, place = np.divmod(cells.astype(np.int32), np.int32(len(corners)))
         window = _table(numbers.take((sample * side * side + corners[place])[None] + offsets[:, None]).T, capacity)
-        overlapping = np.diff(windows.y).min(initial=windows.size) < windows.size
-        links.append(Links(window, *_invert(window, inputs, overlapping or len(windows.y) == 1)))
+        overlapping = np.diff(windows.y).min(initial=windows.size) < windows.size or len(windows.y) == 1
+        links.append(Links(window, *(_invert(window, inputs, overlapping) if windows.inverted else (_NONE, _NONE))))
         numbers = next_numbers
     return Tables(sources, tuple(links), numbers)
 

@@ -30,6 +30,7 @@ from hccr_jax.training.step import (
 )
 
 _POOLING_STREAM = 3
+_SIZING_BATCHES = 8
 
 _degree = jax.jit(distortion_degree, static_argnums=0)
 
@@ -50,12 +51,12 @@ class Learner:
         self.state: State = _placed(jax.tree.map(np.array, state), self._replicated)
 
     def size_tables(self, train: Dataset) -> None:
-        """Sizes the sparse tables from a fixed batch, so that other seeds and samplers reuse the compiled step."""
+        """Sizes the sparse tables from fixed batches, so that other seeds and samplers reuse the compiled step."""
         if self.planner.sparse:
             rng = np.random.default_rng(0)
-            ids = rng.integers(len(train), size=self._config.train.batch_size)
-            inputs = _placed(train.batch(ids, self.recipe.featuriser.points), self._split)
-            self.planner(self._features(inputs, seed=self.state.step), rng, True)
+            ids = rng.integers(len(train), size=(_SIZING_BATCHES, self._config.train.batch_size))
+            inputs = (_placed(train.batch(each, self.recipe.featuriser.points), self._split) for each in ids)
+            self.planner.expect([self._features(each, seed=self.state.step) for each in inputs], rng)
 
     def variables(self) -> Variables:
         """A copy of the network's arrays, which outlives the next step."""
@@ -93,9 +94,8 @@ def compile_featuriser(config: ConfigDict) -> None:
 
 
 def _planner(config: ConfigDict, architecture: Architecture) -> Planner:
-    """Sparse tables need the whole batch on one host, and are float32."""
-    dense = jax.process_count() > 1 or config.model.precision != "float32"
-    return Planner(architecture, "dense") if dense else planner_for(config, architecture)
+    """Sparse tables need the whole batch on one host."""
+    return Planner(architecture, "dense") if jax.process_count() > 1 else planner_for(config, architecture)
 
 
 def _placed(tree: Any, sharding: NamedSharding) -> Any:
