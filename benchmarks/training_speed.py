@@ -3,7 +3,7 @@
     pip install -e '.[benchmarks]'
     python benchmarks/training_speed.py [--data CASIA_FOLDER] [CONFIG...]
 
-For net C it also gives the ratio to bfloat16, the share of the machine's matrix-product rate, and the sampler's share
+For net C it also gives both sides in bfloat16, the share of the machine's matrix-product rate, and the sampler's share
 of a step. Exits with 1 if a target is missed.
 """
 
@@ -23,6 +23,7 @@ from ml_collections import ConfigDict  # noqa: E402
 from twins import product_rate, twin, twin_speed  # noqa: E402
 
 from hccr_jax import load_config  # noqa: E402
+from hccr_jax.config.overrides import override  # noqa: E402
 from hccr_jax.cpu import has_bfloat16  # noqa: E402
 from hccr_jax.data.splits import splits_for  # noqa: E402
 from hccr_jax.models.classifier import Classifier  # noqa: E402
@@ -38,18 +39,19 @@ Rates = list[float]
 NET_C = "dropsample:C"
 LEAST_RATIOS = {NET_C: 4.0, "directmap:online": 1.0, "hangul:seri95": 1.0, "dropdistortion:ssmp": 1.0}
 CLASSES, LOG_EVERY, SAMPLER_SAMPLES, MOST_SAMPLER_SHARE = 3755, 3, 2_700_000, 0.01
-ROUNDS = 3
+ROUNDS, LONG_RUN = 5, 100_000
 EMULATED_BATCH = 4  # Without bfloat16 in the CPU, a whole batch takes PyTorch minutes.
 
 
-def timed_loop(config: ConfigDict) -> tuple[Loop, float]:
-    """Samples a second at the median pace, with loading, features, sampler and optimiser."""
+def timed_loop(config: ConfigDict, steps: int) -> tuple[Loop, float]:
+    """Samples a second in a long run's first steps, at the median pace. It is the whole loop, from loading on."""
     splits = splits_for(config)
     with tempfile.TemporaryDirectory() as folder, (workdir := Workdir(folder)).claimed(config, splits):
         loop = Loop(Classifier(config, splits.train.vocabulary), splits, workdir)
+        loop.steps = steps
         loop.run()
-        steps, seconds = series(read_metrics(workdir.metrics), "seconds")
-    return loop, config.train.batch_size / float(np.median(np.diff(seconds) / np.diff(steps)))
+        logged, seconds = series(read_metrics(workdir.metrics), "seconds")
+    return loop, config.train.batch_size / float(np.median(np.diff(seconds) / np.diff(logged)))
 
 
 def operations(loop: Loop) -> float:
@@ -84,11 +86,11 @@ def report(what: str, ours: Rates, theirs: Rates) -> float:
 
 def meets_targets(spec: str, data: str, steps: int) -> bool:
     files = {"train": data, "test": "", "holdout": "samples", "classes": CLASSES, "synthetic": {"train_writers": 3}}
-    config = load_config(spec, {"data": files, "train": {"steps": steps, "log_every": LOG_EVERY, "evaluations": 0}})
+    config = load_config(spec, {"data": files, "train": {"steps": LONG_RUN, "log_every": LOG_EVERY, "evaluations": 0}})
     size, least = config.train.batch_size, LEAST_RATIOS.get(spec, 1.0)
-    ours, plain, halved, products = [], [], [], []
+    ours, plain, ours_halved, halved, products = [], [], [], [], []
     for _ in range(ROUNDS):  # A shared machine's speed drifts, so the sides take turns.
-        loop, speed = timed_loop(config)
+        loop, speed = timed_loop(config, steps)
         classifier = loop.classifier
         network, shape = twin(classifier.architecture), classifier.featuriser.shape
         if (theirs := sum(each.numel() for each in network.parameters())) != classifier.parameters:
@@ -96,6 +98,7 @@ def meets_targets(spec: str, data: str, steps: int) -> bool:
         ours.append(speed)
         plain.append(twin_speed(network, shape, size, max(steps // 8, 1), bfloat16=False))
         if spec == NET_C:
+            ours_halved.append(timed_loop(override(config, {"model.precision": "bfloat16"}), steps)[1])
             halved.append(twin_speed(network, shape, size if has_bfloat16() else EMULATED_BATCH, 1, bfloat16=True))
             products.append(product_rate())
     print(f"{spec}: {classifier.parameters:,} parameters, batch {size}, {data or 'synthetic ink'}")
@@ -104,11 +107,15 @@ def meets_targets(spec: str, data: str, steps: int) -> bool:
     if spec != NET_C:
         return met
 
-    report("PyTorch in bfloat16" + ("" if has_bfloat16() else f", emulated at batch {EMULATED_BATCH}"), ours, halved)
+    rival = "PyTorch in bfloat16" + ("" if has_bfloat16() else f", emulated at batch {EMULATED_BATCH}")
+    report(rival, ours, halved)
     rate, most = np.median(ours) * operations(loop), max(products)
     print(f"  {rate / 1e9:.0f} GFLOP/s, or {rate / most:.0%} of the {most / 1e9:.0f} of a large matrix product")
     share = float(np.median(ours)) * sampler_seconds(config)
     print(f"  The sampler, at {SAMPLER_SAMPLES:,} samples: {share:.2%} of a step (target: {MOST_SAMPLER_SHARE:.0%})")
+    print(f"  Ours with model.precision=bfloat16: {np.median(ours_halved):.0f} samples/s")
+    report("PyTorch in float32", ours_halved, plain)
+    report(rival, ours_halved, halved)
     return met and share < MOST_SAMPLER_SHARE
 
 

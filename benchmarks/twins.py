@@ -2,6 +2,7 @@
 
 import time
 
+import jax.numpy as jnp
 import numpy as np
 import torch
 
@@ -52,10 +53,10 @@ def twin_speed(network: torch.nn.Module, shape: tuple[int, ...], batch_size: int
 
 
 def product_rate(side: int = 2048) -> float:
-    """Floating-point operations a second in a large float32 product: the best of PyTorch's and NumPy's tries."""
+    """Floating-point operations a second in a large float32 product: the best of PyTorch's, NumPy's and JAX's tries."""
     times = []
-    for matrix in 5 * [torch.ones(side, side)] + 5 * [np.ones((side, side), np.float32)]:
+    for matrix in 5 * [torch.ones(side, side)] + 5 * [np.ones((side, side), np.float32)] + 5 * [jnp.ones((side, side))]:
         started = time.perf_counter()
-        matrix @ matrix
+        np.asarray(matrix @ matrix)
         times.append(time.perf_counter() - started)
     return 2 * side**3 / min(times)

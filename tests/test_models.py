@@ -180,6 +180,8 @@ def test_tables_are_sized_for_the_mean_of_the_expected_batches():
         classifier.featuriser(dataset.batch(ids, classifier.featuriser.points)) for ids in np.arange(16).reshape(2, 8)
     ]
     planner = Planner(classifier.architecture, "sparse")
-    planner.expect(batches, np.random.default_rng(0))
-    ((rows, *_),) = planner.capacities
-    assert 1.1 < rows / np.mean([np.count_nonzero(batch.rows) for batch in batches]) < 1.3
+    planner.expect(batches, np.random.default_rng(0), snug=True)
+    counts = [np.count_nonzero(batch.rows) for batch in batches]
+    snug, wide = (sizes[0] for sizes in planner.capacities)
+    assert 1 < snug / np.mean(counts) < 1.1 < wide / np.mean(counts) < 1.3
+    assert len(planner(batches[np.argmin(counts)], np.random.default_rng(0), False).tables.sources) == snug

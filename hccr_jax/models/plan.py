@@ -13,7 +13,15 @@ from hccr_jax.models.architecture import Architecture
 from hccr_jax.models.notation import Convolution, MaxPool, StochasticPool
 from hccr_jax.models.sparse import gathers_inputs
 from hccr_jax.models.stochastic_pooling import draw_starts
-from hccr_jax.models.tables import Capacities, Tables, Windows, active_sites, build_tables, choose_capacities
+from hccr_jax.models.tables import (
+    Capacities,
+    Tables,
+    Windows,
+    active_sites,
+    build_tables,
+    choose_capacities,
+    snug_capacities,
+)
 
 
 class Plan(NamedTuple):
@@ -39,11 +47,17 @@ class Planner:
         capacities = choose_capacities(_rows_needed(active, 1), len(index), self.capacities)
         return Plan(dict(starts), build_tables(index, features.values.shape[1], windows, active, capacities))
 
-    def expect(self, batches: Sequence[Features], rng: np.random.Generator) -> None:
-        """Sizes the tables for the mean of these batches. Every spare row costs as much as a used one."""
+    def expect(self, batches: Sequence[Features], rng: np.random.Generator, snug: bool = False) -> None:
+        """Sizes the tables for the mean of these batches.
+
+        A spare row costs as much as a used one. So `snug` adds smaller tables for the batches that fit them.
+        """
         if indices := [np.asarray(features.rows) for features in batches if isinstance(features, SparseMaps)]:
             active = active_sites(np.concatenate(indices), self._windows(self._starts(rng, True)))
-            choose_capacities(_rows_needed(active, len(indices)), len(indices[0]), self.capacities)
+            usual, batch_size = _rows_needed(active, len(indices)), len(indices[0])
+            choose_capacities(usual, batch_size, self.capacities)
+            if snug:
+                self.capacities.insert(0, snug_capacities(usual, batch_size))
 
     def _starts(self, rng: np.random.Generator, shared_threshold: bool) -> dict[int, np.ndarray]:
         shapes = self._architecture.shapes

@@ -14,6 +14,7 @@ from jaxtyping import ArrayLike, Bool, Int
 Capacities = tuple[int, ...]
 
 _HEADROOM = 0.65  # Over the root of the batch size, this is about three standard deviations of a batch's site count.
+_SNUG_HEADROOM = 0.1
 _MOST_WASTE = 1.3  # Beyond the headroom.
 _NONE = np.zeros((0, 0), np.int32)
 
@@ -60,11 +61,16 @@ def choose_capacities(needed: Sequence[int], batch_size: int, known: list[Capaci
     fitting = [sizes for sizes in known if sum(sizes) <= limit and all(map(int.__ge__, sizes, needed))]
     if fitting:
         return min(fitting, key=sum)
-    sizes = tuple(64 * math.ceil(headroom * rows / 64) for rows in needed)
+    sizes = _widened(needed, headroom)
     if known and sum(wider := tuple(map(max, sizes, known[-1]))) <= limit:
         sizes = wider
     known.append(sizes)
     return sizes
+
+
+def snug_capacities(usual: Sequence[int], batch_size: int) -> Capacities:
+    """Table sizes that hold about two batches in three, given the mean batch's needs."""
+    return _widened(usual, 1 + _SNUG_HEADROOM / math.sqrt(batch_size))
 
 
 def build_tables(
@@ -88,6 +94,10 @@ def build_tables(
         links.append(Links(window, *(_invert(window, inputs, overlapping) if windows.inverted else (_NONE, _NONE))))
         numbers = next_numbers
     return Tables(sources, tuple(links), numbers)
+
+
+def _widened(needed: Sequence[int], factor: float) -> Capacities:
+    return tuple(64 * math.ceil(factor * rows / 64) for rows in needed)
 
 
 def _run(starts: Int[np.ndarray, " side"]) -> slice | np.ndarray:

@@ -31,6 +31,7 @@ from hccr_jax.training.step import (
 
 _POOLING_STREAM = 3
 _SIZING_BATCHES = 8
+_SNUG_FROM_STEPS = 2000  # A shorter run would not win back the time to compile a second step.
 
 _degree = jax.jit(distortion_degree, static_argnums=0)
 
@@ -55,8 +56,11 @@ class Learner:
         if self.planner.sparse:
             rng = np.random.default_rng(0)
             ids = rng.integers(len(train), size=(_SIZING_BATCHES, self._config.train.batch_size))
-            inputs = (_placed(train.batch(each, self.recipe.featuriser.points), self._split) for each in ids)
-            self.planner.expect([self._features(each, seed=self.state.step) for each in inputs], rng)
+            batches = []
+            for seed, each in enumerate(ids):
+                inputs = _placed(train.batch(each, self.recipe.featuriser.points), self._split)
+                batches.append(self._features(inputs, _placed(np.int32(seed), self._replicated)))
+            self.planner.expect(batches, rng, snug=self.recipe.steps >= _SNUG_FROM_STEPS)
 
     def variables(self) -> Variables:
         """A copy of the network's arrays, which outlives the next step."""
