@@ -86,8 +86,7 @@ class _Graph:
             if getattr(layer, "skip", False):
                 x = self._add("Add", x, inputs[at - 1])
             if at in architecture.activations:
-                sigmoid = architecture.activation == "sigmoid"
-                x = self._add("Sigmoid", x) if sigmoid else self._add("LeakyRelu", x, alpha=architecture.leak)
+                x = self._activation(x)
         self.logits = self._dense(len(architecture.layers), x)
 
     def _layer(self, at: int, x: str) -> str:
@@ -106,6 +105,12 @@ class _Graph:
             case FullyConnected() | Linear():
                 return self._dense(at, x)
         return x
+
+    def _activation(self, x: str) -> str:
+        if self._architecture.activation == "sigmoid":
+            return self._add("Sigmoid", x)
+        leak = self._architecture.leak  # Runtimes fuse a plain Relu with more than a leaky one.
+        return self._add("LeakyRelu", x, alpha=leak) if leak else self._add("Relu", x)
 
     def _dense(self, at: int, x: str) -> str:
         if len(self._architecture.shapes[at]) == 3:
