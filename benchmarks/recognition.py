@@ -50,6 +50,7 @@ def main() -> int:
 
     recognizer = Recognizer.load()
     with dinkit.Recognizer() as rival:
+        rival._engine._dll_close = None  # Else dinkit 1.3.3 unloads its library three times, which corrupts the heap.
         times = [[seconds(each.recognize, ink) for each in (recognizer, rival)] for ink in characters[:CHARACTERS]]
         turns = [characters[start : start + TURN] for start in range(0, CHARACTERS, TURN)]
         runs = [[[seconds(each.recognize, ink) for ink in turn] for each in (recognizer, rival)] for turn in turns]
