@@ -21,7 +21,7 @@ from scipy import ndimage
 
 from hccr_jax import Recognizer, load_dataset
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.data.synthetic import corners
+from hccr_jax.data.synthesis.writers import corners
 from hccr_jax.runtime import cache_compilations, tune_process
 
 Strokes = list[np.ndarray]

@@ -12,7 +12,7 @@ import time
 import numpy as np
 
 from hccr_jax import Recognizer
-from hccr_jax.data.synthetic import synthetic_dataset
+from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.experiments.tables import markdown
 from hccr_jax.runtime import cache_compilations, tune_process
 

@@ -20,12 +20,12 @@ tune_process()  # Before any thread starts. PyTorch gains from it too.
 import jax  # noqa: E402
 import numpy as np  # noqa: E402
 from ml_collections import ConfigDict  # noqa: E402
-from twins import product_rate, twin, twin_speed  # noqa: E402
+from pytorch_baseline import baseline, baseline_speed, product_rate  # noqa: E402
 
 from hccr_jax import load_config  # noqa: E402
 from hccr_jax.config.overrides import override  # noqa: E402
-from hccr_jax.cpu import has_bfloat16  # noqa: E402
 from hccr_jax.data.splits import splits_for  # noqa: E402
+from hccr_jax.kernels.xla import has_bfloat16  # noqa: E402
 from hccr_jax.models.classifier import Classifier  # noqa: E402
 from hccr_jax.sampling.sampler import Sampler  # noqa: E402
 from hccr_jax.training.curves import series  # noqa: E402
@@ -92,14 +92,14 @@ def meets_targets(spec: str, data: str, steps: int) -> bool:
     for _ in range(ROUNDS):  # A shared machine's speed drifts, so the sides take turns.
         loop, speed = timed_loop(config, steps)
         classifier = loop.classifier
-        network, shape = twin(classifier.architecture), classifier.featuriser.shape
+        network, shape = baseline(classifier.architecture), classifier.featuriser.shape
         if (theirs := sum(each.numel() for each in network.parameters())) != classifier.parameters:
             sys.exit(f"{spec}: the two networks differ: {classifier.parameters:,} and {theirs:,} parameters.")
         ours.append(speed)
-        plain.append(twin_speed(network, shape, size, max(steps // 8, 1), bfloat16=False))
+        plain.append(baseline_speed(network, shape, size, max(steps // 8, 1), bfloat16=False))
         if spec == NET_C:
             ours_halved.append(timed_loop(override(config, {"model.precision": "bfloat16"}), steps)[1])
-            halved.append(twin_speed(network, shape, size if has_bfloat16() else EMULATED_BATCH, 1, bfloat16=True))
+            halved.append(baseline_speed(network, shape, size if has_bfloat16() else EMULATED_BATCH, 1, bfloat16=True))
             products.append(product_rate())
     print(f"{spec}: {classifier.parameters:,} parameters, batch {size}, {data or 'synthetic ink'}")
     print(f"  Ours: {np.median(ours):.0f} samples/s (target: {least} times PyTorch in float32)")

@@ -3,8 +3,11 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from hccr_jax import _released
+
 if TYPE_CHECKING:
     from hccr_jax.config.loading import load_config
+    from hccr_jax.data.from_lists import make_dataset
     from hccr_jax.data.store import load_dataset
     from hccr_jax.errors import HccrError
     from hccr_jax.experiments.ablation import ablate
@@ -13,6 +16,7 @@ if TYPE_CHECKING:
     from hccr_jax.recognition.adaptation import Adaptation
     from hccr_jax.recognition.export import export
     from hccr_jax.recognition.recognizer import Candidate, Recognizer
+    from hccr_jax.registry import register
     from hccr_jax.training.run import train
 
 __version__ = "0.1.0"
@@ -26,6 +30,8 @@ __all__ = [
     "export",
     "load_config",
     "load_dataset",
+    "make_dataset",
+    "register",
     "run_study",
     "train",
 ]
@@ -41,9 +47,13 @@ _HOMES = {
     "export": "recognition.export",
     "load_config": "config.loading",
     "load_dataset": "data.store",
+    "make_dataset": "data.from_lists",
+    "register": "registry",
     "run_study": "experiments.studies",
     "train": "training.run",
 }
+
+_released.install()
 
 
 def __getattr__(name: str) -> Any:

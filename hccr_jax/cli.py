@@ -13,6 +13,7 @@ from typing import Any
 
 from hccr_jax import __version__
 from hccr_jax.errors import HccrError
+from hccr_jax.plugins import load_plugin
 from hccr_jax.runtime import tune_process
 
 _DATA_HELP = "files, folders, zips or globs"
@@ -25,6 +26,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = _parse(sys.argv[1:] if argv is None else argv)
         tune_process()
+        if arguments.command != "train":  # That one joins its cluster first, since a plugin may start JAX.
+            for plugin in arguments.plugin:
+                load_plugin(plugin)
         _command(arguments.command).run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:  # As under `| head`.
@@ -82,6 +86,13 @@ def _parser() -> argparse.ArgumentParser:
             name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=epilog, allow_abbrev=False
         )
         own.add_argument("--json", action="store_true", help="print JSON lines")
+        own.add_argument(
+            "--plugin",
+            action="append",
+            default=[],
+            metavar="FILE_OR_MODULE",
+            help="Python code that registers parts of your own; may be repeated",
+        )
         return own
 
     train = command("train", "train a model, or resume training it", _OVERRIDES_HELP)

@@ -40,7 +40,7 @@ def cache_compilations() -> None:
 
 
 def training_compiler_options() -> dict[str, Any]:
-    """`hccr_jax.cpu.compiler_options`, under its released name."""
-    from hccr_jax.cpu import compiler_options
+    """`hccr_jax.kernels.xla.compiler_options`, under its released name."""
+    from hccr_jax.kernels.xla import compiler_options
 
     return compiler_options()

@@ -7,7 +7,7 @@ import zipfile
 import pytest
 from helpers import ROOT, TINY, flags, pot_record, write_jsonl
 
-from hccr_jax.data.synthetic import synthetic_dataset
+from hccr_jax.data.synthesis.writers import synthetic_dataset
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pytest
 from helpers import write_jsonl
 
 from hccr_jax import HccrError, Recognizer, evaluate, load_config, train
-from hccr_jax.data.synthetic import synthetic_dataset
+from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.models.model_file import load_arrays
 from hccr_jax.training import fitting
 from hccr_jax.training.metrics import read_metrics

@@ -10,7 +10,7 @@ import pytest
 from helpers import ROOT, TINY, contents, tiny_config
 
 from hccr_jax import HccrError, ablate, run_study, train
-from hccr_jax.data.synthetic import synthetic_dataset
+from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.experiments import ablation
 from hccr_jax.experiments.comparison import Variant, compare, mcnemar
 from hccr_jax.experiments.evaluation import Evaluation

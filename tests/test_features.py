@@ -10,10 +10,11 @@ from helpers import as_dataset
 
 from hccr_jax import load_config
 from hccr_jax.features import distort, normalise
-from hccr_jax.features.directions import eight_directions, splat
+from hccr_jax.features.direction_decomposition import eight_directions
 from hccr_jax.features.featuriser import Featuriser, densify
 from hccr_jax.features.path import Ink, real_strokes, walk
 from hccr_jax.features.signature import signature, signature_size, windowed_signature
+from hccr_jax.kernels.splat import splat
 
 CROSS = [[[0, 5], [10, 5]], [[5, 0], [5, 10]]]
 SQUARE = Ink(jnp.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]]), jnp.array([True, False, False, False]))

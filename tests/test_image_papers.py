@@ -13,13 +13,13 @@ from scipy import signal
 
 from hccr_jax import HccrError, Recognizer, evaluate, export, load_config, train
 from hccr_jax.data.splits import splits_for
-from hccr_jax.data.synthetic import synthetic_dataset
+from hccr_jax.data.synthesis.writers import synthetic_dataset
+from hccr_jax.kernels.dense import convolve_by_gather, convolve_by_patches
+from hccr_jax.kernels.fourier import convolve_by_spectra
+from hccr_jax.kernels.winograd import convolve_by_tiles
 from hccr_jax.models.batch_norm import BatchNorm
 from hccr_jax.models.classifier import Classifier
-from hccr_jax.models.dense import convolve_by_gather, convolve_by_patches
-from hccr_jax.models.fourier import convolve_by_spectra
 from hccr_jax.models.initialisation import edge_operators
-from hccr_jax.models.winograd import convolve_by_tiles
 from hccr_jax.training.fitting import rescale_stage
 from hccr_jax.training.losses import squared_error
 from hccr_jax.training.metrics import read_metrics

@@ -5,16 +5,16 @@ import scipy.signal
 from helpers import tiny_config
 
 from hccr_jax import HccrError, load_config
-from hccr_jax.cpu import compiler_options, written_out
-from hccr_jax.data.synthetic import synthetic_dataset
-from hccr_jax.models import dense, products
+from hccr_jax.data.synthesis.writers import synthetic_dataset
+from hccr_jax.kernels import dense, matmul
+from hccr_jax.kernels.sparse_indices import choose_capacities
+from hccr_jax.kernels.xla import compiler_options, materialise
 from hccr_jax.models.architecture import Architecture
 from hccr_jax.models.classifier import Classifier, label_ranks
 from hccr_jax.models.network import Network, assemble
 from hccr_jax.models.notation import parse_layers
-from hccr_jax.models.plan import Planner
+from hccr_jax.models.sparse_plan import Planner
 from hccr_jax.models.stochastic_pooling import draw_starts, pooled_side
-from hccr_jax.models.tables import choose_capacities
 from hccr_jax.recognition.ranking import best_columns
 
 
@@ -69,7 +69,7 @@ def test_equal_maxima_pass_on_their_gradient_once():
 
 
 def test_what_is_written_out_stays_so_in_the_compiled_program():
-    program = jax.jit(lambda x: written_out(2 * x)[::2], compiler_options=compiler_options())
+    program = jax.jit(lambda x: materialise(2 * x)[::2], compiler_options=compiler_options())
     assert "opt-barrier" in program.lower(np.ones(8)).compile().as_text()
 
 
@@ -139,9 +139,9 @@ def test_ranks_break_ties_like_candidates_and_never_reward_nan():
 
 
 def test_bfloat16_products_and_their_gradients_match_float32(monkeypatch):
-    monkeypatch.setattr(products, "has_bfloat16", lambda: True)
+    monkeypatch.setattr(matmul, "has_bfloat16", lambda: True)
     rows, kernel, weights = (np.random.default_rng(0).normal(size=shape) for shape in ((5, 7), (7, 3), (5, 3)))
-    value, pull = jax.vjp(products.product, rows.astype("float32"), kernel.astype("bfloat16"))
+    value, pull = jax.vjp(matmul.matmul, rows.astype("float32"), kernel.astype("bfloat16"))
     assert value.dtype == "float32"
     expected = rows @ kernel, weights @ kernel.T, rows.T @ weights
     for got, wanted in zip((value, *pull(weights.astype("float32"))), expected, strict=True):
@@ -159,7 +159,7 @@ def test_the_best_columns_are_those_of_a_stable_sort(classes, top):
 
 
 def test_sparse_gradients_in_bfloat16_are_close_to_float32(monkeypatch):
-    monkeypatch.setattr(products, "has_bfloat16", lambda: True)
+    monkeypatch.setattr(matmul, "has_bfloat16", lambda: True)
     featuriser = Classifier(load_config("dropsample:C"), "ab").featuriser
     features = featuriser(synthetic_dataset(3, 1).batch(np.arange(3), featuriser.points))
     architecture = Architecture(parse_layers("32C3-MP2-8C2-MP2-12C2-MP2"), featuriser.shape, 5)

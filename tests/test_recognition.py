@@ -6,9 +6,9 @@ import pytest
 from helpers import tiny_config
 
 from hccr_jax import HccrError, Recognizer, evaluate
-from hccr_jax.data.given import dataset_of, lone_ink
-from hccr_jax.data.json_ink import parse_strokes
-from hccr_jax.data.synthetic import synthetic_dataset
+from hccr_jax.data.python_inputs import dataset_of, single_ink
+from hccr_jax.data.readers.json_ink import parse_strokes
+from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.data.templates import template
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.model_file import load_arrays, save_arrays
@@ -46,7 +46,7 @@ def test_one_characters_short_cut_gives_the_rows_that_a_data_set_does():
     for _ in range(300):
         unit = rng.choice([0, 1e-9, 1, 1e307])
         ink = [(unit * rng.uniform(-9, 9, (rng.integers(1, 9), 2))).tolist() for _ in range(rng.integers(1, 9))]
-        if (rows := lone_ink([[], *ink], 24)) is None:
+        if (rows := single_ink([[], *ink], 24)) is None:
             assert len(ink) > 6 or sum(map(len, ink)) > 24
         else:
             np.testing.assert_array_equal(rows, dataset_of([ink]).batch(np.arange(1), 24), strict=True)

@@ -14,8 +14,8 @@ from helpers import as_dataset, drawn, image_bytes, tiny_config, write_jsonl
 from PIL import Image, ImageOps
 
 from hccr_jax import HccrError, Recognizer, evaluate, export, load_config, load_dataset, train
-from hccr_jax.data.given import dataset_of
-from hccr_jax.data.synthetic import corners, synthetic_dataset
+from hccr_jax.data.python_inputs import dataset_of
+from hccr_jax.data.synthesis.writers import corners, synthetic_dataset
 from hccr_jax.data.templates import template
 from hccr_jax.features.featuriser import densify
 from hccr_jax.models.classifier import Classifier

@@ -15,7 +15,7 @@ import pytest
 from helpers import ROOT, contents, tiny_command, tiny_config, unfinished_copy, write_jsonl
 
 from hccr_jax import HccrError, Recognizer, load_config, train
-from hccr_jax.data.synthetic import synthetic_dataset
+from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.sampling.source import Batch
 from hccr_jax.training.checkpoints import read_item, saved_steps

@@ -12,21 +12,22 @@ from hccr_jax.commands.printing import describe_scores
 from hccr_jax.config.checks import checked
 from hccr_jax.config.loading import load_config, split_spec
 from hccr_jax.config.overrides import Overrides
+from hccr_jax.plugins import load_plugin
 from hccr_jax.runtime import cache_compilations
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.coordinator or arguments.detect_cluster or (arguments.processes, arguments.process_id) != (None, None):
+        _join_cluster(arguments)
+    for plugin in getattr(arguments, "plugin", ()):
+        load_plugin(plugin)
     config = checked(load_config(arguments.config, arguments.overrides))
     workdir = arguments.workdir or _default_workdir(arguments.config, arguments.overrides)
 
     # After the config is known to be good: these imports take seconds.
-    from hccr_jax.training.cluster import Cluster, is_leader, leaving_on_error
+    from hccr_jax.training.cluster import is_leader, leaving_on_error
     from hccr_jax.training.run import train
 
-    cluster = (arguments.coordinator, arguments.processes, arguments.process_id, arguments.detect_cluster)
-    Cluster(*cluster, arguments.cluster_timeout).join()
-    if arguments.coordinator or arguments.detect_cluster:
-        _keep_stdout_for_python()
     cache_compilations()
     with leaving_on_error():
         summary = train(config, workdir)
@@ -37,7 +38,17 @@ def run(arguments: argparse.Namespace) -> None:
         return
     kind = "synthetic test samples" if summary["synthetic"] and not config.data.test else "test samples"
     print(describe_scores(summary), f"on {summary['test_samples']:,} {kind}.")
-    print("Try it:", shlex.join(["hccr", "recognize", "--model", str(workdir), "FILE"]))
+    plugins = [f"--plugin={plugin}" for plugin in getattr(arguments, "plugin", ())]
+    print("Try it:", shlex.join(["hccr", "recognize", *plugins, "--model", str(workdir), "FILE"]))
+
+
+def _join_cluster(arguments: argparse.Namespace) -> None:
+    """Before any plugin or config runs: one that makes a JAX array would start JAX alone."""
+    from hccr_jax.training.cluster import Cluster
+
+    cluster = (arguments.coordinator, arguments.processes, arguments.process_id, arguments.detect_cluster)
+    Cluster(*cluster, arguments.cluster_timeout).join()
+    _keep_stdout_for_python()
 
 
 def _keep_stdout_for_python() -> None:

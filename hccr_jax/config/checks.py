@@ -4,6 +4,7 @@ import math
 
 from ml_collections import ConfigDict
 
+from hccr_jax import registry
 from hccr_jax.config.defaults import default_config
 from hccr_jax.config.overrides import flatten, override
 from hccr_jax.errors import HccrError, suggestion
@@ -16,6 +17,15 @@ KINDS_READ = {
     "pixels": ("ink", "images"),
     "vectors": ("vectors",),
 }
+
+
+def kinds_read(features: str) -> tuple[str, ...]:
+    """The kinds of sample that a built-in or registered featuriser takes. One for images also draws ink."""
+    if features in KINDS_READ:
+        return KINDS_READ[features]
+    reads = registry.lookup("features", features).reads
+    return ("ink", "images") if reads == "images" else (reads,)
+
 
 _CHOICES = {
     "data.holdout": ("writers", "samples"),

@@ -4,7 +4,7 @@ A point is a row (x, y, opens), where `opens` is 1 on the first point of a strok
 origin and scaled so that its longer side is `SIDE`. That happens in float64, so the place and the unit of the
 original never matter. They must not: in CASIA's files the place on the form gives the label away.
 
-An image is a canvas from `settling.py`, and a ready-made feature vector is a row of bytes.
+An image is a canvas from `image_preprocessing.py`, and a ready-made feature vector is a row of bytes.
 """
 
 import dataclasses

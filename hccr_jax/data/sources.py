@@ -15,9 +15,9 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from hccr_jax.data import limits
-from hccr_jax.data.formats import ADVICE, IMAGE_FILES, KIND_OF, READERS, SHARED_SUFFIXES, ink_suffix, suffix_of
 from hccr_jax.data.ink import KINDS, Chunk
-from hccr_jax.data.text import decode_name, decode_text
+from hccr_jax.data.readers.formats import ADVICE, IMAGE_FILES, KIND_OF, READERS, SHARED_SUFFIXES, ink_suffix, suffix_of
+from hccr_jax.data.readers.text import decode_name, decode_text
 from hccr_jax.errors import HccrError, WrongKindError
 
 logger = logging.getLogger(__name__)

@@ -9,13 +9,13 @@ import numpy as np
 from jaxtyping import Bool, Int
 from ml_collections import ConfigDict
 
-from hccr_jax.config.checks import KINDS_READ
-from hccr_jax.data.dataset import UNKNOWN, Dataset, with_more_ink
+from hccr_jax.config.checks import kinds_read
+from hccr_jax.data.dataset import UNKNOWN, Dataset
 from hccr_jax.data.ink import KINDS
 from hccr_jax.data.store import load_dataset
-from hccr_jax.data.synthetic import synthetic_dataset, template_writers
-from hccr_jax.data.templates import template_characters
-from hccr_jax.errors import HccrError
+from hccr_jax.data.synthesis.additions import with_additions
+from hccr_jax.data.synthesis.writers import synthetic_dataset
+from hccr_jax.errors import HccrError, WrongKindError
 
 logger = logging.getLogger(__name__)
 
@@ -28,30 +28,37 @@ class Splits:
     test: Dataset
     true_labels: Int[np.ndarray, " samples"]  # The training labels before `data.label_noise`.
     test_left_out: int  # Test samples without a label that training knows.
+    added: Bool[np.ndarray, " samples"] | None = None  # Which training samples were synthesised, if any were.
 
 
-def splits_for(config: ConfigDict) -> Splits:
-    """The data of a run."""
-    return load_splits(config.data, config.seed, KINDS_READ[config.features.kind])
+def splits_for(config: ConfigDict, train: Dataset | None = None, test: Dataset | None = None) -> Splits:
+    """The data of a run. A data set that is given takes the place of the config's files."""
+    return load_splits(config.data, config.seed, kinds_read(config.features.kind), train, test)
 
 
-def load_splits(data: ConfigDict, seed: int, kinds: Collection[str] = KINDS) -> Splits:
+def load_splits(
+    data: ConfigDict,
+    seed: int,
+    kinds: Collection[str] = KINDS,
+    train: Dataset | None = None,
+    test: Dataset | None = None,
+) -> Splits:
     """Files that hold other `kinds` of sample are passed over."""
-    train, test = _load(data, kinds)
-    train = _keep_classes(train, data.classes, data.train)
+    name = data.train if train is None else "train_data"
+    test_name = data.test or name if test is None else "test_data"
+    train, test = _load(data, kinds, train, test)
+    train = _keep_classes(train, data.classes, name)
     if test is None:
-        held_out = _held_out(train, data.train, data.holdout)
+        held_out = _held_out(train, name, data.holdout)
         train, test = train.select(~held_out), train.select(held_out)
-    elif both := set(map(os.path.abspath, train.source_names)) & set(map(os.path.abspath, test.source_names)):
+    elif both := _files(train) & _files(test):
         logger.warning("%d file(s) are in both the training and the test data, such as %s", len(both), min(both))
-    if data.template_writers and not len(train.vectors):
-        characters = dict.fromkeys(train.vocabulary + template_characters()[: data.template_classes])
-        train = with_more_ink(train, template_writers(list(characters), data.template_writers, data.synthetic.seed))
+    train, added = with_additions(train, data)
 
     test = test.with_vocabulary(train.vocabulary)
     left_out = int((test.labels == UNKNOWN).sum())
     if left_out == len(test):
-        raise HccrError(f"{data.test or data.train}: no test sample has a label from the training data.")
+        raise HccrError(f"{test_name}: no test sample has a label from the training data.")
     if left_out:
         logger.info(
             "Not testing on %s sample(s) whose label is missing or outside the classes trained", f"{left_out:,}"
@@ -63,7 +70,7 @@ def load_splits(data: ConfigDict, seed: int, kinds: Collection[str] = KINDS) -> 
     true_labels = train.labels
     if data.label_noise:
         train = train.with_labels(redraw_labels(true_labels, len(train.vocabulary), data.label_noise, seed))
-    return Splits(train, test, true_labels, left_out)
+    return Splits(train, test, true_labels, left_out, added)
 
 
 def redraw_labels(
@@ -77,10 +84,22 @@ def redraw_labels(
     return noisy
 
 
-def _load(data: ConfigDict, kinds: Collection[str]) -> tuple[Dataset, Dataset | None]:
-    test = load_dataset(data.test, kinds) if data.test else None
-    if data.train:
-        return load_dataset(data.train, kinds), test
+def _files(dataset: Dataset) -> set[str]:
+    return {os.path.abspath(name) for name in dataset.source_names if name}
+
+
+def _load(
+    data: ConfigDict, kinds: Collection[str], train: Dataset | None, test: Dataset | None
+) -> tuple[Dataset, Dataset | None]:
+    for name, given in (("train_data", train), ("test_data", test)):
+        if not isinstance(given, Dataset | None):
+            raise HccrError(f"{name} should come from make_dataset or load_dataset, not be a {type(given).__name__}.")
+        if given is not None and (others := [kind for kind in given.kinds if kind not in kinds]):
+            raise WrongKindError.holding(name, others[0], kinds)
+    if test is None and data.test:
+        test = load_dataset(data.test, kinds)
+    if train is not None or data.train:
+        return load_dataset(data.train, kinds) if train is None else train, test
     if "ink" not in kinds:
         raise HccrError("features.kind=vectors needs .mpf files as data.train.")
     synthetic = data.synthetic

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from ml_collections import ConfigDict
 
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.data.given import dataset_of
 from hccr_jax.data.ink import Stroke
+from hccr_jax.data.python_inputs import dataset_of
 from hccr_jax.data.templates import template
 from hccr_jax.errors import HccrError
 from hccr_jax.features.featuriser import Featuriser, densify

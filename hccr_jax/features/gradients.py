@@ -7,9 +7,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from hccr_jax.features.directions import direction_parts, splat
+from hccr_jax.features.direction_decomposition import direction_parts
 from hccr_jax.features.normalise import adapted_sides, line_density, normalise, strip_weights
 from hccr_jax.features.path import TINY
+from hccr_jax.kernels.splat import splat
 
 Picture = Float[Array, "side side"]  # 0 is paper, and 1 the darkest ink.
 Field = Float[Array, "2 side side"]  # An x and a y for each pixel.

@@ -3,13 +3,14 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from hccr_jax.features.directions import eight_directions, splat
+from hccr_jax.features.direction_decomposition import eight_directions
 from hccr_jax.features.maps import SparseMaps, draw
 from hccr_jax.features.normalise import normalise
 from hccr_jax.features.path import TINY, Ink, Walk, central_moves, imaginary_strokes, real_strokes, walk, with_dots
 from hccr_jax.features.settings import Settings
 from hccr_jax.features.signature import windowed_signature
 from hccr_jax.features.variation import Variation
+from hccr_jax.kernels.splat import splat
 
 
 def signature_maps(settings: Settings, ink: Ink, variation: Variation) -> SparseMaps:

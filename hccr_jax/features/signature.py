@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from hccr_jax.cpu import written_out
 from hccr_jax.features.path import TINY, Walk, stroke_bounds
+from hccr_jax.kernels.xla import materialise
 
 WINDOW_STEPS = 4  # Straight pieces on either side of a window's centre.
 
@@ -54,10 +54,10 @@ def windowed_signature(walk: Walk, depth: int, window: float, time: bool) -> Flo
     first, last = stroke_bounds(walk.opens)
     stride = window / (2 * WINDOW_STEPS) / jnp.maximum(walk.spacing, TINY)
     offsets = jnp.rint(jnp.arange(-WINDOW_STEPS, WINDOW_STEPS + 1) * jnp.minimum(stride, len(first))).astype(jnp.int32)
-    offsets, first, last, points = written_out((offsets, first, last, list(walk.points.T)))
+    offsets, first, last, points = materialise((offsets, first, last, list(walk.points.T)))
     at = jnp.clip(jnp.arange(len(first))[None] + offsets[:, None], first[None], last[None])
     axes = [axis.at[at].get(mode="promise_in_bounds", wrap_negative_indices=False) for axis in points]
     if time:
         axes.insert(0, (at - at[:1]) * walk.spacing)
     scale = np.concatenate([np.full(len(axes) ** k, math.factorial(k), np.float32) for k in range(depth + 1)])
-    return (signature(jnp.stack(written_out(axes), axis=1) / window, depth) * scale[:, None]).T
+    return (signature(jnp.stack(materialise(axes), axis=1) / window, depth) * scale[:, None]).T

@@ -8,10 +8,10 @@ import numpy as np
 from jax.scipy.ndimage import map_coordinates
 from jaxtyping import PRNGKeyArray
 
-from hccr_jax.cpu import written_out
 from hccr_jax.data.ink import CANVAS, EXTENT
 from hccr_jax.features.gradients import Field, Picture
 from hccr_jax.features.path import Ink
+from hccr_jax.kernels.xla import materialise
 
 
 def resize(picture: Picture, size: int, grid: int) -> Picture:
@@ -38,4 +38,4 @@ def warp(picture: Picture, size: float, distort: Callable[[Ink], Ink], field: Fi
     points = jnp.asarray(np.stack(np.meshgrid(at, at), axis=-1).reshape(-1, 2))
     moved = distort(Ink(points / size, jnp.zeros(len(points), bool))).points
     x, y = (size * moved + centre).T.reshape(2, *picture.shape) + (0 if field is None else field)
-    return written_out(map_coordinates(written_out(picture), written_out([y, x]), order=1))
+    return materialise(map_coordinates(materialise(picture), materialise([y, x]), order=1))

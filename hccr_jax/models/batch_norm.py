@@ -6,7 +6,7 @@ import numpy as np
 from flax import nnx
 from jaxtyping import Array, Float
 
-from hccr_jax.models.reductions import Rows, column_sums
+from hccr_jax.kernels.reductions import Rows, column_sums
 
 Row = Float[Array, "1 channels"]
 

@@ -9,15 +9,15 @@ import numpy as np
 from jaxtyping import Float, Int
 from ml_collections import ConfigDict
 
-from hccr_jax.ahead import map_ahead
 from hccr_jax.data.dataset import Dataset, Inputs
 from hccr_jax.errors import WrongKindError
 from hccr_jax.features.featuriser import Featuriser
-from hccr_jax.models import programs
+from hccr_jax.kernels.prefetch import prefetched_map
+from hccr_jax.models import compiled
 from hccr_jax.models.architecture import Architecture
 from hccr_jax.models.network import Network, Variables
 from hccr_jax.models.notation import Convolution
-from hccr_jax.models.plan import Planner
+from hccr_jax.models.sparse_plan import Planner
 
 Scores = Float[np.ndarray, "batch classes"]
 
@@ -62,23 +62,23 @@ class Classifier:
 
     def log_probabilities(self, dataset: Dataset, passes: int | None = None) -> Iterator[Scores]:
         """Scores the samples in order, a batch at a time. Stochastic pooling is averaged over `passes`."""
-        for scores in self._passes(programs.log_probabilities, dataset, passes):
+        for scores in self._passes(compiled.log_probabilities, dataset, passes):
             yield scores[0] if len(scores) == 1 else np.logaddexp.reduce(scores, 0) - np.float32(np.log(len(scores)))
 
     def log_probabilities_of(self, inputs: Inputs) -> Scores:
         """Scores a batch of one. The network must have no stochastic pooling."""
-        program = programs.from_inputs(programs.log_probabilities, self.featuriser, self.architecture, False)
+        program = compiled.from_inputs(compiled.log_probabilities, self.featuriser, self.architecture, False)
         return np.asarray(program(self.placed_variables(), inputs))
 
     def embeddings(self, dataset: Dataset) -> Iterator[Float[np.ndarray, "batch hidden"]]:
         """The vectors that the classifier reads, likewise."""
-        for vectors in self._passes(programs.embed, dataset, None):
+        for vectors in self._passes(compiled.embed, dataset, None):
             yield vectors.mean(axis=0)
 
     def classify(self, vectors: Float[np.ndarray, "samples hidden"]) -> Iterator[Scores]:
         """From such vectors to log probabilities, likewise."""
         for ids, count in _batches(len(vectors), _VECTOR_BATCH):
-            scores = programs.classify(self.architecture, self.placed_variables(), vectors[ids].astype(np.float32))
+            scores = compiled.classify(self.architecture, self.placed_variables(), vectors[ids].astype(np.float32))
             yield np.asarray(scores)[:count]
 
     def ranks(self, dataset: Dataset, passes: int | None = None) -> Int[np.ndarray, " samples"]:
@@ -90,7 +90,7 @@ class Classifier:
         return ranks
 
     def _passes(
-        self, reading: programs.Reading, dataset: Dataset, passes: int | None
+        self, reading: compiled.Reading, dataset: Dataset, passes: int | None
     ) -> Iterator[Float[np.ndarray, "passes batch _"]]:
         architecture, dataset = self.architecture, self.readable(dataset)
         passes = (passes or self.config.model.test_passes) if architecture.stochastic else 1
@@ -98,7 +98,7 @@ class Classifier:
         planner = self._planner if batched else self._dense_planner
 
         def whole(batch: _Ids) -> np.ndarray:
-            program = programs.from_inputs(reading, self.featuriser, architecture, batched)
+            program = compiled.from_inputs(reading, self.featuriser, architecture, batched)
             inputs = dataset.batch(batch.padded, self.featuriser.points)
             return np.asarray(program(variables, inputs))[None, : batch.real]
 
@@ -106,12 +106,12 @@ class Classifier:
             features = self.featuriser(dataset.batch(batch.padded, self.featuriser.points))
             # Each pass has a seed of its own, so a sample's score does not depend on its batch.
             plans = (planner(features, np.random.default_rng(n), self.config.model.ssmp > 1) for n in range(passes))
-            network = programs.from_features(reading, batched)
+            network = compiled.from_features(reading, batched)
             return np.stack([network(architecture, variables, features, plan) for plan in plans])[:, : batch.real]
 
         batches = _batches(len(dataset), _batch_size(architecture))
         # Two batches at once keep the cores busier than one. A planner must see its batches in order.
-        return map(planned, batches) if planner.sparse or architecture.stochastic else map_ahead(whole, batches)
+        return map(planned, batches) if planner.sparse or architecture.stochastic else prefetched_map(whole, batches)
 
     def readable(self, dataset: Dataset) -> Dataset:
         """The samples in the form that the featuriser takes. It refuses those of another kind."""

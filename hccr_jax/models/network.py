@@ -10,18 +10,18 @@ import numpy as np
 from flax import nnx
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from hccr_jax.cpu import on_cpu, written_out
 from hccr_jax.features.featuriser import Features, densify
 from hccr_jax.features.maps import SparseMaps
-from hccr_jax.models import dense, sparse
+from hccr_jax.kernels import dense, sparse
+from hccr_jax.kernels.matmul import matmul
+from hccr_jax.kernels.sparse_indices import Tables
+from hccr_jax.kernels.xla import materialise, on_cpu
 from hccr_jax.models.architecture import Architecture
 from hccr_jax.models.batch_norm import BatchNorm
 from hccr_jax.models.fitted import Fitted, Projection, Prototypes, Quadratic
 from hccr_jax.models.initialisation import FIRST_LAYER, centred, initial_kernel
 from hccr_jax.models.notation import Convolution, Dropout, FullyConnected, Linear, MaxPool, SpaceToDepth, StochasticPool
-from hccr_jax.models.plan import Plan
-from hccr_jax.models.products import product
-from hccr_jax.models.tables import Tables
+from hccr_jax.models.sparse_plan import Plan
 
 # A network's arrays as plain nested dictionaries: {"weights": {"layer1": {"kernel": ..., "bias": ...}, ...}}.
 # Only "weights" are trained by gradient. A network may also have batch normalisation's "statistics", and an input
@@ -39,7 +39,7 @@ class Weights(nnx.Module):
         self.bias = nnx.Param(np.zeros(kernel.shape[-1], np.float32))
 
     def __call__(self, inputs: Float[Array, "batch *shape"]) -> Float[Array, "batch outputs"]:
-        return product(inputs.reshape(len(inputs), -1), self.kernel[...]) + self.bias[...][None]
+        return matmul(inputs.reshape(len(inputs), -1), self.kernel[...]) + self.bias[...][None]
 
 
 class Network(nnx.Module):
@@ -96,7 +96,7 @@ class Network(nnx.Module):
             if at in architecture.activations:
                 x = self._activation(x)
                 if key is None and x.ndim == 4:  # Without a gradient, this pass is quicker than fusing it.
-                    x = written_out(x.transpose(1, 2, 0, 3)).transpose(2, 0, 1, 3)
+                    x = materialise(x.transpose(1, 2, 0, 3)).transpose(2, 0, 1, 3)
         return x.reshape(len(x), -1)
 
     def _project(self, features: Float[Array, "batch *shape"], lda: Projection) -> Float[Array, "batch lda"]:
@@ -128,7 +128,7 @@ class Network(nnx.Module):
             case StochasticPool():
                 return dense.pool_at(x, jnp.asarray(plan.starts[at]))
             case FullyConnected() | Linear():
-                return product(x.reshape(len(x), -1), self._weights(at).kernel[...])
+                return matmul(x.reshape(len(x), -1), self._weights(at).kernel[...])
             case Dropout(rate) if key is not None and self.architecture.dropout_scale:
                 keep = 1 - rate * self.architecture.dropout_scale
                 return jnp.where(jax.random.bernoulli(jax.random.fold_in(key, at), keep, x.shape), x / keep, 0)

@@ -14,7 +14,7 @@ from hccr_jax.models.batch_norm import EPSILON
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.network import LDA_CHANGE
 from hccr_jax.models.notation import Convolution, FullyConnected, Linear, MaxPool, SpaceToDepth, StochasticPool
-from hccr_jax.models.plan import Planner
+from hccr_jax.models.sparse_plan import Planner
 
 _OPSET, _IR_VERSION = 17, 8
 

@@ -9,13 +9,13 @@ from hccr_jax.data.dataset import UNKNOWN
 from hccr_jax.errors import HccrError
 from hccr_jax.models.model_file import load_with_header, save_with_header
 from hccr_jax.recognition.adaptation import Adaptation, Examples, Layer
-from hccr_jax.recognition.bridges import Bridge, bridges_to
-from hccr_jax.recognition.member import Member
+from hccr_jax.recognition.ensemble_member import EnsembleMember
+from hccr_jax.recognition.profile_migration import ProfileMigration, migrations_to
 
 PROFILE_FORMAT = 1
 
 
-def save_profile(members: Sequence[Member], path: Path) -> None:
+def save_profile(members: Sequence[EnsembleMember], path: Path) -> None:
     arrays = {
         member.classifier.fingerprint(): member.examples._asdict() | member.layer._asdict()
         for member in members
@@ -24,7 +24,7 @@ def save_profile(members: Sequence[Member], path: Path) -> None:
     save_with_header(path, arrays, {"kind": "profile"}, PROFILE_FORMAT, compress=False)
 
 
-def load_profile(members: Sequence[Member], path: Path) -> list[Member]:
+def load_profile(members: Sequence[EnsembleMember], path: Path) -> list[EnsembleMember]:
     """The members, adapted as the file says and in no other way."""
     header, arrays = load_with_header(path, PROFILE_FORMAT, "profile")
     if header.get("kind") != "profile":
@@ -32,7 +32,7 @@ def load_profile(members: Sequence[Member], path: Path) -> list[Member]:
     loaded, used = [], set()
     for member in members:
         own = member.classifier.fingerprint()
-        bridges = bridges_to(own)
+        bridges = migrations_to(own)
         name = next((name for name in (own, *bridges) if name in arrays), None)
         stored = member.unadapted() if name is None else _adapted(member, arrays[name], path)
         loaded.append(_carried_over(stored, bridges[name]) if name in bridges else stored)
@@ -42,14 +42,14 @@ def load_profile(members: Sequence[Member], path: Path) -> list[Member]:
     return loaded
 
 
-def _carried_over(member: Member, bridge: Bridge) -> Member:
+def _carried_over(member: EnsembleMember, bridge: ProfileMigration) -> EnsembleMember:
     examples, means = member.examples, member.classifier.class_means
     assert examples is not None
     assert means is not None
     return member.unadapted().adapted(bridge(examples, means), Adaptation())
 
 
-def _adapted(member: Member, arrays: dict[str, np.ndarray], path: Path) -> Member:
+def _adapted(member: EnsembleMember, arrays: dict[str, np.ndarray], path: Path) -> EnsembleMember:
     hidden, classes = member.classifier.architecture.hidden, len(member.classifier.vocabulary)
     try:
         examples, layer = Examples(arrays["vectors"], arrays["labels"]), Layer(arrays["matrix"], arrays["offset"])
@@ -63,4 +63,4 @@ def _adapted(member: Member, arrays: dict[str, np.ndarray], path: Path) -> Membe
         whole = False
     if not whole:
         raise HccrError(f"{path}: the profile is damaged.")
-    return Member(member.classifier, member.columns, examples, layer)
+    return EnsembleMember(member.classifier, member.columns, examples, layer)

@@ -11,20 +11,20 @@ import numpy as np
 from jaxtyping import Int
 
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.data.given import dataset_of, lone_ink
 from hccr_jax.data.ink import KINDS
+from hccr_jax.data.python_inputs import dataset_of, single_ink
 from hccr_jax.data.vocabulary import in_class_order
 from hccr_jax.errors import HccrError, suggestion
 from hccr_jax.locations import locate
 from hccr_jax.models.classifier import Classifier, Scores
 from hccr_jax.models.shipped import SHIPPED, model_path
-from hccr_jax.recognition import ensemble, profile
+from hccr_jax.recognition import profile
 from hccr_jax.recognition.adaptation import Adaptation
+from hccr_jax.recognition.ensemble import METHODS, Ensemble
+from hccr_jax.recognition.ensemble_member import EnsembleMember
 from hccr_jax.recognition.loading import Model, load_classifier
-from hccr_jax.recognition.lone import lone_log_probabilities
-from hccr_jax.recognition.member import Member
-from hccr_jax.recognition.panel import Panel
 from hccr_jax.recognition.ranking import best_columns
+from hccr_jax.recognition.single_character import single_log_probabilities
 
 _ADAPTING = threading.Lock()
 
@@ -50,8 +50,8 @@ class Recognizer:
         """`fallback` takes the kinds of sample that none of the `classifiers` reads."""
         if not classifiers:
             raise HccrError("A recogniser needs at least one model.")
-        if combine not in ensemble.METHODS:
-            raise HccrError(f"Models cannot be combined by {combine!r}. {suggestion(combine, ensemble.METHODS)}")
+        if combine not in METHODS:
+            raise HccrError(f"Models cannot be combined by {combine!r}. {suggestion(combine, METHODS)}")
         if passes is not None:
             _check_count("passes", passes)
         self.classifiers = tuple(classifiers)
@@ -60,8 +60,8 @@ class Recognizer:
         same = len(vocabularies) == 1
         self.vocabulary = everyone[0].vocabulary if same else in_class_order(x for own in vocabularies for x in own)
         self._column = {label: position for position, label in enumerate(self.vocabulary)}
-        members = [Member(each, np.array([self._column[x] for x in each.vocabulary])) for each in everyone]
-        self._panel = Panel(members, len(classifiers), self.vocabulary, combine, passes)
+        members = [EnsembleMember(each, np.array([self._column[x] for x in each.vocabulary])) for each in everyone]
+        self._ensemble = Ensemble(members, len(classifiers), self.vocabulary, combine, passes)
         self.kinds = tuple(kind for kind in KINDS if any(kind in each.featuriser.kinds for each in everyone))
 
     @classmethod
@@ -90,9 +90,9 @@ class Recognizer:
             top: How many candidates to give.
             only: The characters allowed, such as "一二三". Those that the model lacks are ignored.
         """
-        reader = self._panel.sole_ink_reader
-        if reader is not None and (ink := lone_ink(strokes_or_image, reader.featuriser.points)) is not None:
-            return next(self._ranked([lone_log_probabilities(reader, ink)], top, only))
+        reader = self._ensemble.sole_ink_reader
+        if reader is not None and (ink := single_ink(strokes_or_image, reader.featuriser.points)) is not None:
+            return next(self._ranked([single_log_probabilities(reader, ink)], top, only))
         return self.recognize_batch([strokes_or_image], top, only)[0]
 
     def recognize_batch(
@@ -109,7 +109,7 @@ class Recognizer:
 
     def log_probabilities(self, dataset: Dataset) -> Iterator[Scores]:
         """Scores over `vocabulary` for the samples in order, a batch at a time."""
-        return self._panel.log_probabilities(dataset)
+        return self._ensemble.log_probabilities(dataset)
 
     def adapt(
         self,
@@ -132,32 +132,32 @@ class Recognizer:
             if label is not None and (not isinstance(label, str) or label not in self._column):
                 raise HccrError(f"The label {label!r} is not among the model's classes.")
         with _ADAPTING:
-            self._panel = self._panel.adapted(dataset, texts, adaptation or Adaptation())
+            self._ensemble = self._ensemble.adapted(dataset, texts, adaptation or Adaptation())
 
     def before_and_after(self, dataset: Dataset, adaptation: Adaptation | None = None) -> Iterator[list[Scores]]:
         """Scores for one writer's samples, without and with adapting to them. The recogniser stays as it is."""
-        return self._panel.before_and_after(dataset, adaptation or Adaptation())
+        return self._ensemble.before_and_after(dataset, adaptation or Adaptation())
 
     def reset(self) -> None:
         """Forgets all adaptation."""
         with _ADAPTING:
-            self._panel = self._panel.with_members([member.unadapted() for member in self._panel.members])
+            self._ensemble = self._ensemble.with_members([member.unadapted() for member in self._ensemble.members])
 
     def copy(self) -> "Recognizer":
         """A recogniser for another person. It shares the weights, and from now on adapts on its own."""
         return copy.copy(self)
 
     def save_profile(self, path: str | os.PathLike[str]) -> None:
-        profile.save_profile(self._panel.members, locate(path))
+        profile.save_profile(self._ensemble.members, locate(path))
 
     def load_profile(self, path: str | os.PathLike[str]) -> None:
         """Takes the place of any adaptation so far. The profile must come from the same model."""
         with _ADAPTING:
-            self._panel = self._panel.with_members(profile.load_profile(self._panel.members, locate(path)))
+            self._ensemble = self._ensemble.with_members(profile.load_profile(self._ensemble.members, locate(path)))
 
     def classifier_for(self, dataset: Dataset) -> Classifier:
         """The first model that reads these samples."""
-        return self._panel.members[min(self._panel.shares(dataset))].classifier
+        return self._ensemble.members[min(self._ensemble.shares(dataset))].classifier
 
     def _ranked(self, batches: Iterable[Scores], top: int, only: Iterable[str] | None) -> Iterator[list[Candidate]]:
         _check_count("top", top)

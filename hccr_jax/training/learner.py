@@ -9,14 +9,14 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from ml_collections import ConfigDict
 
-from hccr_jax.cpu import compiler_options
 from hccr_jax.data.dataset import Dataset, Inputs
 from hccr_jax.errors import HccrError
 from hccr_jax.features.featuriser import Features, Featuriser
+from hccr_jax.kernels.xla import compiler_options
 from hccr_jax.models.architecture import Architecture
 from hccr_jax.models.classifier import Classifier, architecture_for, planner_for
 from hccr_jax.models.network import Variables
-from hccr_jax.models.plan import Planner
+from hccr_jax.models.sparse_plan import Planner
 from hccr_jax.sampling.source import Batch
 from hccr_jax.training.step import (
     Outcome,

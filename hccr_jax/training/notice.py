@@ -5,7 +5,7 @@ import contextlib
 from ml_collections import ConfigDict
 
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.data.formats import CASIA_FILES
+from hccr_jax.data.readers.formats import CASIA_FILES
 from hccr_jax.errors import HccrError
 from hccr_jax.training.reuse import load_donor
 

@@ -17,7 +17,7 @@ from hccr_jax.models.architecture import Architecture
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.initialisation import unit_norm
 from hccr_jax.models.network import Variables, assemble
-from hccr_jax.models.plan import Plan
+from hccr_jax.models.sparse_plan import Plan
 from hccr_jax.sampling.source import Batch
 from hccr_jax.training.losses import Loss, cross_entropy, squared_error
 from hccr_jax.training.optimiser import Optimiser, global_norm

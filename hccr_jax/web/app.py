@@ -17,12 +17,12 @@ from werkzeug.exceptions import HTTPException
 
 from hccr_jax.data import limits
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.data.given import dataset_of
-from hccr_jax.data.json_ink import parse_strokes
-from hccr_jax.data.text import decode_text
+from hccr_jax.data.python_inputs import dataset_of
+from hccr_jax.data.readers.json_ink import parse_strokes
+from hccr_jax.data.readers.text import decode_text
 from hccr_jax.errors import HccrError
 from hccr_jax.features.featuriser import densify
-from hccr_jax.recognition.bridges import bridges_to
+from hccr_jax.recognition.profile_migration import migrations_to
 from hccr_jax.recognition.recognizer import Recognizer
 
 _HEADERS = {
@@ -38,7 +38,7 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
     app = Flask(__name__)
     app.config.update(MAX_CONTENT_LENGTH=limits.REQUEST_BYTES, TRUSTED_HOSTS=hosts)
 
-    versions = [(own := each.fingerprint(), *bridges_to(own)) for each in recognizer.classifiers]
+    versions = [(own := each.fingerprint(), *migrations_to(own)) for each in recognizer.classifiers]
     identity, *earlier = map("-".join, itertools.product(*versions))
 
     @functools.lru_cache(_REMEMBERED)

@@ -1,0 +1,1 @@
+"""Training samples that nobody wrote."""

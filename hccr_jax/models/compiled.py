@@ -1,0 +1,58 @@
+"""The compiled functions that score samples."""
+
+import functools
+from collections.abc import Callable
+
+import jax
+from jaxtyping import Array, Float
+
+from hccr_jax.data.dataset import Inputs
+from hccr_jax.features.featuriser import Features, Featuriser, densify
+from hccr_jax.kernels.xla import compiler_options
+from hccr_jax.models.architecture import Architecture
+from hccr_jax.models.network import Variables, assemble
+from hccr_jax.models.sparse_plan import Plan
+
+Reading = Callable[[Architecture, Variables, Features, Plan], Array]
+
+
+def log_probabilities(
+    architecture: Architecture, variables: Variables, features: Features, plan: Plan
+) -> Float[Array, "batch classes"]:
+    return jax.nn.log_softmax(assemble(architecture, variables)(features, plan))
+
+
+def embed(
+    architecture: Architecture, variables: Variables, features: Features, plan: Plan
+) -> Float[Array, "batch hidden"]:
+    return assemble(architecture, variables).embed(features, plan)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def classify(
+    architecture: Architecture, variables: Variables, vectors: Float[Array, "batch hidden"]
+) -> Float[Array, "batch classes"]:
+    return jax.nn.log_softmax(assemble(architecture, variables).classify(vectors))
+
+
+@functools.cache
+def from_features(reading: Reading, batched: bool) -> Reading:
+    return jax.jit(reading, static_argnums=0, compiler_options=compiler_options(batched=batched))
+
+
+@functools.cache
+def from_inputs(
+    reading: Reading, featuriser: Featuriser, architecture: Architecture, batched: bool
+) -> Callable[[Variables, Inputs], Array]:
+    """Features and network as one program, where the host has nothing to plan between them."""
+
+    def program(variables: Variables, inputs: Inputs) -> Array:
+        return reading(architecture, variables, featuriser(inputs), Plan({}))
+
+    return jax.jit(program, compiler_options=compiler_options(batched=batched))
+
+
+@functools.cache
+def single_features(featuriser: Featuriser) -> Callable[[Inputs], Array]:
+    """Dense features for a batch of one, for a network that runs outside JAX."""
+    return jax.jit(lambda inputs: densify(featuriser(inputs)), compiler_options=compiler_options(batched=False))
