@@ -28,6 +28,7 @@ def kinds_read(features: str) -> tuple[str, ...]:
 
 
 _CHOICES = {
+    "data.layout": ("auto", "points", "columns"),
     "data.holdout": ("writers", "samples"),
     "features.kind": tuple(KINDS_READ),
     "features.gray": ("none", "linear", "nonlinear"),

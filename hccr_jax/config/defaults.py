@@ -7,6 +7,9 @@ be listed in `EARLIER`.
 from ml_collections import ConfigDict, FrozenConfigDict
 
 _DATA = {
+    "skip_bad": False,  # Go on without the files that cannot be read, and count them.
+    "y_up": False,  # The ink's y axis points up.
+    "layout": "auto",  # Of a stroke: points ([[x, y], ...]), columns ([[x, ...], [y, ...]]) or auto.
     "train": "",  # Files, folders, zips or globs, joined by commas. Empty: the built-in synthetic writers.
     "test": "",  # Likewise. Empty: a tenth is held out,
     "holdout": "writers",  # as whole writers where there are enough of them, or as `samples` of each class.
