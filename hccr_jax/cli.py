@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from hccr_jax import __version__
+from hccr_jax.data.charsets import CHARSETS
 from hccr_jax.errors import HccrError
 from hccr_jax.plugins import load_plugin
 from hccr_jax.runtime import tune_process
@@ -105,6 +106,7 @@ def _parser() -> argparse.ArgumentParser:
 
     evaluate = command("evaluate", "score a model or an ensemble on labelled data")
     _add_model_arguments(evaluate)
+    _add_restrictions(evaluate)
     evaluate.add_argument(
         "--report", metavar="FOLDER", help="write top-N, writers and confused pairs as tables and plots"
     )
@@ -114,7 +116,7 @@ def _parser() -> argparse.ArgumentParser:
     recognize = command("recognize", "list the candidates for each character in some files")
     _add_model_arguments(recognize)
     recognize.add_argument("--top", type=_count, default=10, metavar="N", help="candidates to list (default: 10)")
-    recognize.add_argument("--only", metavar="CHARACTERS", help="allow only these candidates")
+    _add_restrictions(recognize)
     recognize.add_argument("--profile", metavar="FILE", help="a person's adaptation, from Recognizer.save_profile")
     recognize.add_argument("files", nargs="+", metavar="FILE", help=_DATA_HELP)
 
@@ -146,6 +148,13 @@ def _add_model_arguments(parser: argparse.ArgumentParser) -> None:
         "--combine", choices=("average", "max", "vote"), default="average", help="how an ensemble decides"
     )
     parser.add_argument("--passes", type=_count, metavar="N", help="test passes, for a network with stochastic pooling")
+
+
+def _add_restrictions(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--charset", metavar="NAME,...", help=f"allow only candidates from these sets: {', '.join(CHARSETS)}"
+    )
+    parser.add_argument("--only", metavar="CHARACTERS", help="allow only these candidates")
 
 
 def _add_cluster_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,13 +5,14 @@ import json
 from typing import Any
 
 from hccr_jax.commands.models import load_recognizer
+from hccr_jax.commands.options import restrictions
 from hccr_jax.commands.printing import describe_scores
 from hccr_jax.experiments.evaluation import evaluate
 from hccr_jax.locations import locate
 
 
 def run(arguments: argparse.Namespace) -> None:
-    evaluation = evaluate(load_recognizer(arguments), arguments.data, arguments.adapt)
+    evaluation = evaluate(load_recognizer(arguments), arguments.data, arguments.adapt, **restrictions(arguments))
     summary = evaluation.summary()
     if arguments.json:
         print(json.dumps(summary | ({"writers": evaluation.by_writer()} if arguments.adapt else {})))
@@ -22,6 +23,7 @@ def run(arguments: argparse.Namespace) -> None:
                 print(_describe_gain(row))
         elif len(writers := evaluation.by_writer()) > 1:
             print(f"Top-1 over {len(writers):,} writers: from {writers[0]['top1']:.2%} to {writers[-1]['top1']:.2%}.")
+        print(f"Expected calibration error: {100 * summary['calibration_error']:.2f} points.")
         if pairs := evaluation.confused_pairs(8):
             print("Most confused:", ", ".join(f"{pair['label']}→{pair['read_as']} ({pair['count']})" for pair in pairs))
     if arguments.report:

@@ -4,6 +4,7 @@ import argparse
 import json
 
 from hccr_jax.commands.models import load_recognizer
+from hccr_jax.commands.options import restrictions
 from hccr_jax.data.store import blank_sources, load_dataset
 from hccr_jax.errors import HccrError
 
@@ -13,7 +14,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.profile:
         recognizer.load_profile(arguments.profile)
     dataset = load_dataset(arguments.files, recognizer.kinds)
-    found = recognizer.candidates(dataset, arguments.top, arguments.only)
+    found = recognizer.candidates(dataset, arguments.top, **restrictions(arguments))
     for entry, candidates in zip(dataset.index, found, strict=True):
         source, index = dataset.source_names[entry["source"]], int(entry["record"])
         if arguments.json:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Float, Int
 
 from hccr_jax.data.dataset import UNKNOWN, Dataset
 from hccr_jax.data.sources import Paths, describe
@@ -17,8 +17,11 @@ from hccr_jax.models.classifier import Scores, accuracies, label_ranks
 from hccr_jax.progress import progress_bar
 from hccr_jax.recognition.adaptation import Adaptation
 from hccr_jax.recognition.recognizer import Recognizer
+from hccr_jax.recognition.restriction import Names, restricted
 
 logger = logging.getLogger(__name__)
+
+_CALIBRATION_BINS = 15
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,10 +32,19 @@ class Evaluation:
     unlabelled: int
     unknown_labels: int  # Samples whose label the recogniser lacks.
     unadapted_ranks: Int[np.ndarray, " samples"] | None = None  # If the others are after adaptation.
+    confidences: Float[np.ndarray, " samples"] | None = None  # The first candidate's score.
+    outside_charset: int = 0  # Samples whose label the recogniser has, but `charset` or `only` does not allow.
 
     def summary(self) -> dict[str, Any]:
-        left_out = {"unlabelled": self.unlabelled, "unknown_labels": self.unknown_labels}
-        return {"samples": len(self.dataset), **accuracies(self.ranks), **left_out, **self._gain(slice(None))}
+        scores = accuracies(self.ranks)
+        if self.confidences is not None:
+            scores["calibration_error"] = calibration_error(self.confidences, self.ranks == 0)
+        left_out = {
+            "unlabelled": self.unlabelled,
+            "unknown_labels": self.unknown_labels,
+            "outside_charset": self.outside_charset,
+        }
+        return {"samples": len(self.dataset), **scores, **left_out, **self._gain(slice(None))}
 
     def top_n(self, most: int = 20) -> list[dict[str, Any]]:
         most = min(most, len(self.dataset.vocabulary))
@@ -68,41 +80,83 @@ class Evaluation:
         return {"top1_unadapted": 1 - before, "error_reduction": (before - after) / before if before else None}
 
 
-def evaluate(recognizer: Recognizer, data: Dataset | Paths, adapt: bool | Adaptation = False) -> Evaluation:
-    """Samples without a label, or with one that the recogniser lacks, are counted but not scored.
+def calibration_error(confidences: Float[np.ndarray, " samples"], right: Bool[np.ndarray, " samples"]) -> float:
+    """The expected calibration error, over 15 bins of confidence of equal width.
 
-    With `adapt`, it first adapts to all of each writer's samples, without reading their labels.
+    It is the gap between a bin's accuracy and its mean confidence, averaged with the bins' sizes as weights.
     """
+    confidences = np.nan_to_num(confidences)
+    bins = np.clip(np.ceil(confidences * _CALIBRATION_BINS).astype(int), 1, _CALIBRATION_BINS)
+    return float(np.abs(np.bincount(bins, right - confidences)).sum() / len(right))
+
+
+def evaluate(
+    recognizer: Recognizer,
+    data: Dataset | Paths,
+    adapt: bool | Adaptation = False,
+    *,
+    only: Names = None,
+    charset: Names = None,
+) -> Evaluation:
+    """Scores a recogniser on labelled data.
+
+    Args:
+        recognizer: The model or ensemble. It stays as it is.
+        data: A data set, or files, folders, zips or globs.
+        adapt: Whether to adapt first to all of each writer's samples, without reading their labels.
+        only: The characters allowed as candidates, as for `Recognizer.recognize`.
+        charset: The named sets allowed, likewise.
+
+    Returns:
+        The result for each sample. Those without a label, or with one that the recogniser lacks or that is not
+        allowed, are counted but not scored.
+    """
+    columns = recognizer.allowed_columns(only, charset)
+    allowed = np.arange(len(recognizer.vocabulary)) if columns is None else columns
     name = "The data" if isinstance(data, Dataset) else describe(data)
     dataset = data if isinstance(data, Dataset) else load_dataset(data, recognizer.kinds)
     unlabelled = int((dataset.labels == UNKNOWN).sum())
     dataset = dataset.with_vocabulary(recognizer.vocabulary)
-    known = dataset.labels != UNKNOWN
-    if not known.any():
-        cause = (
-            "a label"
-            if unlabelled == len(dataset)
-            else f"a label among the model's {len(recognizer.vocabulary):,} classes"
+    unknown = int((dataset.labels == UNKNOWN).sum()) - unlabelled
+    scored = np.isin(dataset.labels, allowed)
+    outside = len(dataset) - int(scored.sum()) - unknown - unlabelled
+    if unlabelled == len(dataset):
+        raise HccrError(f"{name}: no sample has a label.")
+    if not scored.any():
+        among = (
+            f"the {len(allowed):,} classes allowed" if outside else f"the model's {len(dataset.vocabulary):,} classes"
         )
-        raise HccrError(f"{name}: no sample has {cause}.")
-    unknown = len(dataset) - int(known.sum()) - unlabelled
+        raise HccrError(f"{name}: no sample has a label among {among}.")
     if unknown or unlabelled:
         logger.warning(
             "Not scoring %s sample(s) whose label the model lacks, and %s with no label",
             f"{unknown:,}",
             f"{unlabelled:,}",
         )
+    if outside:
+        logger.warning("Not scoring %s sample(s) whose label is outside the characters allowed", f"{outside:,}")
 
+    targets = np.where(scored, np.searchsorted(allowed, dataset.labels), 0)
     ranks, predictions = np.zeros((1 + bool(adapt), len(dataset)), np.int32), np.zeros(len(dataset), np.int32)
+    confidences = np.zeros(len(dataset))
     adaptation = adapt if isinstance(adapt, Adaptation) else Adaptation()
-    batches = _by_writer(recognizer, dataset, adaptation) if adapt else _in_order(recognizer, dataset, known)
-    with progress_bar("Evaluating", len(dataset) if adapt else int(known.sum()), unit="sample") as bar:
+    batches = _by_writer(recognizer, dataset, adaptation) if adapt else _in_order(recognizer, dataset, scored)
+    with progress_bar("Evaluating", len(dataset) if adapt else int(scored.sum()), unit="sample") as bar:
         for ids, scores in batches:
-            ranks[:, ids] = [label_ranks(each, dataset.labels[ids]) for each in scores]
-            predictions[ids] = scores[-1].argmax(axis=1)
+            scores = [restricted(each, columns) for each in scores]
+            ranks[:, ids] = [label_ranks(each, targets[ids]) for each in scores]
+            predictions[ids], confidences[ids] = allowed[scores[-1].argmax(axis=1)], np.exp(scores[-1].max(axis=1))
             bar.update(len(ids))
-    before = ranks[0, known] if adapt else None
-    return Evaluation(dataset.select(known), ranks[-1, known], predictions[known], unlabelled, unknown, before)
+    return Evaluation(
+        dataset.select(scored),
+        ranks[-1, scored],
+        predictions[scored],
+        unlabelled,
+        unknown,
+        unadapted_ranks=ranks[0, scored] if adapt else None,
+        confidences=confidences[scored],
+        outside_charset=outside,
+    )
 
 
 def _in_order(recognizer: Recognizer, dataset: Dataset, which: np.ndarray) -> Iterator[tuple[np.ndarray, list[Scores]]]:

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Int
 
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.ink import KINDS
@@ -24,6 +23,7 @@ from hccr_jax.recognition.ensemble import METHODS, Ensemble
 from hccr_jax.recognition.ensemble_member import EnsembleMember
 from hccr_jax.recognition.loading import Model, load_classifier
 from hccr_jax.recognition.ranking import best_columns
+from hccr_jax.recognition.restriction import Columns, Names, Restrictions, restricted
 from hccr_jax.recognition.single_character import single_log_probabilities
 
 _ADAPTING = threading.Lock()
@@ -60,6 +60,7 @@ class Recognizer:
         same = len(vocabularies) == 1
         self.vocabulary = everyone[0].vocabulary if same else in_class_order(x for own in vocabularies for x in own)
         self._column = {label: position for position, label in enumerate(self.vocabulary)}
+        self._restrictions = Restrictions(self.vocabulary)
         members = [EnsembleMember(each, np.array([self._column[x] for x in each.vocabulary])) for each in everyone]
         self._ensemble = Ensemble(members, len(classifiers), self.vocabulary, combine, passes)
         self.kinds = tuple(kind for kind in KINDS if any(kind in each.featuriser.kinds for each in everyone))
@@ -80,7 +81,9 @@ class Recognizer:
         fallback = load_classifier(SHIPPED["offline"]) if shipped else None
         return cls([load_classifier(each) for each in models], combine, passes, fallback)
 
-    def recognize(self, strokes_or_image: Any, top: int = 10, only: Iterable[str] | None = None) -> list[Candidate]:
+    def recognize(
+        self, strokes_or_image: Any, top: int = 10, only: Names = None, *, charset: Names = None
+    ) -> list[Candidate]:
         """The best candidates for one character, best first.
 
         Args:
@@ -89,23 +92,29 @@ class Recognizer:
                 bytes. Or the path of a file with one character.
             top: How many candidates to give.
             only: The characters allowed, such as "一二三". Those that the model lacks are ignored.
+            charset: The named sets allowed, as a list or joined by commas: "gb1", "simplified", "traditional",
+                "digits", "latin", "punctuation". With `only`, a candidate must be in both.
         """
         reader = self._ensemble.sole_ink_reader
         if reader is not None and (ink := single_ink(strokes_or_image, reader.featuriser.points)) is not None:
-            return next(self._ranked([single_log_probabilities(reader, ink)], top, only))
-        return self.recognize_batch([strokes_or_image], top, only)[0]
+            return next(self._ranked([single_log_probabilities(reader, ink)], top, only, charset))
+        return self.recognize_batch([strokes_or_image], top, only, charset=charset)[0]
 
     def recognize_batch(
-        self, characters: Iterable[Any], top: int = 10, only: Iterable[str] | None = None
+        self, characters: Iterable[Any], top: int = 10, only: Names = None, *, charset: Names = None
     ) -> list[list[Candidate]]:
         """`recognize` for many characters, which is much faster than one at a time."""
-        return list(self.candidates(dataset_of(characters), top, only))
+        return list(self.candidates(dataset_of(characters), top, only, charset=charset))
 
     def candidates(
-        self, dataset: Dataset, top: int = 10, only: Iterable[str] | None = None
+        self, dataset: Dataset, top: int = 10, only: Names = None, *, charset: Names = None
     ) -> Iterator[list[Candidate]]:
         """The best candidates for each sample of a data set."""
-        return self._ranked(self.log_probabilities(dataset), top, only)
+        return self._ranked(self.log_probabilities(dataset), top, only, charset)
+
+    def allowed_columns(self, only: Names = None, charset: Names = None) -> Columns | None:
+        """The places in `vocabulary` of the classes that `only` and `charset` allow, or None if neither is given."""
+        return self._restrictions.columns(only, charset)
 
     def log_probabilities(self, dataset: Dataset) -> Iterator[Scores]:
         """Scores over `vocabulary` for the samples in order, a batch at a time."""
@@ -159,23 +168,16 @@ class Recognizer:
         """The first model that reads these samples."""
         return self._ensemble.members[min(self._ensemble.shares(dataset))].classifier
 
-    def _ranked(self, batches: Iterable[Scores], top: int, only: Iterable[str] | None) -> Iterator[list[Candidate]]:
+    def _ranked(self, batches: Iterable[Scores], top: int, only: Names, charset: Names) -> Iterator[list[Candidate]]:
         _check_count("top", top)
-        columns = None if only is None else self._allowed(only)
-        texts = self.vocabulary if columns is None else [self.vocabulary[at] for at in columns.tolist()]
+        columns = self.allowed_columns(only, charset)
         for scores in batches:
-            if columns is not None:
-                scores = np.maximum(scores[:, columns], -1e30)
-                scores = scores - np.logaddexp.reduce(scores, axis=1, keepdims=True)
-            best = best_columns(scores, min(top, len(texts)))
+            scores = restricted(scores, columns)
+            best = best_columns(scores, min(top, scores.shape[1]))
             values = np.exp(scores[np.arange(len(scores))[:, None], best])
-            for places, own in zip(best.tolist(), values.tolist(), strict=True):
-                yield [Candidate(texts[at], score) for at, score in zip(places, own, strict=True)]
-
-    def _allowed(self, only: Iterable[str]) -> Int[np.ndarray, " allowed"]:
-        if not (columns := sorted({self._column[label] for label in only if label in self._column})):
-            raise HccrError("None of the characters allowed is among the model's classes.")
-        return np.array(columns)
+            classes = best if columns is None else columns[best]
+            for places, own in zip(classes.tolist(), values.tolist(), strict=True):
+                yield [Candidate(self.vocabulary[at], score) for at, score in zip(places, own, strict=True)]
 
 
 def _check_count(name: str, value: int) -> None:

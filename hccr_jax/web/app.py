@@ -16,6 +16,7 @@ from flask import Flask, Response, jsonify, request
 from werkzeug.exceptions import HTTPException
 
 from hccr_jax.data import limits
+from hccr_jax.data.charsets import CHARSETS, in_charset
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.python_inputs import dataset_of
 from hccr_jax.data.readers.json_ink import parse_strokes
@@ -40,6 +41,7 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
 
     versions = [(own := each.fingerprint(), *migrations_to(own)) for each in recognizer.classifiers]
     identity, *earlier = map("-".join, itertools.product(*versions))
+    charsets = [name for name in CHARSETS if in_charset(recognizer.vocabulary, name)]
 
     @functools.lru_cache(_REMEMBERED)
     def adapted(examples: str) -> Recognizer:
@@ -58,6 +60,7 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
             id=identity,
             earlier_ids=earlier,
             classes=len(recognizer.vocabulary),
+            charsets=charsets,
             reads=recognizer.kinds,
             adapts=all(each.class_means is not None for each in recognizer.classifiers),
             most_examples=limits.EXAMPLES,
@@ -72,8 +75,8 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
         text = json.dumps(examples)
         fit = adapted if len(text) < limits.REQUEST_BYTES / 8 else adapted.__wrapped__
         person = fit(text) if examples else recognizer
-        only = _field(body, "only", str, "") or None
-        (candidates,) = person.candidates(dataset, _field(body, "top", int, 10), only)
+        only, charset = _field(body, "only", str, "") or None, _charset(body)
+        (candidates,) = person.candidates(dataset, _field(body, "top", int, 10), only, charset=charset)
         maps = {"maps": feature_maps(recognizer, dataset)} if _field(body, "maps", bool, False) else {}
         return jsonify(candidates=[each._asdict() for each in candidates], **maps)
 
@@ -109,6 +112,13 @@ def _field(body: dict[str, Any], name: str, kind: type, default: Any) -> Any:
     if type(value) is not kind:
         raise HccrError(f'The request: "{name}" should be of type {kind.__name__}.')
     return value
+
+
+def _charset(body: dict[str, Any]) -> str | None:
+    """Names in a list, or joined by commas. An empty field allows everything."""
+    if isinstance(names := body.get("charset"), list):
+        return ",".join(map(str, names)) or None
+    return _field(body, "charset", str, "") or None
 
 
 def _character(fields: Any, where: str) -> Any:

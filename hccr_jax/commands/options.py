@@ -1,0 +1,9 @@
+"""Flags that several commands hand on as keywords. A program that builds its own arguments may leave them out."""
+
+import argparse
+from typing import Any
+
+
+def restrictions(arguments: argparse.Namespace) -> dict[str, Any]:
+    """--only and --charset."""
+    return {name: getattr(arguments, name, None) for name in ("only", "charset")}
