@@ -17,6 +17,10 @@ _DATA = {
     "label_noise": 0.0,  # The fraction of training labels changed to another class.
     "template_writers": 0,  # Neat simulated writers added to the training data. They write its classes,
     "template_classes": 0,  # and the first N characters that have templates.
+    "add_classes": "",  # Classes to add to the data's own: charsets joined by commas, or `all` that have templates.
+    "spliced": 0,  # Samples of each added class, spliced from the real writers' components,
+    "spliced_known": 0,  # and of each class that has real samples.
+    "balance": 0,  # If not 0, every class is brought to this many samples (DropSample, section 6.8).
     "synthetic": {"classes": 50, "train_writers": 50, "test_writers": 10, "seed": 0},
 }
 
