@@ -1,32 +1,94 @@
-"""Stroke templates of 9,574 characters. See `assets/README.md` for their origin and licence."""
+"""Stroke templates of hanzi, digits, letters and punctuation. See `assets/README.md` for their origins and licences."""
 
 import functools
+import re
 from importlib import resources
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from hccr_jax.data.ink import Stroke
 
+CORE_TEMPLATES = 9574  # The first characters, from hanzi-writer-data. The plain simulated writers know only these.
 
-@functools.cache
-def _arrays() -> tuple[dict[str, int], np.ndarray, np.ndarray, np.ndarray]:
-    with (resources.files(__package__) / "assets" / "templates.npz").open("rb") as file, np.load(file) as packed:
-        number = {chr(code): position for position, code in enumerate(packed["characters"])}
-        first_stroke = np.append(0, np.cumsum(packed["stroke_counts"], dtype=np.int64))
-        first_point = np.append(0, np.cumsum(packed["point_counts"], dtype=np.int64))
-        points = np.cumsum(packed["moves"], axis=1, dtype=np.uint8).T / 255
-    return number, first_stroke, first_point, points
+_ASSETS = resources.files(__package__) / "assets"
+_GRID = 9  # The last coordinate in symbols.txt.
+_CURVE_STEPS = 4  # Points between two control points of a curve.
+
+
+class Variant(NamedTuple):
+    """One way to write a symbol: control points, and for each stroke the weights that turn them into its points."""
+
+    controls: Float[np.ndarray, "controls 2"]
+    weights: list[Float[np.ndarray, "_ controls"]]
 
 
 def template_characters() -> tuple[str, ...]:
-    """Every character that has a template, in class order."""
-    return tuple(_arrays()[0])
+    """Every character that has a template: the core hanzi in class order, the other hanzi likewise, then symbols."""
+    return (*_arrays()[0], *_symbols())
 
 
 def template(character: str) -> list[Stroke] | None:
     """The character's strokes in the standard order, within the unit square, with y pointing down."""
     number, first_stroke, first_point, points = _arrays()
-    if character not in number:
-        return None
-    strokes = range(first_stroke[number[character]], first_stroke[number[character] + 1])
-    return [points[first_point[stroke] : first_point[stroke + 1]].copy() for stroke in strokes]
+    if character in number:
+        strokes = range(first_stroke[number[character]], first_stroke[number[character] + 1])
+        return [points[first_point[stroke] : first_point[stroke + 1]].copy() for stroke in strokes]
+    if variants := symbol_variants(character):
+        return [np.clip(weights @ variants[0].controls, 0, 1) for weights in variants[0].weights]
+    return None
+
+
+def has_hanzi_template(character: str) -> bool:
+    return character in _arrays()[0]
+
+
+@functools.cache
+def symbol_variants(character: str) -> tuple[Variant, ...]:
+    """The ways to write a digit, a letter or a punctuation mark, the usual one first. Other characters have none."""
+    return tuple(map(_variant, _symbols()[character].split(";"))) if character in _symbols() else ()
+
+
+@functools.cache
+def _arrays() -> tuple[dict[str, int], np.ndarray, np.ndarray, np.ndarray]:
+    parts = []
+    for name in ("templates.npz", "animcjk.npz"):
+        with (_ASSETS / name).open("rb") as file, np.load(file) as packed:
+            points = np.cumsum(packed["moves"], axis=1, dtype=np.uint8).T / 255
+            parts.append((packed["characters"], packed["stroke_counts"], packed["point_counts"], points))
+    codes, stroke_counts, point_counts, points = map(np.concatenate, zip(*parts, strict=True))
+    number = {chr(code): position for position, code in enumerate(codes)}
+    first_stroke = np.append(0, np.cumsum(stroke_counts, dtype=np.int64))
+    first_point = np.append(0, np.cumsum(point_counts, dtype=np.int64))
+    return number, first_stroke, first_point, points
+
+
+@functools.cache
+def _symbols() -> dict[str, str]:
+    entries = (_ASSETS / "symbols.txt").read_text("utf-8").split("\n\n", 1)[1]
+    pairs = (entry.split(maxsplit=1) for entry in re.split(r"\n(?=\S)", entries))
+    return dict(sorted((character, ways) for characters, ways in pairs for character in characters))
+
+
+def _variant(text: str) -> Variant:
+    """A point that is named twice is one control point, so strokes that meet still do when it moves."""
+    names = sorted(set(re.findall(r"\d\d", text)))
+    unit = dict(zip(names, np.eye(len(names)), strict=True))
+    weights = []
+    for stroke in text.split("/"):
+        rows = np.concatenate([_curve(np.array([unit[name] for name in part.split("~")])) for part in stroke.split()])
+        weights.append(rows[np.append(True, np.diff(rows, axis=0).any(axis=1))])
+    controls = np.array([[int(x), int(y)] for x, y in map(tuple, names)])
+    return Variant(0.05 + 0.9 * controls / _GRID, weights)
+
+
+def _curve(points: Float[np.ndarray, "controls axes"]) -> Float[np.ndarray, "_ axes"]:
+    """The Catmull-Rom spline through the points."""
+    if len(points) < 3:
+        return points
+    tangents = np.gradient(points, axis=0, edge_order=2)
+    t = np.arange(_CURVE_STEPS)[:, None, None] / _CURVE_STEPS
+    ease = t * t * (3 - 2 * t)
+    spans = (1 - ease) * points[:-1] + ease * points[1:] + t * (1 - t) * ((1 - t) * tangents[:-1] - t * tangents[1:])
+    return np.concatenate([*spans.swapaxes(0, 1), points[-1:]])

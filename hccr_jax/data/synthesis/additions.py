@@ -1,18 +1,110 @@
 """The synthetic samples that a config's `data` settings add to a training set."""
 
+import functools
+import hashlib
+import logging
+from collections.abc import Iterator
+
 import numpy as np
 from jaxtyping import Bool
 from ml_collections import ConfigDict
 
+from hccr_jax.data.charsets import in_charset
 from hccr_jax.data.dataset import Dataset, with_more_ink
+from hccr_jax.data.synthesis.balance import balanced
+from hccr_jax.data.synthesis.cache import cached
+from hccr_jax.data.synthesis.casual import casual_chunks
+from hccr_jax.data.synthesis.splicing import spliced_chunks
+from hccr_jax.data.synthesis.symbols import symbol_chunks
 from hccr_jax.data.synthesis.writers import template_writers
-from hccr_jax.data.templates import template_characters
+from hccr_jax.data.templates import CORE_TEMPLATES, has_hanzi_template, symbol_variants, template_characters
+from hccr_jax.errors import HccrError
+
+logger = logging.getLogger(__name__)
 
 
 def with_additions(train: Dataset, data: ConfigDict) -> tuple[Dataset, Bool[np.ndarray, " samples"] | None]:
-    """The training set with them, and which of its samples they are. None if there are none."""
-    if not data.template_writers or len(train.vectors):
-        return train, None
-    characters = dict.fromkeys(train.vocabulary + template_characters()[: data.template_classes])
-    whole = with_more_ink(train, template_writers(list(characters), data.template_writers, data.synthetic.seed))
-    return whole, np.arange(len(whole)) >= len(train)
+    """Adds classes and synthetic samples to a training set, and balances its classes.
+
+    Args:
+        train: The real samples, all labelled.
+        data: A config's `data` settings.
+
+    Returns:
+        The training set, and which of its samples are synthetic. None if there are none.
+    """
+    _check(train, data)
+    whole = train
+    if parts := [] if len(train.vectors) else [part for part in _synthesise(train, data) if len(part)]:
+        whole = with_more_ink(train, functools.reduce(with_more_ink, parts))
+        logger.info(
+            "Added %s synthetic samples, and %s classes that have no others",
+            f"{len(whole) - len(train):,}",
+            f"{len(whole.vocabulary) - len(train.vocabulary):,}",
+        )
+    added = np.arange(len(whole)) >= len(train)
+    if data.balance:
+        rows = balanced(whole.labels, added, data.balance, data.synthetic.seed)
+        whole, added = whole.select(rows), added[rows]
+    return whole, added if added.any() else None
+
+
+def _check(train: Dataset, data: ConfigDict) -> None:
+    if len(train.vectors) and (data.add_classes or data.spliced or data.spliced_known):
+        raise HccrError(
+            "data.add_classes, data.spliced and data.spliced_known make ink, which feature vectors cannot use."
+        )
+    if data.spliced and not data.add_classes:
+        raise HccrError(
+            "data.spliced counts the samples of added classes, and there are none. Set data.add_classes, or "
+            "data.spliced_known for the data's own classes."
+        )
+    if data.spliced_known and not set(train.vocabulary) & set(template_characters()):
+        raise HccrError("data.spliced_known needs classes that have stroke templates, and the training data has none.")
+
+
+def _synthesise(train: Dataset, data: ConfigDict) -> Iterator[Dataset]:
+    seed, known = data.synthetic.seed, set(train.vocabulary)
+    named = _named_classes(data.add_classes)
+    if (new := [each for each in named if each not in known]) and not (data.spliced or data.template_writers):
+        raise HccrError(
+            f"data.add_classes adds {len(new):,} classes, such as {new[0]}, that would have no samples. "
+            "Set data.spliced or data.template_writers."
+        )
+    first = template_characters()[: min(data.template_classes, CORE_TEMPLATES)] if data.template_writers else ()
+    classes = list(dict.fromkeys([*train.vocabulary, *first, *named]))
+    hanzi, symbols = list(filter(has_hanzi_template, classes)), list(filter(symbol_variants, classes))
+    if (data.add_classes or data.spliced_known) and (others := sorted(known - {*hanzi, *symbols})):
+        logger.info("%d class(es) have no template and get no synthetic samples, such as %s", len(others), others[0])
+
+    counts = {each: count for each in hanzi if (count := data.spliced_known if each in known else data.spliced)}
+    if counts:
+        source = train.fingerprint(), hashlib.sha256(train.writers.tobytes()).hexdigest(), len(train.writer_names)
+        yield cached(
+            ("spliced", source, counts, seed), sum(counts.values()), lambda: spliced_chunks(train, counts, seed)
+        )
+
+    writers = data.template_writers if data.add_classes else 0
+    if writers and hanzi:
+        yield cached(
+            ("casual", hanzi, writers, seed), len(hanzi) * writers, lambda: casual_chunks(hanzi, writers, seed)
+        )
+    elif data.template_writers and not data.add_classes:
+        yield template_writers(classes, data.template_writers, seed)
+
+    # A symbol's real samples seldom show all its variants, so one that is named gets its full count even so.
+    drawn = {each: writers + (data.spliced if each in named else data.spliced_known) for each in symbols}
+    if drawn := {each: count for each, count in drawn.items() if count}:
+        yield cached(("symbols", drawn, seed), sum(drawn.values()), lambda: symbol_chunks(drawn, seed))
+
+
+def _named_classes(charsets: str) -> list[str]:
+    """The characters of `data.add_classes` that have templates."""
+    if not charsets:
+        return []
+    if charsets.strip().lower() == "all":
+        return list(template_characters())
+    try:
+        return in_charset(template_characters(), charsets)
+    except HccrError as error:
+        raise HccrError(f"data.add_classes should be `all`, or charsets joined by commas. {error}") from error

@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from hccr_jax.data.dataset import Dataset, in_memory
 from hccr_jax.data.ink import Chunk, Stroke, chunk_from_strokes
-from hccr_jax.data.templates import template, template_characters
+from hccr_jax.data.templates import CORE_TEMPLATES, template, template_characters
 from hccr_jax.errors import HccrError
 
 _SPLITS = ("train", "test")
@@ -68,7 +68,7 @@ class WriterStyle:
 
 def synthetic_dataset(classes: int, writers: int, split: str = "train", seed: int = 0) -> Dataset:
     """Each writer writes each of the first `classes` characters once. The two splits share no writer."""
-    characters = template_characters()
+    characters = template_characters()[:CORE_TEMPLATES]
     if classes > len(characters):
         raise HccrError(f"The synthetic writers know {len(characters):,} characters, not {classes:,}.")
     characters = characters[:classes]
@@ -86,9 +86,10 @@ def synthetic_dataset(classes: int, writers: int, split: str = "train", seed: in
 def template_writers(characters: Sequence[str], writers: int, seed: int = 0) -> Dataset:
     """Writers to mix with real ones, who are mostly cursive. These seldom join strokes, and many draw them straight.
 
-    Characters without a template are left out.
+    Characters without a core template are left out.
     """
-    templates = {character: strokes for character in characters if (strokes := template(character))}
+    core = set(template_characters()[:CORE_TEMPLATES])
+    templates = {character: template(character) or [] for character in characters if character in core}
     shapes = [
         [[corners(stroke, tolerance) for stroke in strokes] for strokes in templates.values()]
         for tolerance in _TOLERANCES[:writers]
