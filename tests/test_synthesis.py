@@ -66,12 +66,14 @@ def test_templates_cover_gb2312_and_the_symbols():
     )
     assert all(len(symbol_variants(each)) > 1 for each in string.digits + string.ascii_letters)
     assert [len(variant.weights) for variant in symbol_variants("7")[:2]] == [1, 2]
+    assert Strokes.of("為偽").counts.tolist() == [9, 11]  # Not the 12 and 14 strokes of 爲 and 僞.
 
 
 def test_released_templates_and_writers_are_unchanged():
     """Workdirs resume only on the same samples."""
     core = template_characters()[:CORE_TEMPLATES]
-    assert hashlib.sha256("".join(core).encode() + Strokes.of(core).xy.tobytes()).hexdigest()[:16] == "88bf4c4aa1f55ec0"
+    points = np.concatenate([stroke for each in core for stroke in template(each)])
+    assert hashlib.sha256("".join(core).encode() + points.tobytes()).hexdigest()[:16] == "88bf4c4aa1f55ec0"
     assert synthetic_dataset(5, 2).fingerprint() == "b406e68e48e10981"
     assert template_writers("啊國A喫", 4).fingerprint() == "7bb2b848a4b0a202"
 

@@ -23,10 +23,13 @@ class Variant(NamedTuple):
     controls: Float[np.ndarray, "controls 2"]
     weights: list[Float[np.ndarray, "_ controls"]]
 
+    def strokes(self) -> list[Stroke]:
+        return [np.clip(weights @ self.controls, 0, 1) for weights in self.weights]
+
 
 def template_characters() -> tuple[str, ...]:
     """Every character that has a template: the core hanzi in class order, the other hanzi likewise, then symbols."""
-    return (*_arrays()[0], *_symbols())
+    return (*_arrays()[0], *_entries("symbols.txt"))
 
 
 def template(character: str) -> list[Stroke] | None:
@@ -35,9 +38,13 @@ def template(character: str) -> list[Stroke] | None:
     if character in number:
         strokes = range(first_stroke[number[character]], first_stroke[number[character] + 1])
         return [points[first_point[stroke] : first_point[stroke + 1]].copy() for stroke in strokes]
-    if variants := symbol_variants(character):
-        return [np.clip(weights @ variants[0].controls, 0, 1) for weights in variants[0].weights]
-    return None
+    return variants[0].strokes() if (variants := symbol_variants(character)) else None
+
+
+def everyday_template(character: str) -> list[Stroke] | None:
+    """The template, or a redrawn one for the few hanzi whose template shows another form, such as 爲 for 為."""
+    redrawn = _entries("redrawn.txt")
+    return _variant(redrawn[character]).strokes() if character in redrawn else template(character)
 
 
 def has_hanzi_template(character: str) -> bool:
@@ -47,7 +54,8 @@ def has_hanzi_template(character: str) -> bool:
 @functools.cache
 def symbol_variants(character: str) -> tuple[Variant, ...]:
     """The ways to write a digit, a letter or a punctuation mark, the usual one first. Other characters have none."""
-    return tuple(map(_variant, _symbols()[character].split(";"))) if character in _symbols() else ()
+    ways = _entries("symbols.txt").get(character)
+    return tuple(map(_variant, ways.split(";"))) if ways else ()
 
 
 @functools.cache
@@ -65,8 +73,8 @@ def _arrays() -> tuple[dict[str, int], np.ndarray, np.ndarray, np.ndarray]:
 
 
 @functools.cache
-def _symbols() -> dict[str, str]:
-    entries = (_ASSETS / "symbols.txt").read_text("utf-8").split("\n\n", 1)[1]
+def _entries(name: str) -> dict[str, str]:
+    entries = (_ASSETS / name).read_text("utf-8").split("\n\n", 1)[1]
     pairs = (entry.split(maxsplit=1) for entry in re.split(r"\n(?=\S)", entries))
     return dict(sorted((character, ways) for characters, ways in pairs for character in characters))
 

@@ -17,7 +17,7 @@ from hccr_jax.runtime import cache_folder
 
 logger = logging.getLogger(__name__)
 
-VERSION = 1  # Part of the cache key: raise it whenever the same settings come to give other samples.
+VERSION = 2  # Part of the cache key: raise it whenever the same settings come to give other samples.
 CACHE_FROM_SAMPLES = 1000
 
 

@@ -41,7 +41,7 @@ class Donors:
         order = np.lexsort((rng.random(len(ink)), writers, ink.labels))
         bounds = np.searchsorted(ink.labels[order], np.arange(len(characters) + 1))
         parts, keys, first_cuts, cuts = [], [np.empty(0, int)], [], 0
-        for character in with_progress(np.flatnonzero(needed), "Aligning", int(needed.sum()), "class"):
+        for character in with_progress(np.flatnonzero(needed).tolist(), "Aligning", int(needed.sum()), "class"):
             samples = order[bounds[character] : bounds[character + 1]][:most]
             rows, count = ink.index[samples], strokes.counts[character]
             points = ink.points[ranges(rows["start"], rows["length"])] / (SIDE, SIDE, 1)

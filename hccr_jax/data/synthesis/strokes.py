@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from hccr_jax.data.synthesis.ragged import spread, starts_of
-from hccr_jax.data.templates import template
+from hccr_jax.data.templates import everyday_template
 
 KEY_FRACTIONS = (0.0, 0.3, 0.6, 0.88, 1.0)  # Where along a stroke its key points lie. The last two span a hook.
 KEYS = len(KEY_FRACTIONS)
@@ -24,7 +24,7 @@ class Strokes:
 
     @classmethod
     def of(cls, characters: Sequence[str]) -> "Strokes":
-        templates = [template(character) or [] for character in characters]
+        templates = [everyday_template(character) or [] for character in characters]
         strokes = [stroke for each in templates for stroke in each]
         return cls(np.concatenate(strokes), np.array(list(map(len, strokes))), np.array(list(map(len, templates))))
 
