@@ -123,7 +123,10 @@ def _parser() -> argparse.ArgumentParser:
     export = command("export", "write a model in the shipped format, or as ONNX")
     export.add_argument("model", metavar="MODEL", help=_MODEL_HELP)
     export.add_argument("output", metavar="OUTPUT", help="a name that ends in .npz or .onnx")
-    export.add_argument("--bits", type=int, choices=(8, 32), default=8, help="of the weights in an .npz (default: 8)")
+    export.add_argument(
+        "--bits", type=int, choices=(8, 32), default=8, help="of the weights (default: 8; plain ONNX always has 32)"
+    )
+    export.add_argument("--with-features", action="store_true", help="start the ONNX graph at the pen's raw points")
 
     serve = command("serve", "serve a page to write on, and a JSON route")
     _add_model_arguments(serve)
