@@ -10,7 +10,7 @@ from hccr_jax.runtime import cache_compilations
 
 def run(arguments: argparse.Namespace) -> None:
     cache_compilations()
-    export(arguments.model, arguments.output, arguments.bits)
+    export(arguments.model, arguments.output, arguments.bits, with_features=getattr(arguments, "with_features", False))
     size = len(locate(arguments.output).read_bytes())
     record = {"output": arguments.output, "bytes": size}
     print(json.dumps(record) if arguments.json else f"Wrote {arguments.output} ({size / 1e6:.2f} MB).")

@@ -1,6 +1,7 @@
 """What XLA must be told to be quick on a CPU. On other devices these do nothing."""
 
 import functools
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,15 +13,29 @@ from jaxtyping import Array, Shaped
 Tree = TypeVar("Tree")
 
 
+# Each thread has its own value, and `jit` keeps what it traces under one value apart from the other.
+_PLAIN = jax.make_user_context(False)
+
+
 def on_cpu() -> bool:
-    return jax.default_backend() == "cpu"
+    """Whether to take the routes that are made for XLA on a CPU."""
+    return not _PLAIN.value and jax.default_backend() == "cpu"
+
+
+def plain_route() -> AbstractContextManager[None]:
+    """Within it, this thread traces the plain operations that an accelerator gets, whatever the device."""
+    return _PLAIN(True)
+
+
+def has_bfloat16() -> bool:
+    """Whether this CPU multiplies bfloat16 itself. Where it does not, or does not say, float32 is the quicker."""
+    return on_cpu() and _lists_bfloat16()
 
 
 @functools.cache
-def has_bfloat16() -> bool:
-    """Whether this CPU multiplies bfloat16 itself. Where it does not, or does not say, float32 is the quicker."""
+def _lists_bfloat16() -> bool:
     try:
-        return on_cpu() and "bf16" in Path("/proc/cpuinfo").read_text("utf-8")
+        return "bf16" in Path("/proc/cpuinfo").read_text("utf-8")
     except OSError:
         return False
 
@@ -48,7 +63,9 @@ def compiler_options(precision: str = "float32", batched: bool = True) -> dict[s
     XLA would also remove the barriers of `materialise` before it fuses, so that pass is turned off.
     One character's loops are too short to be worth waking another thread.
     """
-    products = has_bfloat16() and (precision == "bfloat16" or not batched)
+    if jax.default_backend() != "cpu":
+        return {}
+    products = _lists_bfloat16() and (precision == "bfloat16" or not batched)
     options: dict[str, Any] = {
         "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT" if products else "",
         "xla_disable_hlo_passes": "cse_barrier_expander",
@@ -56,8 +73,6 @@ def compiler_options(precision: str = "float32", batched: bool = True) -> dict[s
     if not batched:
         options["xla_disable_hlo_passes"] += ",cpu-parallel-task-assigner"
         options["xla_cpu_enable_concurrency_optimized_scheduler"] = False
-    if not on_cpu():
-        return {}
     try:
         jax.jit(jax.lax.optimization_barrier).lower(0.0).compile(dict(options))
     except (jax.errors.JaxRuntimeError, ValueError):

@@ -2,49 +2,65 @@
 
 import logging
 import os
+from pathlib import Path
 
-from hccr_jax.data.splits import splits_for
 from hccr_jax.errors import HccrError
 from hccr_jax.locations import locate
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.model_file import save_model
 from hccr_jax.models.shipped import model_path
 from hccr_jax.recognition.loading import Model, load_classifier
-from hccr_jax.training.fitting import class_means
-from hccr_jax.training.notice import notice_for
-from hccr_jax.training.workdir import Workdir
 
 logger = logging.getLogger(__name__)
 
 
-def export(model: Model, output: str | os.PathLike[str], bits: int = 8) -> None:
-    """Writes a shipped model, a workdir or a model file to `output`, whose suffix is .npz or .onnx.
+def export(model: Model, output: str | os.PathLike[str], bits: int = 8, *, with_features: bool = False) -> None:
+    """Writes a model to a file. docs/export.md describes each kind.
 
-    An .npz has weights of 8 or 32 `bits`. ONNX has 32.
+    Args:
+        model: A shipped model, a workdir or a model file.
+        output: The file, whose suffix is .npz or .onnx.
+        bits: Of the weights: 8 or 32. ONNX without features always has 32.
+        with_features: Whether an ONNX graph starts at a pen's raw points, and not at the features.
     """
     path, source = locate(output), model_path(model)
-    if path.suffix.lower() not in (".npz", ".onnx"):
+    if (suffix := path.suffix.lower()) not in (".npz", ".onnx"):
         raise HccrError(f"{output}: the name should end in .npz (this project's format) or .onnx.")
+    if with_features and suffix != ".onnx":
+        raise HccrError(f"{output}: only ONNX is written with features, so the name should end in .onnx.")
     if bits not in (8, 32):
         raise HccrError(f"bits should be 8 or 32, not {bits!r}.")
-    if os.path.realpath(path) in (os.path.realpath(source), os.path.realpath(Workdir(source).model)):
+    if os.path.realpath(path) in (os.path.realpath(source), os.path.realpath(source / "model.npz")):
         raise HccrError(f"{output}: that is the model itself. Choose another name.")
     classifier = load_classifier(model)
     if classifier.class_means is None and source.is_dir():
-        _complete(classifier, Workdir(source))
+        _complete(classifier, source)
     path.parent.mkdir(parents=True, exist_ok=True)
-    if path.suffix.lower() == ".npz":
+    if suffix == ".npz":
         save_model(classifier, path, bits)
         return
     try:
         from hccr_jax.recognition.onnx_graph import save_onnx
+        from hccr_jax.recognition.to_onnx.with_features import save_with_features
     except ModuleNotFoundError as error:
         raise HccrError(f'{output}: writing ONNX needs the onnx package. Install the "onnx" extra.') from error
-    save_onnx(classifier, path)
+    try:
+        if with_features:
+            save_with_features(classifier, path, bits)
+        else:
+            save_onnx(classifier, path)
+    except HccrError as error:
+        raise HccrError(f"{output}: {error}") from error
 
 
-def _complete(classifier: Classifier, workdir: Workdir) -> None:
+def _complete(classifier: Classifier, folder: Path) -> None:
     """An unfinished run has no class means or notice yet, and format 1 had neither. They come from the data."""
+    from hccr_jax.data.splits import splits_for
+    from hccr_jax.training.fitting import class_means  # Nothing else in recognition needs the trainer.
+    from hccr_jax.training.notice import notice_for
+    from hccr_jax.training.workdir import Workdir
+
+    workdir = Workdir(folder)
     config = workdir.config()
     try:
         splits = splits_for(config)

@@ -1,4 +1,7 @@
-"""A network as an ONNX graph, from feature maps to probabilities. The featuriser is not part of it."""
+"""A network as an ONNX graph, from feature maps to probabilities. The featuriser is not part of it.
+
+The notation's networks are written layer by layer, which gives the short graph that other tools know how to convert.
+"""
 
 import json
 from pathlib import Path
@@ -9,36 +12,27 @@ import numpy as np
 from onnx import ModelProto, NodeProto, TensorProto, helper, numpy_helper
 
 from hccr_jax import __version__, atomic
-from hccr_jax.errors import HccrError
+from hccr_jax.models.architecture import Architecture
 from hccr_jax.models.batch_norm import EPSILON
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.network import LDA_CHANGE
 from hccr_jax.models.notation import Convolution, FullyConnected, Linear, MaxPool, SpaceToDepth, StochasticPool
 from hccr_jax.models.sparse_plan import Planner
+from hccr_jax.recognition.to_onnx.classifiers import from_features
 
 _OPSET, _IR_VERSION = 17, 8
 
 
 def save_onnx(classifier: Classifier, path: Path) -> None:
-    if (head := classifier.architecture.classifier) != "softmax":
-        raise HccrError(f"{path}: ONNX is for neural networks, and this model ends in {head}.")
+    content = onnx_model(classifier).SerializeToString()
     with atomic.replacing(path) as file:
-        file.write(onnx_model(classifier).SerializeToString())
+        file.write(content)
 
 
 def onnx_model(classifier: Classifier, logarithms: bool = False) -> ModelProto:
-    architecture, graph = classifier.architecture, _Graph(classifier)
-    operator, output = ("LogSoftmax", "log_probabilities") if logarithms else ("Softmax", "probabilities")
-    graph.nodes.append(helper.make_node(operator, [graph.logits], [output]))
-    ends = {"features": architecture.input_shape, output: (architecture.classes,)}
-    inputs, outputs = ([helper.make_tensor_value_info(x, TensorProto.FLOAT, ["batch", *ends[x]])] for x in ends)
-    model = helper.make_model(
-        helper.make_graph(graph.nodes, "hccr_jax", inputs, outputs, graph.constants),
-        opset_imports=[helper.make_opsetid("", _OPSET)],
-        ir_version=_IR_VERSION,
-        producer_name="hccr_jax",
-        producer_version=__version__,
-    )
+    """From `features` to `probabilities`, or with `logarithms` to `log_probabilities`, for a batch of any size."""
+    architecture = classifier.architecture
+    model = (_layer_by_layer if is_plain_network(classifier) else from_features)(classifier, logarithms)
     description = {
         "layout": "batch, y, x, channels" if len(architecture.input_shape) == 3 else "batch, dimensions",
         "shape": architecture.input_shape,
@@ -51,6 +45,28 @@ def onnx_model(classifier: Classifier, logarithms: bool = False) -> ModelProto:
         model, {"vocabulary": vocabulary, "input": json.dumps(description), "notice": classifier.notice}
     )
     return model
+
+
+def is_plain_network(classifier: Classifier) -> bool:
+    """Whether it is the notation's layers and a softmax, and nothing more. Any other model is traced."""
+    architecture = classifier.architecture
+    plain = isinstance(architecture, Architecture) and architecture.classifier == "softmax"
+    return plain and classifier.variables.keys() <= {"weights", "statistics", "gain", "lda"}
+
+
+def _layer_by_layer(classifier: Classifier, logarithms: bool) -> ModelProto:
+    architecture, graph = classifier.architecture, _Graph(classifier)
+    operator, output = ("LogSoftmax", "log_probabilities") if logarithms else ("Softmax", "probabilities")
+    graph.nodes.append(helper.make_node(operator, [graph.logits], [output]))
+    ends = {"features": architecture.input_shape, output: (architecture.classes,)}
+    inputs, outputs = ([helper.make_tensor_value_info(x, TensorProto.FLOAT, ["batch", *ends[x]])] for x in ends)
+    return helper.make_model(
+        helper.make_graph(graph.nodes, "hccr_jax", inputs, outputs, graph.constants),
+        opset_imports=[helper.make_opsetid("", _OPSET)],
+        ir_version=_IR_VERSION,
+        producer_name="hccr_jax",
+        producer_version=__version__,
+    )
 
 
 class _Graph:
