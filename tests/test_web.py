@@ -1,17 +1,22 @@
 import base64
+import functools
 import http.client
+import http.server
 import json
+import runpy
 import shutil
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
+import numpy as np
 import pytest
 from helpers import ROOT, drawn, image_bytes
 from playwright.sync_api import expect, sync_playwright
 
-from hccr_jax import load_dataset
+from hccr_jax import Recognizer, load_dataset
 from hccr_jax.data import limits
 from hccr_jax.data.templates import template
 from hccr_jax.web.app import create_app
@@ -113,13 +118,13 @@ def write(page, character, pointer="mouse"):
 
 
 @pytest.mark.parametrize(("pointer", "width"), [("mouse", 1100), ("pen", 800), ("touch", 360)])
-def test_writing_undoing_picking_and_downloading(browser, url, pointer, width, tmp_path):
+def test_writing_undoing_picking_and_downloading(browser, url, shipped, pointer, width, tmp_path):
     page = browser.new_page(viewport={"width": width, "height": 740}, has_touch=pointer == "touch")
     asked, errors = [], []
     page.on("request", lambda request: asked.append(request))
     page.on("pageerror", lambda error: errors.append(error))
     page.goto(url)
-    expect(page.locator("#about")).to_have_text("3,755 characters")
+    expect(page.locator("#about")).to_have_text(f"{len(shipped.vocabulary):,} characters")
     first = page.locator("#candidates b").first
     write(page, "天", pointer)
     expect(first).to_have_text("天")
@@ -168,3 +173,100 @@ def test_an_image_and_its_feature_maps(browser, url, event):
     expect(page.locator("#maps canvas")).to_have_count(8)
     page.evaluate(script, [event, list(b"<b>text</b>")])
     expect(page.locator("#status")).to_contain_text("not an image")
+
+
+def limit_pick_and_copy(page):
+    """On a page in simplified Chinese."""
+    first, status = page.locator("#candidates b").first, page.locator("#status")
+    expect(status).to_contain_text("请写一个字")
+    expect(page.locator("#notice")).to_contain_text("仅供研究使用")
+    expect(page.locator("#notice")).to_contain_text("research use only", ignore_case=True)
+    write(page, "国")
+    expect(first).to_have_text("国")
+    page.get_by_label("仅限").fill("围圆固")
+    expect(page.locator("#candidates b")).to_have_count(3)
+    page.get_by_label("繁体").check()
+    expect(page.locator("#candidates button")).to_have_text(["固100%"])
+    page.get_by_label("仅限").fill("围")
+    expect(status).to_have_text("模型不包含所限定的任何字符。")
+    page.get_by_label("简体").check()
+    page.get_by_role("button", name="围").click()
+    page.get_by_role("button", name="复制").click()
+    expect(status).to_have_text("已复制。")
+    assert page.evaluate("navigator.clipboard.readText()") == "围"
+    assert page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
+
+
+def chinese_page(browser):
+    return browser.new_page(locale="zh-CN", permissions=["clipboard-read"], viewport={"width": 360, "height": 740})
+
+
+def test_the_pad_in_chinese_with_limits_and_copying(browser, url):
+    (page := chinese_page(browser)).goto(url)
+    limit_pick_and_copy(page)
+
+
+def test_the_browser_s_preferences_choose_the_language(browser, url):
+    for languages, undo in ((["zh-HK"], "復原"), (["ja", "zh-Hans-HK", "en"], "撤销"), (["de", "en", "zh"], "Undo")):
+        page = browser.new_page()
+        page.add_init_script(f"Object.defineProperty(navigator, 'languages', {{ value: {languages} }})")
+        page.goto(url)
+        expect(page.locator("#undo")).to_have_text(undo)
+        page.close()
+
+
+@pytest.fixture(scope="module")
+def static_site(tmp_path_factory):
+    if not (ROOT / "examples/web/node_modules/onnxruntime-web").exists():
+        pytest.skip("onnxruntime-web is not installed: run npm install in examples/web")
+    runpy.run_path(ROOT / "examples/web/build.py")["build"]("online", folder := tmp_path_factory.mktemp("site"))
+    return folder
+
+
+def test_the_static_page_reads_what_is_drawn_and_loads_nothing_from_outside(browser, static_site):
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=static_site.parent)
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        page, asked, errors = chinese_page(browser), [], []
+        page.on("request", lambda request: asked.append(request.url))
+        page.on("pageerror", lambda error: errors.append(error))
+        page.goto(address := f"http://127.0.0.1:{server.server_port}/{static_site.name}/")
+        expect(page.locator("#about")).to_have_text("3,755 个字符")
+        server.shutdown()
+    limit_pick_and_copy(page)  # With the server gone.
+    assert (errors, [each for each in asked if not each.startswith(address)]) == ([], [])
+
+
+def test_the_module_in_node_answers_as_python_does(static_site):
+    if not (node := shutil.which("node")):
+        pytest.skip("Node.js is not on the PATH")
+    far = [[{"x": 1e9 + x, "y": y - 1e9} for x, y in stroke] for stroke in strokes("永")]
+    good = [(strokes("我"), {}), (far, {"top": 2}), (strokes("国"), {"charset": "Traditional, digits", "top": 3})]
+    good += [([[], *strokes("大")], {"only": "太犬x"})]
+    bad = [([], {}), ([[[0, None]]], {}), (far, {"top": 0}), (far, {"charset": "greek"}), (far, {"charset": "digits"})]
+    script = """
+        import { readFileSync } from "node:fs";
+        import { load } from "./recognizer.js";
+        const { recognize } = await load(process.argv[1]);
+        const answers = JSON.parse(readFileSync(0)).map((call) => recognize(...call).catch((error) => error.message));
+        answers.push(load("package.json").catch((error) => error.message));
+        console.log(JSON.stringify(await Promise.all(answers)));
+    """
+    command = [node, "--input-type=module", "--eval", script, static_site / "model.onnx"]
+    given = json.dumps(good + bad).encode()
+    answers = json.loads(subprocess.check_output(command, input=given, cwd=ROOT / "examples/web"))
+    online = Recognizer.load("online")
+    for (ink, options), found in zip(good, answers, strict=False):
+        texts, scores = zip(*online.recognize(ink, **options), strict=True)
+        assert tuple(each["text"] for each in found) == texts
+        np.testing.assert_allclose([each["score"] for each in found], scores, atol=1e-3)
+    causes = [
+        "no strokes",
+        "finite",
+        "top should",
+        'no charset "greek"',
+        "None of the model's",
+        "package.json: it is not",
+    ]
+    for cause, message in zip(causes, answers[len(good) :], strict=True):
+        assert cause in message

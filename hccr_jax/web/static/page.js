@@ -1,18 +1,16 @@
 // Joins the pad to the server. The picked samples stay in this browser, and go along with each request.
 
-import { Pad } from "./pad.js";
+import { words } from "./language.js";
+import { Panel, byId, element } from "./panel.js";
 
 const STORAGE_KEY = "hccr_jax.samples.v1";
 const EXAMPLE_BYTES = 1.5e6;
 const PHOTO_SIDE = 2048;
 
-const byId = (id) => document.getElementById(id);
-const element = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
-
-const pad = new Pad(byId("pad"), recognize);
+const panel = new Panel({ recognize, shown, picked });
+const { pad } = panel;
 let model = { adapts: false, reads: ["ink"] };
 let samples = stored();
-let latest = 0;
 
 function stored() {
   try {
@@ -29,7 +27,7 @@ function store(changed) {
   try {
     localStorage.setItem(STORAGE_KEY, JSON.stringify(samples));
   } catch {
-    byId("learnt").textContent += " The browser cannot store them: download them before you leave.";
+    byId("learnt").textContent += ` ${words("notStored")}`;
   }
 }
 
@@ -46,60 +44,32 @@ function examples() {
   return chosen;
 }
 
-function say(message, isError = false) {
-  byId("status").textContent = message;
-  byId("status").classList.toggle("error", isError);
-}
-
 function showControls() {
-  byId("undo").disabled = byId("clear").disabled = !pad.strokes.length && !pad.image;
   byId("download").disabled = !samples.length && !pad.strokes.length;
   byId("forget").disabled = !samples.length;
   byId("open").disabled = !model.reads.includes("images");
   byId("learnt").textContent = samples.length
-    ? `${samples.length} sample(s) kept in this browser; adapting to ${examples().length}.`
-    : `Picking a candidate keeps the sample in this browser${model.adapts ? ", and adapts to your hand" : ""}.`;
+    ? words("kept", samples.length, examples().length)
+    : words(model.adapts ? "willAdapt" : "willKeep");
 }
 
 async function call(route, body) {
   const post = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
   const response = await fetch(`api/${route}`, body && post).catch(() => {
-    throw new Error("The server does not answer. Is hccr serve still running?");
+    throw new Error(words("noServer"));
   });
-  const answer = await response.json().catch(() => ({ error: `The server refused (status ${response.status}).` }));
+  const answer = await response.json().catch(() => ({ error: words("refused", response.status) }));
   if (!response.ok) throw new Error(answer.error);
   return answer;
 }
 
-async function recognize() {
-  const mine = ++latest;
-  showControls();
-  if (!pad.strokes.length && !pad.image) {
-    show({ candidates: [] });
-    return say(model.reads.includes("images") ? "Write a character, or drop or paste an image." : "Write a character.");
-  }
-  const character = pad.image ? { image: pad.image.url } : { strokes: pad.strokes, examples: examples() };
-  try {
-    const answer = await call("recognize", { ...character, maps: byId("show-maps").open });
-    if (mine !== latest) return; // A later stroke has overtaken it.
-    show(answer);
-    say("Pick the one you meant.");
-  } catch (error) {
-    if (mine !== latest) return;
-    show({ candidates: [] });
-    say(error.message, true);
-  }
+function recognize({ image, strokes }, limits) {
+  const character = image ? { image: image.url } : { strokes, examples: examples() };
+  return call("recognize", { ...character, ...limits, maps: byId("show-maps").open });
 }
 
-function show({ candidates, maps }) {
-  byId("candidates").replaceChildren(
-    ...candidates.map(({ text, score }) => {
-      const button = element("button");
-      button.append(element("b", text), element("small", score < 0.005 ? "<1%" : `${Math.round(100 * score)}%`));
-      button.addEventListener("click", () => pick(text));
-      return button;
-    }),
-  );
+function shown({ maps }) {
+  showControls();
   byId("maps").replaceChildren(...(maps?.channels ?? []).map((channel) => mapCanvas(channel, maps.side)));
 }
 
@@ -111,10 +81,7 @@ function mapCanvas(channel, side) {
   return canvas;
 }
 
-function pick(label) {
-  const { strokes } = pad;
-  byId("text").value += label;
-  pad.clear();
+function picked(label, strokes) {
   if (strokes.length) store([...samples, { label, strokes, model: model.id }]);
 }
 
@@ -131,7 +98,7 @@ async function openImage(file) {
   }
   const reader = new FileReader();
   reader.addEventListener("load", () => pad.show(reader.result, picture));
-  reader.addEventListener("error", () => say(`${file.name} cannot be read.`, true));
+  reader.addEventListener("error", () => panel.say(words("unreadable", file.name), true));
   reader.readAsDataURL(file);
 }
 
@@ -143,15 +110,13 @@ function download() {
   setTimeout(() => URL.revokeObjectURL(href), 10_000);
 }
 
-byId("undo").addEventListener("click", () => pad.undo());
-byId("clear").addEventListener("click", () => pad.clear());
 byId("open").addEventListener("click", () => byId("file").click());
 byId("download").addEventListener("click", download);
-byId("show-maps").addEventListener("toggle", recognize);
+byId("show-maps").addEventListener("toggle", () => panel.refresh());
 byId("forget").addEventListener("click", () => {
-  if (!confirm(`Delete the ${samples.length} sample(s) kept in this browser?`)) return;
+  if (!confirm(words("confirmForget", samples.length))) return;
   store([]);
-  recognize();
+  panel.refresh();
 });
 byId("file").addEventListener("change", async ({ target }) => {
   await openImage(target.files[0]);
@@ -169,17 +134,10 @@ for (const name of ["dragover", "dragleave", "drop"]) {
     if (name === "drop") openImage(event.dataTransfer.files[0]);
   });
 }
-addEventListener("keydown", (event) => {
-  if (event.target === byId("text")) return;
-  if (event.key === "Escape") pad.clear();
-  if (event.key === "z" && (event.ctrlKey || event.metaKey)) pad.undo();
-});
 
 try {
   model = await call("model");
-  byId("about").textContent = `${model.classes.toLocaleString("en")} characters`;
-  byId("notice").textContent = model.notice;
-  recognize();
+  panel.start(model);
 } catch (error) {
-  say(error.message, true);
+  panel.say(error.message, true);
 }
