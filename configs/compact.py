@@ -21,7 +21,7 @@ WIDE = {
     "distortion.degrees": (0.2, 0.2, 0.1),
     "distortion.drift": 0.1,
     "optimiser.learning_rate": 3e-3,
-    "sampler.kind": "dropsample",
+    "sampler.kind": "spaced",
     "train.epochs": 3.4,
 }
 PLAIN = {key: DEFAULTS[key] for key in (*WIDE, "train.revised")}

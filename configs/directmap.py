@@ -9,11 +9,12 @@ docs/results.md has what was measured here. `hccr evaluate --adapt` is its adapt
 
 from ml_collections import ConfigDict
 
-from hccr_jax.config.overrides import Overrides, with_presets
+from hccr_jax.config.defaults import DIRECT_MAP, DIRECT_MAP_OF
+from hccr_jax.config.overrides import Overrides, flatten, with_presets
 
 PRESETS: dict[str, Overrides] = {
-    "online": {"features.kind": "directions", "features.normalisation": "bimoment", "features.imaginary": True},
-    "offline": {"features.kind": "gradients", "features.normalisation": "ldpi", "features.imaginary": False},
+    "online": flatten(DIRECT_MAP_OF["ink"], "features."),
+    "offline": flatten(DIRECT_MAP_OF["images"], "features."),
     "paper": {
         "model.initialisation": "gaussian",
         "distortion.degrees": (0.0,),
@@ -34,10 +35,7 @@ PRESETS: dict[str, Overrides] = {
 
 BASE = {
     **PRESETS["online"],
-    "features.size": 30,
-    "features.grid": 32,
-    "features.points": 160,
-    "features.samples": 384,
+    **flatten(DIRECT_MAP, "features."),
     "model.layers": "50C3P-100C3P-MP2-D0.1-150C3P-D0.1-200C3P-MP2-D0.2-250C3P-D0.2-300C3P-MP2-D0.3-"
     "350C3P-D0.3-400C3P-MP2-D0.4-900FC-D0.5-200FC",
     "model.leak": 1 / 3,

@@ -14,7 +14,7 @@ PRESETS: dict[str, Overrides] = {
     "templates": {"data.synthetic.classes": 3755, "data.synthetic.train_writers": 100},
     "further": {
         "model.start_from": "online",
-        "sampler.kind": "dropsample",
+        "sampler.kind": "spaced",
         "distortion.degrees": (0.2, 0.1),
         "distortion.switch_at": (0.65,),
         "distortion.drift": 0.12,

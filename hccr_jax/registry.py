@@ -4,15 +4,17 @@ Workdirs and model files store only names. A part exists once the code that regi
 imported because a file names it.
 """
 
+import contextlib
 import dataclasses
 import functools
 import importlib
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 from hccr_jax.errors import HccrError, suggestion
+from hccr_jax.plugins import describe_failure
 
 Registered = TypeVar("Registered", bound=Callable[..., Any])
 
@@ -43,6 +45,7 @@ class Part:
     """A registered class or function, with the options of `register`. Hashable, so `jit` notices a replaced part."""
 
     function: Callable[..., Any]
+    title: str = "The part"  # For messages.
     reads: str = "ink"
     shape: Callable[..., tuple[int, ...]] | None = None
     draws: str = "quota"
@@ -50,7 +53,18 @@ class Part:
 
     def __call__(self, *arguments: Any, **offered: Any) -> Any:
         """Calls the function with the `arguments`, and with those of the `offered` keywords that it names."""
-        return self.function(*arguments, **{name: value for name, value in offered.items() if self.takes(name)})
+        with self.blamed():
+            return self.function(*arguments, **{name: value for name, value in offered.items() if self.takes(name)})
+
+    @contextlib.contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Turns an error in the part's code into one message that names the part and the line."""
+        try:
+            yield
+        except (HccrError, MemoryError):
+            raise
+        except Exception as error:
+            raise HccrError(f"{self.title} failed with {describe_failure(error)}") from error
 
     def takes(self, keyword: str) -> bool:
         return keyword in self._parameters
@@ -101,7 +115,7 @@ def register(kind: str, name: str, **options: Any) -> Callable[[Registered], Reg
             raise HccrError(f"The {kind} {name!r} should be a class or a function, not {function!r}.")
         if name in BUILT_IN[kind] and getattr(function, "__module__", "") != f"hccr_jax.{BUILT_IN[kind][name]}":
             raise HccrError(f"{name!r} is a built-in {kind}. Register yours under another name.")
-        _PARTS[kind][name] = Part(function, **options)
+        _PARTS[kind][name] = Part(function, f"The {kind} {name!r}", **options)
         return function
 
     return decorate

@@ -26,8 +26,8 @@ from hccr_jax.data.templates import template
 from hccr_jax.locations import locate
 from hccr_jax.models.classifier import Classifier, planner_for
 from hccr_jax.models.model_file import load_arrays
-from hccr_jax.sampling.source import Batch
 from hccr_jax.training.checkpoints import read_item, saved_steps
+from hccr_jax.training.input_pipeline import Batch
 from hccr_jax.training.metrics import read_metrics
 from hccr_jax.training.step import Recipe, initial_state, train_step
 

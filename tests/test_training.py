@@ -17,8 +17,8 @@ from helpers import ROOT, contents, tiny_command, tiny_config, unfinished_copy, 
 from hccr_jax import HccrError, Recognizer, load_config, train
 from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.models.classifier import Classifier
-from hccr_jax.sampling.source import Batch
 from hccr_jax.training.checkpoints import read_item, saved_steps
+from hccr_jax.training.input_pipeline import Batch
 from hccr_jax.training.learner import Learner, compile_featuriser
 from hccr_jax.training.metrics import read_metrics
 from hccr_jax.training.plateau import Plateau, PlateauState

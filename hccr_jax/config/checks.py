@@ -1,15 +1,19 @@
 """The values that each setting may take."""
 
 import math
+from collections.abc import Collection
 
 from ml_collections import ConfigDict
 
 from hccr_jax import registry
 from hccr_jax.config.defaults import default_config
+from hccr_jax.config.options import OPTIONS
 from hccr_jax.config.overrides import flatten, override
 from hccr_jax.errors import HccrError, suggestion
 
-# The kinds of sample that each kind of feature is made from.
+SCORING_PARTS = ("model", "features")
+
+# The kinds of sample that each built-in kind of feature is made from.
 KINDS_READ = {
     "signature": ("ink",),
     "directions": ("ink",),
@@ -30,19 +34,15 @@ def kinds_read(features: str) -> tuple[str, ...]:
 _CHOICES = {
     "data.layout": ("auto", "points", "columns"),
     "data.holdout": ("writers", "samples"),
-    "features.kind": tuple(KINDS_READ),
     "features.gray": ("none", "linear", "nonlinear"),
     "model.initialisation": ("he", "gaussian"),
     "model.precision": ("float32", "bfloat16"),
-    "train.loss": ("cross_entropy", "mse"),
     "features.normalisation": ("box", "ldpi", "bimoment", "density"),
     "model.classifier": ("softmax", "prototypes", "mqdf"),
     "model.activation": ("relu", "sigmoid"),
     "distortion.schedule": ("fixed", "plateau"),
     "model.execution": ("auto", "sparse", "dense"),
-    "optimiser.kind": ("adamw", "momentum", "nesterov", "muon"),
     "optimiser.schedule": ("cosine", "linear", "exponential", "halve_then_exponential", "plateau"),
-    "sampler.kind": ("uniform", "ds1", "ds2", "dropsample"),
 }
 
 # Ends included. Any other number may be 0 or more.
@@ -114,10 +114,16 @@ _POSITIVE = (
 )
 
 
-def checked(config: ConfigDict | dict) -> ConfigDict:
-    """A copy with every key known, typed and in range. Keys that it lacks take their defaults."""
-    config = override(default_config(), flatten(config))
-    for key, value in flatten(config).items():
+def checked(config: ConfigDict | dict, parts: Collection[str] = tuple(registry.CHOSEN_BY)) -> ConfigDict:
+    """A copy with every key known, typed and in range. Keys that it lacks take their defaults.
+
+    The kinds of part in `parts` must be registered. Scoring needs only `SCORING_PARTS`.
+    """
+    config = override(default_config(), config if isinstance(config, dict) else config.to_dict())
+    settings = {key: value for key, value in flatten(config).items() if not key.startswith(OPTIONS)}
+    for kind in parts:
+        registry.check_registered(kind, settings[registry.CHOSEN_BY[kind]])
+    for key, value in settings.items():
         if key in _CHOICES and value not in _CHOICES[key]:
             raise HccrError(f"{key} cannot be {value!r}. {suggestion(value, _CHOICES[key])}")
         if not isinstance(value, str):
@@ -141,8 +147,8 @@ def _check_number(key: str, number: float) -> None:
 
 def _relations(config: ConfigDict) -> list[tuple[bool, str]]:
     features, distortion = config.features, config.distortion
-    model, images = config.model, "images" in KINDS_READ[features.kind]
-    moves = len(distortion.degrees) - 1
+    model, images = config.model, "images" in kinds_read(features.kind)
+    moves, notation = len(distortion.degrees) - 1, model.name == "notation"
     return [
         (config.data.classes != 1, "data.classes should be 0 (all) or at least 2."),
         (config.train.steps or config.train.epochs, "train.steps or train.epochs should be more than 0."),
@@ -154,7 +160,7 @@ def _relations(config: ConfigDict) -> list[tuple[bool, str]]:
             "model.features_from needs model.classifier prototypes or mqdf.",
         ),
         (features.kind != "pixels" or features.normalisation == "box", "Pixels take only features.normalisation=box."),
-        (images or not distortion.elastic, "distortion.elastic needs features.kind pixels or gradients."),
+        (images or not distortion.elastic, "distortion.elastic needs features of images, such as pixels or gradients."),
         (model.start_from or not model.frozen, "model.frozen needs model.start_from."),
         (
             not model.start_from or (model.classifier == "softmax" and not config.rbm.epochs),
@@ -164,6 +170,11 @@ def _relations(config: ConfigDict) -> list[tuple[bool, str]]:
             config.train.loss != "mse" or not config.train.label_smoothing,
             "train.loss=mse needs train.label_smoothing=0.",
         ),
+        (
+            notation or not (model.lda or model.classifier != "softmax"),
+            "model.lda and a model.classifier other than softmax need model.name=notation.",
+        ),
+        (not (notation and len(model.options)), "model.options is for a registered model: set model.name too."),
         (moves >= 0, "distortion.degrees needs at least one degree. For no distortion, give 0."),
         (
             distortion.schedule != "fixed" or len(distortion.switch_at) >= moves,

@@ -27,6 +27,7 @@ _DATA = {
 _FEATURES = {
     # For ink, `signature` (sparse maps along the pen's path) or `directions` (dense maps of 8 directions).
     # For images and for ink drawn as images, `gradients` (8 directions too) or `pixels`. For .mpf files, `vectors`.
+    # Or a registered featuriser.
     "kind": "signature",
     "normalisation": "box",  # box, ldpi, bimoment or density.
     "strip_strength": 0.5,  # w0 of the pseudo-2D normalisations, ldpi and bimoment. 0 makes them one-dimensional.
@@ -72,17 +73,20 @@ _DISTORTION = {
 }
 
 _MODEL = {
+    "name": "notation",  # The network that `layers` spells out, or a registered module,
+    "options": {},  # with these keyword arguments. The only section that takes any key.
+    "start_from": "",  # A shipped model, workdir or model file whose weights training starts from. Classes may differ.
+    "frozen": False,  # Train only the output layer.
+    "precision": "float32",  # Of a training step's products: float32 or bfloat16. Weights stay float32.
+    # For `notation`:
     "layers": "",  # In the notation of `models/notation.py`. The output layer is added, sized by the data.
     "lda": 0,  # If not 0, LDA first reduces the features to this many dimensions.
     "tune_lda": False,  # Let the network's training also change that projection.
     "classifier": "softmax",  # softmax, or one fitted to the last layer's values: prototypes or mqdf.
     "features_from": "",  # A workdir or model file whose LDA and layers are reused. Only the classifier is then fitted.
-    "start_from": "",  # A shipped model, workdir or model file whose weights training starts from. Classes may differ.
-    "frozen": False,  # Train only the output layer.
     "initialisation": "he",  # he, or gaussian: directMap's N(0, 0.01^2), with the input rescaled to suit.
     "edge_operators": False,  # Start the first eight masks as edge operators.
     "batch_norm": False,  # After every hidden layer.
-    "precision": "float32",  # Of a training step's products: float32 or bfloat16. Weights stay float32.
     "input_noise": 0.0,  # The deviation of Gaussian noise added in training to the dense input, after any LDA.
     "activation": "relu",  # relu or sigmoid.
     "leak": 0.0,  # ReLU's slope below zero.
@@ -120,12 +124,13 @@ _RBM = {
 }
 
 _OPTIMISER = {
-    "kind": "adamw",  # adamw, momentum, nesterov, or muon: Muon for hidden kernels and AdamW for the rest.
+    "kind": "adamw",  # adamw, momentum, nesterov, muon (for hidden kernels; AdamW for the rest), or a registered one.
     "learning_rate": 2e-3,
+    # The next four are for the built-in kinds. A registered optimiser gets only the schedule.
     "momentum": 0.9,  # Also Adam's beta 1.
     "weight_decay": 0.05,  # On kernels only. Decoupled for adamw and muon, else an L2 penalty.
     "clip_norm": 1.0,  # Of the whole gradient. 0: no clipping.
-    "centre": True,  # Keep each unit's gradient and update at mean zero. Deep ReLU nets then start learning sooner.
+    "centre": True,  # For `notation`: keep each unit's gradient and update at mean zero, so deep nets start sooner.
     "unit_norm": False,  # After each update, scale each unit's incoming weights to length 1.
     "schedule": "cosine",  # cosine, linear, exponential, halve_then_exponential or plateau.
     "warmup": 0.1,  # cosine and linear: the fraction of the run spent rising to the learning rate.
@@ -143,15 +148,15 @@ _PLATEAU = {
 }
 
 _SAMPLER = {
-    "kind": "uniform",  # uniform (shuffled epochs), ds1, ds2 or dropsample.
+    "kind": "uniform",  # uniform (shuffled epochs), ds1, ds2, spaced (or its alias, dropsample), or a registered rule.
     "delta": 0.2,  # Delta in Eqs. 8 and 9: the predicted class's least lead over the label of a noisy sample.
     "confident": 0.99,  # T2 in Eqs. 8 and 9.
     "lag": 2,  # Batches drawn ahead of their feedback, so that the host need not wait for the device.
-    # For `dropsample`:
+    # For `spaced`:
     "spaced": True,  # Spaced repetition, in rounds. False: `ds1` with the floor.
     "floor": 0.05,  # The least quota,
     "known_floor": 0.2,  # and the least of a sample that is not noisy.
-    "memory": 0.5,  # Such a sample keeps at least this share of its quota at each showing after its first.
+    "memory": 0.5,  # Such a sample keeps at least this share of its quota at each draw after its first.
     "near_chance": 40.0,  # A noisy label loses at odds over 2 + classes / this. 0: over the root of the class count.
     "trust": 1.0,  # It also trails by at least delta ** (1 + trust * the batch's accuracy).
     # For `ds1` and `ds2`:
@@ -166,7 +171,7 @@ _TRAIN = {
     "epochs": 5.0,  # One epoch is as many samples as the training set holds.
     "steps": 0,  # If not 0, it wins over epochs.
     "batch_size": 96,  # Over all devices.
-    "loss": "cross_entropy",  # cross_entropy, or mse on tanh outputs.
+    "loss": "cross_entropy",  # cross_entropy, mse on tanh outputs, or a registered loss.
     "amplification": 1.0,  # mse: the true class's weight at the start. It falls linearly to 1.
     "label_smoothing": 0.0,  # The share of each target that is spread evenly over all classes.
     "checkpoint_every": 200,  # Steps.
@@ -177,6 +182,13 @@ _TRAIN = {
     "mean_samples": 16,  # Training samples of each class behind the class means, which adaptation needs.
     # Settings, joined by commas, that this config has changed since a release. Runs from before keep their own values.
     "revised": "",
+}
+
+# The features of the directMap paper, by what they are made from. Its config and `direct_map` share them.
+DIRECT_MAP = {"size": 30, "grid": 32, "points": 160, "samples": 384}
+DIRECT_MAP_OF = {
+    "ink": {"kind": "directions", "normalisation": "bimoment", "imaginary": True},
+    "images": {"kind": "gradients", "normalisation": "ldpi", "imaginary": False},
 }
 
 # What a run that began before these settings existed had in their place.
@@ -199,7 +211,9 @@ def default_config() -> ConfigDict:
         "sampler": _SAMPLER,
         "train": _TRAIN,
     }
-    return ConfigDict(sections).lock()
+    config = ConfigDict(sections).lock()
+    config.model.options.unlock()
+    return config
 
 
 DEFAULTS = FrozenConfigDict(default_config())

@@ -8,6 +8,7 @@ from ml_collections import ConfigDict
 
 from hccr_jax.config.overrides import Overrides, override
 from hccr_jax.errors import HccrError, suggestion
+from hccr_jax.plugins import describe_failure
 
 _PACKAGE = Path(__file__).parent.parent
 
@@ -28,7 +29,7 @@ def load_config(spec: str | os.PathLike[str], overrides: Overrides | None = None
     except HccrError as error:
         raise HccrError(f"{name}: {error}") from error
     except Exception as error:  # A config file is the user's own program, and may fail in any way.
-        raise HccrError(f"{name}: {type(error).__name__}: {error}") from error
+        raise HccrError(f"{name}: {describe_failure(error)}") from error
     if not isinstance(config, ConfigDict):
         raise HccrError(f"{name}: get_config should return a ConfigDict, not {type(config).__name__}.")
     return override(config, overrides or {})

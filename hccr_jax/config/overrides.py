@@ -4,12 +4,13 @@ import copy
 import math
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ml_collections import ConfigDict
 
 from hccr_jax.config.defaults import default_config
+from hccr_jax.config.options import OPTIONS, with_option
 from hccr_jax.errors import HccrError, suggestion
 
 Overrides = Mapping[str, Any]
@@ -36,7 +37,10 @@ def override(config: ConfigDict, overrides: Overrides) -> ConfigDict:
     """A changed copy. A value may be text, as on the command line: it is read as its setting's type."""
     config = copy.deepcopy(config)
     known = flatten(config)
-    for key, value in flatten(overrides).items():
+    for key, value in _settings(overrides):
+        if key == OPTIONS or key.startswith(f"{OPTIONS}."):
+            config.model.options = ConfigDict(with_option(config.model.options.to_dict(), key, value))
+            continue
         if key not in known:
             raise HccrError(f"There is no setting {key}. {suggestion(key, _neighbours(key, known))}")
         kind = type(known[key])
@@ -60,6 +64,21 @@ def with_presets(base: Overrides, presets: Mapping[str, Overrides], chosen: str)
             raise HccrError(f"There is no preset {name}. {suggestion(name, presets)}")
         config = override(config, presets[name])
     return config
+
+
+def canonical(config: ConfigDict) -> dict[str, Any]:
+    """The flat settings, with an alias spelt as it was first stored, so that equal runs compare equal."""
+    flat = flatten(config)
+    return flat | {"sampler.kind": "dropsample"} if flat["sampler.kind"] == "spaced" else flat
+
+
+def _settings(overrides: ConfigDict | Overrides, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """As `flatten`, but the model's options stay whole."""
+    for key, value in overrides.items():
+        if isinstance(value, ConfigDict | Mapping) and prefix + key != OPTIONS:
+            yield from _settings(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
 
 
 def _neighbours(key: str, known: Overrides) -> list[str]:

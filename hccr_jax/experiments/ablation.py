@@ -12,6 +12,7 @@ from ml_collections import ConfigDict
 from hccr_jax.config.checks import checked
 from hccr_jax.config.loading import load_config, split_spec
 from hccr_jax.config.overrides import Overrides, override
+from hccr_jax.data.dataset import Dataset
 from hccr_jax.errors import DivergedError, HccrError
 from hccr_jax.experiments.comparison import Variant, compare
 from hccr_jax.experiments.plots import plot_column, plot_metric
@@ -33,6 +34,8 @@ def ablate(
     seeds: Iterable[int] = SEEDS,
     overrides: Overrides | None = None,
     target: float | None = None,
+    train_data: Dataset | None = None,
+    test_data: Dataset | None = None,
 ) -> Results:
     """Trains every combination in the grid with every seed. The same call again skips the finished runs.
 
@@ -44,6 +47,8 @@ def ablate(
         seeds: The seeds to run each combination with.
         overrides: Settings that all runs share.
         target: The accuracy whose time is measured. By default, the baseline's best.
+        train_data: A data set to use in place of `data.train`.
+        test_data: Likewise for `data.test`.
     """
     if not grid or "seed" in grid:
         raise HccrError("The grid needs at least one setting to vary, other than the seed.")
@@ -57,13 +62,14 @@ def ablate(
         base = _with_preset(config, settings.pop("preset", ""))
         variants.append(Variant(name, override(base, {**(overrides or {}), **settings})))
     folder = locate(workdir)
-    results = run_variants("Ablation", variants, folder, seeds, target)
+    given = {name: own for name, own in (("train_data", train_data), ("test_data", test_data)) if own is not None}
+    results = run_variants("Ablation", variants, folder, seeds, target, **given)
     results.write(folder)
     return results
 
 
 def run_variants(
-    title: str, variants: Sequence[Variant], folder: Path, seeds: Iterable[int], target: float | None
+    title: str, variants: Sequence[Variant], folder: Path, seeds: Iterable[int], target: float | None, **data: Dataset
 ) -> Results:
     seeds = list(dict.fromkeys(seeds))
     if not seeds:
@@ -77,7 +83,7 @@ def run_variants(
     for number, (name, config) in enumerate(jobs, 1):
         logger.info("Run %d of %d: %s, seed %d", number, len(jobs), name, config.seed)
         try:
-            runs[name].append(finished_run(config, folder))
+            runs[name].append(finished_run(config, folder, **data))
         except DivergedError as error:
             logger.warning("%s", error)
             notes.append(
@@ -96,7 +102,7 @@ def run_variants(
 def _checked_early(config: ConfigDict) -> ConfigDict:
     """So that a mistake in the last variant is not found only after all the others have been trained."""
     config = checked(config)
-    architecture_for(config)
+    architecture_for(config, config.data.classes or 2)
     return config
 
 

@@ -13,7 +13,7 @@ from hccr_jax.errors import HccrError
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.progress import with_progress
 from hccr_jax.recognition.loading import load_classifier
-from hccr_jax.sampling.source import Batch
+from hccr_jax.training.input_pipeline import Batch
 from hccr_jax.training.learner import Learner
 from hccr_jax.training.workdir import Workdir
 

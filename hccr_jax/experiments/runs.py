@@ -12,7 +12,8 @@ from ml_collections import ConfigDict
 
 from hccr_jax import atomic
 from hccr_jax.config.defaults import default_config
-from hccr_jax.config.overrides import flatten
+from hccr_jax.config.overrides import canonical, flatten
+from hccr_jax.data.dataset import Dataset
 from hccr_jax.models.model_file import load_arrays
 from hccr_jax.training.curves import series
 from hccr_jax.training.metrics import Record, read_metrics
@@ -47,16 +48,16 @@ class Run:
 
 def run_path(config: ConfigDict, folder: Path) -> Path:
     defaults = flatten(default_config())
-    changed = {key: value for key, value in flatten(config).items() if value != defaults[key]}
+    changed = {key: value for key, value in canonical(config).items() if key not in defaults or value != defaults[key]}
     settings = {key: value for key, value in changed.items() if key not in ("seed", *BOOKKEEPING_KEYS)}
     digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:10]
     return folder / "runs" / f"{digest}-seed{config.seed}"
 
 
-def finished_run(config: ConfigDict, folder: Path) -> Run:
-    """Trains, resumes or just reads the run of this config."""
+def finished_run(config: ConfigDict, folder: Path, **data: Dataset) -> Run:
+    """Trains, resumes or just reads the run of this config. `data` is passed on to `train`."""
     workdir = Workdir(run_path(config, folder))
-    summary = train(config, workdir.path)
+    summary = train(config, workdir.path, **data)
     right = load_arrays(workdir.ranks)["ranks"] == 0
     fingerprint = atomic.read_json(workdir.data_file)["test_fingerprint"]
     return Run(workdir.path, config.seed, summary, read_metrics(workdir.metrics), right, fingerprint)

@@ -57,17 +57,20 @@ class Suspects:
         save_figure(self.contact_sheet(), folder / "suspects.png")
 
 
-def find_suspects(workdir: str | os.PathLike[str]) -> Suspects:
+def find_suspects(
+    workdir: str | os.PathLike[str], train_data: Dataset | None = None, test_data: Dataset | None = None
+) -> Suspects:
     """The samples that the model, shown them undistorted, clearly reads as another class. Lowest quotas come first.
 
-    Those that were well recognised when last drawn are not shown to it again.
+    Those that were well recognised when last drawn are not shown to it again. A run that was given its data in
+    Python needs the same data here.
     """
     folder = Workdir(workdir)
     config = folder.config()
     if not (steps := saved_steps(folder.checkpoints)):
         raise HccrError(f"{folder.path}: there is no checkpoint, so there are no quotas to read.")
     sampler = read_item(folder.checkpoints / str(steps[-1]), "sampler")
-    splits = splits_for(config)
+    splits = splits_for(config, train_data, test_data)
     folder.check(config, splits)
     train, classifier = splits.train, load_classifier(workdir)
 

@@ -5,14 +5,15 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray, UInt8
 
 from hccr_jax.data.dataset import Inputs, Pictures
 from hccr_jax.data.ink import CANVAS
+from hccr_jax.errors import HccrError
 from hccr_jax.features.distort import Scalar
 from hccr_jax.features.gradients import Field
 from hccr_jax.features.image_maps import image_maps
-from hccr_jax.features.ink_maps import direction_maps, signature_maps
 from hccr_jax.features.maps import SparseMaps
 from hccr_jax.features.settings import Settings
 from hccr_jax.features.variation import Variation
@@ -22,13 +23,33 @@ Features = SparseMaps | Float[Array, "*batch grid grid channels"]
 
 
 class Featuriser(Settings):
+    """The registered function `kind`, applied to a batch with the config's distortions."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return _traced_shape(self) if self.part.shape is None else super().shape
+
     @functools.partial(jax.jit, static_argnums=0)
     def __call__(self, batch: Inputs, degree: Scalar = 0.0, key: PRNGKeyArray | None = None) -> Features:
         """Featurises a `Dataset.batch`. With a key each character is distorted, as in training."""
-        if self.kind == "vectors":
-            return jnp.asarray(batch, jnp.float32) / 255
+        features = self._batch(batch, degree, key)
+        if not isinstance(features, SparseMaps) and (shape := features.shape[1:]) != self.shape:
+            cause = ", since distortion.split doubles the points" if self.split and key is not None else ""
+            raise HccrError(f"{self.part.title} should always give the shape {self.shape}, but gave {shape}{cause}.")
+        return features
+
+    def _batch(self, batch: Inputs, degree: Scalar, key: PRNGKeyArray | None) -> Features:
+        if self.part.reads == "vectors":
+            return jax.vmap(lambda row: self._checked(self.part(row, settings=self)))(
+                jnp.asarray(batch, jnp.float32) / 255
+            )
         keys = None if key is None else jax.random.split(key, len(jax.tree.leaves(batch)[0]))
         images, rows = batch if isinstance(batch, Pictures) else (None, batch)
+        if rows is not None and (rows.ndim != 3 or rows.shape[2] != 3):
+            raise HccrError(
+                f"A featuriser takes a batch of ink as batch x points x 3 (x, y, opens), not {rows.shape}. "
+                "For one character's strokes, see hccr_jax.features.signature_maps and direct_map."
+            )
         field = None
         if key is not None and self.elastic:
             side = self.grid if self.kind == "pixels" else CANVAS
@@ -46,11 +67,25 @@ class Featuriser(Settings):
     ) -> Features:
         variation = Variation(self, degree, key)
         ink = None if rows is None else variation.written(rows)
-        if ink is None or "images" in self.kinds:
-            return image_maps(self, image, ink, variation, field)
-        if self.kind == "directions":
-            return direction_maps(self, variation.distort(ink))
-        return signature_maps(self, ink, variation)
+        if ink is None or self.part.reads == "images":
+            return self._checked(image_maps(self, image, ink, variation, field))
+        ink = ink if self.part.takes("variation") else variation.distort(ink)
+        return self._checked(self.part(ink, settings=self, variation=variation))
+
+    def _checked(self, features: object) -> Features:
+        if isinstance(features, SparseMaps):
+            return features
+        if not isinstance(features, jax.Array | np.ndarray) or not features.ndim:
+            found = "one number" if hasattr(features, "ndim") else f"a {type(features).__name__}"
+            raise HccrError(f"{self.part.title} should give an array for one character, not {found}.")
+        return jnp.asarray(features, jnp.float32)
+
+
+@functools.cache
+def _traced_shape(featuriser: Featuriser) -> tuple[int, ...]:
+    sample = (1, featuriser.dimensions) if featuriser.part.reads == "vectors" else (1, featuriser.points, 3)
+    batch = jax.ShapeDtypeStruct(sample, jnp.float32)
+    return jax.eval_shape(lambda batch: densify(featuriser._batch(batch, 0.0, None)), batch).shape[1:]
 
 
 def densify(features: Features) -> Float[Array, "batch *shape"]:

@@ -12,6 +12,24 @@ from hccr_jax.features.variation import Variation
 from hccr_jax.features.warp import resize, warp
 
 
+def character_picture(
+    settings: Settings,
+    image: UInt8[Array, "canvas canvas"] | None,
+    ink: Ink | None,
+    variation: Variation,
+    field: Field | None,
+) -> Picture:
+    """The image, or the ink drawn as one, with 0 for paper and distorted in training.
+
+    Given both, a blank image stands for the ink. `field` is the batch's elastic distortion.
+    """
+    pixels = settings.kind == "pixels"
+    # Distorting ink is cheaper and sharper than warping its picture, but does not serve everywhere.
+    if ink is None or image is not None or pixels or field is not None:
+        return _warped(settings, _picture(settings, image, ink, variation), variation, field)
+    return _picture(settings, None, variation.distort(ink), variation)
+
+
 def image_maps(
     settings: Settings,
     image: UInt8[Array, "canvas canvas"] | None,
@@ -19,15 +37,12 @@ def image_maps(
     variation: Variation,
     field: Field | None,
 ) -> Float[Array, "grid grid channels"]:
-    """Given both, a blank image stands for the ink. `field` is the batch's elastic distortion."""
-    pixels = settings.kind == "pixels"
-    # Distorting ink is cheaper and sharper than warping its picture, but does not serve everywhere.
-    if ink is None or image is not None or pixels or field is not None:
-        picture = _warped(settings, _picture(settings, image, ink, variation), variation, field)
-    else:
-        picture = _picture(settings, None, variation.distort(ink), variation)
-    if pixels:
-        return picture[..., None]
+    """The features of that picture."""
+    return settings.part(character_picture(settings, image, ink, variation, field), settings=settings)
+
+
+def offline_direct_map(picture: Picture, settings: Settings) -> Float[Array, "grid grid 8"]:
+    """directMap's section 3.1: the gradient in eight directions, at its normalised place."""
     block = 2 if 4 * settings.grid <= CANVAS else 1  # A coarse grid needs only a place for every four pixels.
     places = normalised_places(block_sums(picture, block), settings.normalisation, settings.strip_strength)
     maps = gradient_maps(picture, settings.size * places, settings.grid, settings.blur, settings.cooperated)

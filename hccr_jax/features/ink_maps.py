@@ -38,7 +38,8 @@ def direction_maps(settings: Settings, ink: Ink) -> Float[Array, "grid grid chan
     values = eight_directions(heading) * lengths * jnp.where(down, 1, settings.imaginary_weight)[:, None]
     # A dot has neither length nor direction, so it leaves a little ink in every direction.
     values += (down & (heading == 0).all(axis=1))[:, None] * (settings.size / settings.samples)
-    parts = [slice(settings.samples), slice(settings.samples, None)] if settings.shape[-1] == 16 else [slice(None)]
+    apart = settings.imaginary and settings.imaginary_apart
+    parts = [slice(settings.samples), slice(settings.samples, None)] if apart else [slice(None)]
     maps = [splat(points[part], values[part], settings.grid, settings.blur) for part in parts]
     return jnp.concatenate(maps, axis=-1) ** settings.power
 

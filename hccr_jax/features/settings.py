@@ -5,9 +5,10 @@ from typing import Self
 
 from ml_collections import ConfigDict
 
-from hccr_jax.config.checks import KINDS_READ
+from hccr_jax.config.checks import kinds_read
 from hccr_jax.config.defaults import DEFAULTS
-from hccr_jax.features.signature import signature_size
+from hccr_jax.errors import HccrError
+from hccr_jax.registry import BUILT_IN, Part, lookup
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,24 +44,28 @@ class Settings:
     elastic: float = DEFAULTS.distortion.elastic
     elastic_deviation: float = DEFAULTS.distortion.elastic_deviation
     drift: float = DEFAULTS.distortion.drift
+    registered: Part | None = None  # What `kind` stood for when these were made. A notebook may register it again.
 
     @classmethod
     def from_config(cls, config: ConfigDict) -> Self:
-        settings = {**config.features, **config.distortion}
+        settings = {**config.features, **config.distortion, "registered": None}
+        if config.features.kind not in BUILT_IN["features"]:
+            settings["registered"] = lookup("features", config.features.kind)
         return cls(**{field.name: settings[field.name] for field in dataclasses.fields(cls)})
+
+    @property
+    def part(self) -> Part:
+        """The registered function that makes one character's features."""
+        return self.registered or lookup("features", self.kind)
 
     @property
     def kinds(self) -> tuple[str, ...]:
         """The kinds of sample that it reads."""
-        return KINDS_READ[self.kind]
+        return kinds_read(self.kind)
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of one character's features, as a dense array."""
-        channels = {
-            "signature": (signature_size(2 + self.time, self.depth) + 8 * self.directions) * (1 + self.imaginary),
-            "directions": 16 if self.imaginary and self.imaginary_apart else 8,
-            "gradients": 8,
-            "pixels": 1,
-        }
-        return (self.dimensions,) if self.kind == "vectors" else (self.grid, self.grid, channels[self.kind])
+        if self.part.shape is None:
+            raise HccrError(f"{self.part.title} declares no shape. A `Featuriser` finds it by tracing.")
+        return tuple(self.part.shape(self))

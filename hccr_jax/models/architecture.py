@@ -8,6 +8,7 @@ from ml_collections import ConfigDict
 
 from hccr_jax.config.defaults import DEFAULTS
 from hccr_jax.errors import HccrError
+from hccr_jax.models.module_network import ModuleArchitecture
 from hccr_jax.models.notation import (
     Convolution,
     FullyConnected,
@@ -29,6 +30,8 @@ _LDA_LIMIT = 8192  # LDA holds a square matrix of this side.
 
 @dataclasses.dataclass(frozen=True)
 class Architecture:
+    """A network in the notation: its layers, and the config's `model` settings. Hashable, for `jit`."""
+
     layers: tuple[Layer, ...]
     input_shape: Shape
     classes: int
@@ -90,6 +93,11 @@ class Architecture:
         return math.prod(self.shapes[-1])
 
     @property
+    def class_axes(self) -> dict[tuple[str, ...], int]:
+        """The arrays of the output layer, each with its axis that runs over the classes."""
+        return {("weights", "output", "kernel"): 1, ("weights", "output", "bias"): 0}
+
+    @property
     def stochastic(self) -> bool:
         return any(isinstance(layer, StochasticPool) for layer in self.layers)
 
@@ -146,6 +154,9 @@ class Architecture:
         if self.classifier != "softmax":
             endings = endings[:-1]  # Bottleneck features are the inputs of the last layer's units.
         return frozenset(end for end, at in endings if not isinstance(self.layers[at], Linear))
+
+
+AnyArchitecture = Architecture | ModuleArchitecture
 
 
 def _output_shape(layer: Layer, shape: Shape) -> Shape:

@@ -10,14 +10,16 @@ from jaxtyping import Float, Int
 from ml_collections import ConfigDict
 
 from hccr_jax.data.dataset import Dataset, Inputs
-from hccr_jax.errors import WrongKindError
+from hccr_jax.errors import HccrError, WrongKindError
 from hccr_jax.features.featuriser import Featuriser
 from hccr_jax.kernels.prefetch import prefetched_map
 from hccr_jax.models import compiled
-from hccr_jax.models.architecture import Architecture
-from hccr_jax.models.network import Network, Variables
+from hccr_jax.models.architecture import AnyArchitecture, Architecture
+from hccr_jax.models.module_network import ModuleArchitecture, ModuleNetwork
+from hccr_jax.models.network import Network, Variables, assemble, initial_variables
 from hccr_jax.models.notation import Convolution
 from hccr_jax.models.sparse_plan import Planner
+from hccr_jax.registry import lookup
 
 Scores = Float[np.ndarray, "batch classes"]
 
@@ -32,12 +34,14 @@ class _Ids(NamedTuple):
 
 
 class Classifier:
+    """A config's featuriser and network, with their arrays and the names of the classes."""
+
     def __init__(self, config: ConfigDict, vocabulary: Sequence[str], variables: Variables | None = None) -> None:
         """Without `variables` the network is freshly initialised from the config's seed."""
         self.config, self.vocabulary = config, tuple(vocabulary)
         self.featuriser = Featuriser.from_config(config)
         self.architecture = architecture_for(config, len(self.vocabulary))
-        self.variables = Network(self.architecture, config.seed).variables() if variables is None else variables
+        self.variables = initial_variables(self.architecture, config.seed) if variables is None else variables
         self.class_means: Float[np.ndarray, "classes hidden"] | None = None  # Of the embeddings. Adaptation needs them.
         self.notice = ""  # Terms that go with the weights.
         self._planner = planner_for(config, self.architecture)
@@ -46,6 +50,11 @@ class Classifier:
     @property
     def parameters(self) -> int:
         return sum(leaf.size for leaf in jax.tree.leaves(self.variables))
+
+    @property
+    def network(self) -> Network | ModuleNetwork:
+        """The network with these weights. Printing it lists its layers, shapes and sizes."""
+        return assemble(self.architecture, self.variables)
 
     def fingerprint(self) -> str:
         """Identifies the classes and the weights."""
@@ -72,6 +81,8 @@ class Classifier:
 
     def embeddings(self, dataset: Dataset) -> Iterator[Float[np.ndarray, "batch hidden"]]:
         """The vectors that the classifier reads, likewise."""
+        if not self.architecture.hidden:
+            raise HccrError(f"The model {self.config.model.name!r} has no `embed` and `classify`, so it cannot adapt.")
         for vectors in self._passes(compiled.embed, dataset, None):
             yield vectors.mean(axis=0)
 
@@ -127,18 +138,21 @@ class Classifier:
         return dataset.of_kind(kinds[0]) if mixed and len(kinds) == 1 else dataset
 
 
-def architecture_for(config: ConfigDict, classes: int = 2) -> Architecture:
-    """All but the last layer is known before the data is."""
-    return Architecture.from_config(config, Featuriser.from_config(config).shape, classes)
+def architecture_for(config: ConfigDict, classes: int = 2) -> Any:
+    """The `AnyArchitecture` of the config's registered model. All but the last layer is known before the data is."""
+    describe = vars(lookup("model", config.model.name).function).get(
+        "architecture_from", ModuleArchitecture.from_config
+    )
+    return describe(config, Featuriser.from_config(config).shape, classes)
 
 
-def planner_for(config: ConfigDict, architecture: Architecture) -> Planner:
+def planner_for(config: ConfigDict, architecture: AnyArchitecture) -> Planner:
     """Only signature maps are sparse."""
     return Planner(architecture, config.model.execution if config.features.kind == "signature" else "dense")
 
 
-def _batch_size(architecture: Architecture) -> int:
-    if not any(isinstance(layer, Convolution) for layer in architecture.layers):
+def _batch_size(architecture: AnyArchitecture) -> int:
+    if isinstance(architecture, Architecture) and not any(isinstance(own, Convolution) for own in architecture.layers):
         return _VECTOR_BATCH
     return _SMALL_MAP_BATCH if architecture.input_shape[0] <= _SMALL_MAP else _BATCH
 

@@ -9,28 +9,28 @@ from jaxtyping import Array, Float
 from hccr_jax.data.dataset import Inputs
 from hccr_jax.features.featuriser import Features, Featuriser, densify
 from hccr_jax.kernels.xla import compiler_options
-from hccr_jax.models.architecture import Architecture
+from hccr_jax.models.architecture import AnyArchitecture
 from hccr_jax.models.network import Variables, assemble
 from hccr_jax.models.sparse_plan import Plan
 
-Reading = Callable[[Architecture, Variables, Features, Plan], Array]
+Reading = Callable[[AnyArchitecture, Variables, Features, Plan], Array]
 
 
 def log_probabilities(
-    architecture: Architecture, variables: Variables, features: Features, plan: Plan
+    architecture: AnyArchitecture, variables: Variables, features: Features, plan: Plan
 ) -> Float[Array, "batch classes"]:
     return jax.nn.log_softmax(assemble(architecture, variables)(features, plan))
 
 
 def embed(
-    architecture: Architecture, variables: Variables, features: Features, plan: Plan
+    architecture: AnyArchitecture, variables: Variables, features: Features, plan: Plan
 ) -> Float[Array, "batch hidden"]:
     return assemble(architecture, variables).embed(features, plan)
 
 
 @functools.partial(jax.jit, static_argnums=0)
 def classify(
-    architecture: Architecture, variables: Variables, vectors: Float[Array, "batch hidden"]
+    architecture: AnyArchitecture, variables: Variables, vectors: Float[Array, "batch hidden"]
 ) -> Float[Array, "batch classes"]:
     return jax.nn.log_softmax(assemble(architecture, variables).classify(vectors))
 
@@ -42,7 +42,7 @@ def from_features(reading: Reading, batched: bool) -> Reading:
 
 @functools.cache
 def from_inputs(
-    reading: Reading, featuriser: Featuriser, architecture: Architecture, batched: bool
+    reading: Reading, featuriser: Featuriser, architecture: AnyArchitecture, batched: bool
 ) -> Callable[[Variables, Inputs], Array]:
     """Features and network as one program, where the host has nothing to plan between them."""
 

@@ -11,14 +11,15 @@ import numpy as np
 from flax.traverse_util import flatten_dict, unflatten_dict
 
 from hccr_jax import atomic
-from hccr_jax.config.checks import checked
+from hccr_jax.config.checks import SCORING_PARTS, checked
 from hccr_jax.data.limits import check_expansion
 from hccr_jax.errors import HccrError
 from hccr_jax.models.classifier import Classifier
-from hccr_jax.models.network import Network, Variables
+from hccr_jax.models.network import Variables, initial_variables
 from hccr_jax.models.quantisation import dequantise, quantise
 
-# Version 2 adds `class_means`, the header's `notice`, and 8-bit arrays. All three are optional.
+# Version 2 adds `class_means`, the header's `notice`, and 8-bit arrays. All three are optional. So is the `state` of a
+# registered model.
 MODEL_FORMAT = 2
 
 
@@ -36,16 +37,20 @@ def save_model(classifier: Classifier, path: Path, bits: int = 32) -> None:
 def load_model(path: Path) -> Classifier:
     header, stored = load_with_header(path, MODEL_FORMAT, "model")
     try:
-        config, vocabulary, notice = checked(header["config"]), header["vocabulary"], str(header.get("notice", ""))
+        config, vocabulary, notice = (
+            checked(header["config"], SCORING_PARTS),
+            header["vocabulary"],
+            str(header.get("notice", "")),
+        )
         if not all(isinstance(label, str) for label in vocabulary) or not 0 < len(set(vocabulary)) == len(vocabulary):
             raise HccrError("its vocabulary is damaged.")
         arrays = dequantise(flatten_dict(stored, sep="/"))
         for name, array in arrays.items():
-            if array.dtype.kind != "f" or not np.isfinite(array).all():
+            if array.dtype.kind not in ("biuf" if name.startswith("state/") else "f") or not np.isfinite(array).all():
                 raise HccrError(f"the file is damaged: {name} has values that are not finite numbers.")
         means = arrays.pop("class_means", None)
         classifier = Classifier(config, vocabulary, unflatten_dict(arrays, sep="/"))
-        wanted = Network(classifier.architecture, seed=None).variables()
+        wanted = initial_variables(classifier.architecture, seed=None)
     except HccrError as error:
         raise HccrError(f"{path}: {error}") from error
     except (KeyError, TypeError, ValueError, AttributeError, MemoryError, OverflowError) as error:

@@ -1,31 +1,28 @@
-"""The network: one set of parameters, run densely or sparsely as its `Plan` says."""
+"""The network that the notation spells out: a row of small layers, then a classifier."""
 
-import functools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from flax import nnx
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from hccr_jax.features.featuriser import Features, densify
 from hccr_jax.features.maps import SparseMaps
-from hccr_jax.kernels import dense, sparse
-from hccr_jax.kernels.matmul import matmul
-from hccr_jax.kernels.sparse_indices import Tables
-from hccr_jax.kernels.xla import materialise, on_cpu
-from hccr_jax.models.architecture import Architecture
+from hccr_jax.kernels import operations
+from hccr_jax.models import layers, notation
+from hccr_jax.models.architecture import AnyArchitecture, Architecture
 from hccr_jax.models.batch_norm import BatchNorm
-from hccr_jax.models.fitted import Fitted, Projection, Prototypes, Quadratic
+from hccr_jax.models.fitted import Prototypes, Quadratic
 from hccr_jax.models.initialisation import FIRST_LAYER, centred, initial_kernel
-from hccr_jax.models.notation import Convolution, Dropout, FullyConnected, Linear, MaxPool, SpaceToDepth, StochasticPool
-from hccr_jax.models.sparse_plan import Plan
+from hccr_jax.models.module_network import ModuleArchitecture, ModuleNetwork
+from hccr_jax.models.sparse_plan import Plan, Planner
+from hccr_jax.models.summary import layer_table
 
 # A network's arrays as plain nested dictionaries: {"weights": {"layer1": {"kernel": ..., "bias": ...}, ...}}.
 # Only "weights" are trained by gradient. A network may also have batch normalisation's "statistics", and an input
-# "gain", an "lda" and a "head", which are fitted.
+# "gain", an "lda" and a "head", which are fitted. A registered module keeps all that is not a weight under "state".
 Variables = dict[str, Any]
 
 LDA_CHANGE = "projection"  # The weights that `model.tune_lda` adds to the LDA.
@@ -34,35 +31,40 @@ __all__ = ["FIRST_LAYER", "LDA_CHANGE", "Network", "Variables", "assemble", "cen
 
 
 class Weights(nnx.Module):
+    """The output layer."""
+
     def __init__(self, kernel: np.ndarray) -> None:
         self.kernel = nnx.Param(kernel)
         self.bias = nnx.Param(np.zeros(kernel.shape[-1], np.float32))
 
     def __call__(self, inputs: Float[Array, "batch *shape"]) -> Float[Array, "batch outputs"]:
-        return matmul(inputs.reshape(len(inputs), -1), self.kernel[...]) + self.bias[...][None]
+        return operations.fully_connect(inputs, self.kernel[...]) + self.bias[...][None]
+
+
+class _Pair(NamedTuple):
+    kernel: Any
+    bias: Any
 
 
 class Network(nnx.Module):
+    """One set of parameters, run densely or sparsely as its `Plan` says. Printing it lists its layers.
+
+    Args:
+        architecture: The layers and their shapes.
+        seed: Of the first weights. With None, every kernel is zero.
+    """
+
     def __init__(self, architecture: Architecture, seed: int | None = 0) -> None:
-        """With no seed, every kernel is zero."""
         rng = np.random.default_rng(seed)
+        kernels = {
+            at: np.zeros(shape, np.float32) if seed is None else initial_kernel(architecture, name, shape, rng)
+            for at, (name, shape) in architecture.kernels.items()
+        }
         self.architecture = architecture
-        weights, statistics = {}, {}
-        for name, shape in architecture.kernels.values():
-            kernel = np.zeros(shape, np.float32) if seed is None else initial_kernel(architecture, name, shape, rng)
-            weights[name] = Weights(kernel)
-            if architecture.batch_norm and name != "output":
-                statistics[name] = BatchNorm(shape[-1])
-        if architecture.tune_lda:
-            weights[LDA_CHANGE] = Weights(np.zeros((math.prod(architecture.input_shape), architecture.lda), np.float32))
-        self.weights, self.statistics = nnx.Dict(weights), nnx.Dict(statistics)
-        self.gain = Fitted(np.ones((), np.float32)) if architecture.initialisation == "gaussian" else None
-        self.lda = Projection(math.prod(architecture.input_shape), architecture.lda) if architecture.lda else None
+        self.layers = nnx.List([*_input_layers(architecture), *_hidden_layers(architecture, kernels)])
         head = {"prototypes": Prototypes, "mqdf": Quadratic}.get(architecture.classifier)
         self.head = head(architecture.classes, architecture.per_class, architecture.hidden) if head else None
-
-    def variables(self) -> Variables:
-        return nnx.to_pure_dict(nnx.state(self))
+        self.output = None if head else Weights(kernels[len(architecture.layers)])
 
     def __call__(
         self, features: Features, plan: Plan, key: PRNGKeyArray | None = None
@@ -70,91 +72,136 @@ class Network(nnx.Module):
         """Logits. With a key it is training: dropout applies, and batch normalisation uses and notes the batch."""
         return self.classify(self.embed(features, plan, key))
 
-    def classify(self, hidden: Float[Array, "batch hidden"]) -> Float[Array, "batch classes"]:
-        return self.weights["output"](hidden) if self.head is None else self.head(hidden)
-
     def embed(self, features: Features, plan: Plan, key: PRNGKeyArray | None = None) -> Float[Array, "batch hidden"]:
         """The vector that the classifier reads."""
-        architecture, gain = self.architecture, 1 if self.gain is None else self.gain[...]
-        if plan.tables is not None and isinstance(features, SparseMaps):
-            x, done = self._sparse_layers(gain * features.values, plan.tables), len(plan.tables.links)
-        else:
-            x, done = densify(features), 0
-            x = gain * (x if self.lda is None else self._project(x, self.lda))
-            if key is not None and architecture.input_noise:
-                x += architecture.input_noise * jax.random.normal(jax.random.fold_in(key, 2**31), x.shape)
-        if architecture.kernels and not on_cpu():  # A CPU is slow at all bfloat16 arithmetic but products.
-            x = x.astype(self._weights(min(architecture.kernels)).kernel.dtype)
-        inputs = {}
-        for at in range(done, len(architecture.layers)):
-            inputs[at] = x
-            x = self._dense_layer(at, x, plan, key)
-            if at in architecture.endings:
-                x = self._shift(architecture.kernels[architecture.endings[at]][0], x, training=key is not None)
-            if getattr(architecture.layers[at], "skip", False):
-                x += inputs[at - 1]
-            if at in architecture.activations:
-                x = self._activation(x)
-                if key is None and x.ndim == 4:  # Without a gradient, this pass is quicker than fusing it.
-                    x = materialise(x.transpose(1, 2, 0, 3)).transpose(2, 0, 1, 3)
-        return x.reshape(len(x), -1)
+        return operations.flatten(layers.forward(self.layers, _input(features, plan), layers.Mode(key, plan.starts)))
 
-    def _project(self, features: Float[Array, "batch *shape"], lda: Projection) -> Float[Array, "batch lda"]:
-        if not self.architecture.tune_lda:
-            return lda(features)
-        change = self.weights[LDA_CHANGE]
-        return lda(features, change.kernel[...]) + change.bias[...][None]
+    def classify(self, hidden: Float[Array, "batch hidden"]) -> Float[Array, "batch classes"]:
+        return self._classifier(hidden)
 
-    def _sparse_layers(self, values: Float[Array, "batch rows channels"], tables: Tables) -> dense.Maps:
-        sites = sparse.from_values(values, jnp.asarray(tables.sources))
-        for at, links in enumerate(tables.links):
-            if isinstance(self.architecture.layers[at], Convolution):
-                weights = self._weights(at)
-                sites = sparse.convolve(sites, links, weights.kernel[...], weights.bias[...])
-            else:
-                sites = sparse.max_pool(sites, links)
-            if at in self.architecture.activations:
-                sites = sparse.activate(sites, self._activation)
-        return sparse.to_dense(sites, jnp.asarray(tables.last_rows))
+    def variables(self) -> Variables:
+        """Its arrays, under the names that model files and checkpoints give them."""
+        return jax.tree.map(lambda variable: variable.get_value(), self._stored(), is_leaf=_is_variable)
 
-    def _dense_layer(self, at: int, x: Array, plan: Plan, key: PRNGKeyArray | None) -> Array:
-        match self.architecture.layers[at]:
-            case Convolution(pad=pad):
-                return dense.convolve(x, self._weights(at).kernel[...], None, pad)
-            case SpaceToDepth(size):
-                return dense.space_to_depth(x, size)
-            case MaxPool(size):
-                return dense.max_pool(x, size)
-            case StochasticPool():
-                return dense.pool_at(x, jnp.asarray(plan.starts[at]))
-            case FullyConnected() | Linear():
-                return matmul(x.reshape(len(x), -1), self._weights(at).kernel[...])
-            case Dropout(rate) if key is not None and self.architecture.dropout_scale:
-                keep = 1 - rate * self.architecture.dropout_scale
-                return jnp.where(jax.random.bernoulli(jax.random.fold_in(key, at), keep, x.shape), x / keep, 0)
-        return x
+    def load(self, variables: Variables) -> None:
+        """Takes these arrays in place of its own."""
+        stored = self._stored()
+        own = {name: variables[name] for name in stored}
+        jax.tree.map(lambda variable, value: variable.set_value(value), stored, own, is_leaf=_is_variable)
 
-    def _shift(self, name: str, x: Array, training: bool) -> Array:
-        """Adds a layer's bias, after any normalisation."""
-        bias = self.weights[name].bias[...]
-        if self.architecture.batch_norm:
-            return self.statistics[name](x, bias, training)
-        return dense.add_bias(x, bias) if x.ndim == 4 else x + bias[None]
+    @property
+    def weights(self) -> dict[str, Any]:
+        """The `kernel` and `bias` of each layer that has them, by its stored name."""
+        names = [name for name, _ in self.architecture.kernels.values()]
+        pairs = zip(names, self._every(layers.Conv | layers.Dense), self._every(layers.Bias), strict=False)
+        weights: dict[str, Any] = {name: _Pair(first.kernel, second.bias) for name, first, second in pairs}
+        for lda in self._every(layers.Lda) if self.architecture.tune_lda else ():
+            weights[LDA_CHANGE] = _Pair(lda.change, lda.bias)
+        return weights if self.output is None else weights | {"output": self.output}
 
-    def _weights(self, at: int) -> Weights:
-        return self.weights[self.architecture.kernels[at][0]]
+    @property
+    def statistics(self) -> dict[str, BatchNorm]:
+        names = [name for name, _ in self.architecture.kernels.values()]
+        return {name: layer.norm for name, layer in zip(names, self._every(layers.NormalisedBias), strict=False)}
 
-    def _activation(self, x: Array) -> Array:
-        if self.architecture.activation == "sigmoid":
-            return jax.nn.sigmoid(x)
-        return jnp.where(x > 0, x, self.architecture.leak * x) if self.architecture.leak else jax.nn.relu(x)
+    @property
+    def lda(self) -> Any:
+        return next((layer.projection for layer in self._every(layers.Lda)), None)
+
+    @property
+    def gain(self) -> Any:
+        return next((layer.gain for layer in self._every(layers.Gain)), None)
+
+    def __repr__(self) -> str:
+        starts = Planner(self.architecture, "dense")(None, np.random.default_rng(0), True).starts
+        return layer_table(self.layers, self._classifier, self.architecture.input_shape, layers.Mode(None, starts))
+
+    __str__ = __repr__
+
+    @property
+    def _classifier(self) -> Any:
+        return self.output if self.head is None else self.head
+
+    def _every(self, kind: Any) -> list[Any]:
+        flat = [own for layer in self.layers for own in getattr(layer, "layers", [layer])]
+        return [layer for layer in flat if isinstance(layer, kind)]
+
+    def _stored(self) -> Variables:
+        def variables_of(module: nnx.Module | None) -> Variables:
+            return {name: own for name, own in (vars(module) if module else {}).items() if _is_variable(own)}
+
+        stored = {
+            "weights": {name: {"kernel": own.kernel, "bias": own.bias} for name, own in self.weights.items()},
+            "statistics": {name: variables_of(norm) for name, norm in self.statistics.items()},
+            "lda": variables_of(self.lda),
+            "head": variables_of(self.head),
+        }
+        return {name: own for name, own in stored.items() if own} | ({} if self.gain is None else {"gain": self.gain})
 
 
-def assemble(architecture: Architecture, variables: Variables) -> Network:
+def assemble(architecture: AnyArchitecture, variables: Variables) -> Network | ModuleNetwork:
     """The network that holds these variables. It is free inside `jit`."""
-    return nnx.merge(_graph(architecture), variables, copy=True)
+    if isinstance(architecture, ModuleArchitecture):
+        return ModuleNetwork(architecture, variables)
+    network = Network(architecture, seed=None)
+    network.load(variables)
+    return network
 
 
-@functools.cache
-def _graph(architecture: Architecture) -> nnx.GraphDef[Network]:
-    return nnx.graphdef(Network(architecture, seed=None))
+def initial_variables(architecture: AnyArchitecture, seed: int | None) -> Variables:
+    """A fresh network's arrays. With no seed they only have the right shapes."""
+    if isinstance(architecture, ModuleArchitecture):
+        return architecture.initial_variables(seed)
+    return Network(architecture, seed).variables()
+
+
+def _input_layers(architecture: Architecture) -> list[layers.Layer]:
+    row: list[layers.Layer] = []
+    if architecture.lda:
+        row.append(layers.Lda(math.prod(architecture.input_shape), architecture.lda, architecture.tune_lda))
+    if architecture.initialisation == "gaussian":
+        row.append(layers.Gain())
+    if architecture.input_noise:
+        row.append(layers.GaussianNoise(architecture.input_noise))
+    return row
+
+
+def _hidden_layers(architecture: Architecture, kernels: dict[int, np.ndarray]) -> list[layers.Layer]:
+    row: list[layers.Layer] = []
+    starts = []
+    for at, written in enumerate(architecture.layers):
+        starts.append(len(row))
+        row.append(_layer(architecture, at, kernels))
+        if at in architecture.endings:
+            bias = layers.NormalisedBias if architecture.batch_norm else layers.Bias
+            row.append(bias(architecture.shapes[at + 1][-1]))
+        if isinstance(written, notation.Convolution) and written.skip:
+            row[starts[-2] :] = [layers.Residual(row[starts[-2] :])]
+        if at in architecture.activations:
+            row.append(layers.Sigmoid() if architecture.activation == "sigmoid" else layers.Relu(architecture.leak))
+    return row
+
+
+def _layer(architecture: Architecture, at: int, kernels: dict[int, np.ndarray]) -> layers.Layer:
+    match architecture.layers[at]:
+        case notation.Convolution(pad=pad):
+            return layers.Conv(kernels[at], pad)
+        case notation.SpaceToDepth(size):
+            return layers.SpaceToDepth(size)
+        case notation.MaxPool(size):
+            return layers.MaxPool(size)
+        case notation.StochasticPool():
+            return layers.StochasticMaxPool(at)
+        case notation.Dropout(rate):
+            return layers.Dropout(rate * architecture.dropout_scale, at)
+    return layers.Dense(kernels[at])
+
+
+def _input(features: Features, plan: Plan) -> operations.Activations:
+    if plan.tables is not None and isinstance(features, SparseMaps):
+        return operations.SparseBatch.of(features.values, plan.tables)
+    return densify(features)
+
+
+def _is_variable(value: Any) -> bool:
+    return isinstance(value, nnx.Variable)

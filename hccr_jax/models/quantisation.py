@@ -8,10 +8,10 @@ _SMALLEST = 4096  # Smaller arrays are not worth it.
 
 
 def quantise(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """LDA stays as it is: its large weights nearly cancel."""
+    """LDA stays as it is, since its large weights nearly cancel. So does all that is not a module's weight."""
     stored = dict(arrays)
     for name, array in arrays.items():
-        if name.endswith(_NAMES) and array.size >= _SMALLEST and not name.startswith("lda"):
+        if name.endswith(_NAMES) and array.size >= _SMALLEST and not name.startswith(("lda", "state")):
             scale = np.maximum(np.abs(array).reshape(-1, array.shape[-1]).max(axis=0), 1e-30) / np.float32(127)
             stored[name], stored[name + _SCALE] = np.rint(array / scale).astype(np.int8), scale
     return stored

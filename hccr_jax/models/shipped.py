@@ -7,6 +7,7 @@ from hccr_jax.locations import locate
 
 SHIPPED = {name: Path(__file__).with_name("weights") / f"{name}.npz" for name in ("online", "offline")}
 BRIDGES = SHIPPED["online"].with_name("bridges.npz")  # Written by scripts/bridge_profiles.py.
+WORKDIR_MODEL = "model.npz"  # Of a finished run.
 
 
 def model_path(model: str | os.PathLike[str]) -> Path:

@@ -19,7 +19,7 @@ from hccr_jax.kernels.sparse_indices import (
     snug_capacities,
 )
 from hccr_jax.kernels.xla import on_cpu
-from hccr_jax.models.architecture import Architecture
+from hccr_jax.models.architecture import AnyArchitecture, Architecture
 from hccr_jax.models.notation import Convolution, MaxPool, StochasticPool
 from hccr_jax.models.stochastic_pooling import draw_starts
 
@@ -32,10 +32,11 @@ class Plan(NamedTuple):
 class Planner:
     """Makes plans for one architecture. It remembers the table sizes that it has used, to bound recompilation."""
 
-    def __init__(self, architecture: Architecture, execution: str) -> None:
+    def __init__(self, architecture: AnyArchitecture, execution: str) -> None:
         self.sparse = architecture.sparse_layers > 0 and (execution == "sparse" or (execution == "auto" and on_cpu()))
         self.capacities: list[Capacities] = []
-        self._architecture = architecture
+        # A registered module has no layers that need a plan.
+        self._architecture = architecture if isinstance(architecture, Architecture) else Architecture((), (1,), 1)
 
     def __call__(self, features: Features | None, rng: np.random.Generator, shared_threshold: bool) -> Plan:
         """Dense execution needs no `features`, so it never waits for the device."""

@@ -2,12 +2,12 @@
 
 import logging
 import os
+from pathlib import Path
 
 from hccr_jax.errors import HccrError
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.model_file import check_shapes, load_model
-from hccr_jax.models.shipped import SHIPPED, model_path
-from hccr_jax.training.workdir import Workdir
+from hccr_jax.models.shipped import SHIPPED, WORKDIR_MODEL, model_path
 
 logger = logging.getLogger(__name__)
 
@@ -16,17 +16,20 @@ Model = str | os.PathLike[str]
 
 def load_classifier(model: Model) -> Classifier:
     """A shipped model, a model file, a finished workdir, or the newest whole checkpoint of an unfinished one."""
-    workdir = Workdir(model_path(model))
-    if not workdir.path.exists():
-        raise HccrError(f"{model}: no such workdir or model file. The shipped models are {' and '.join(SHIPPED)}.")
-    if not workdir.path.is_dir():
-        return load_model(workdir.path)
-    return load_model(workdir.model) if workdir.model.exists() else _from_checkpoint(workdir)
+    path = model_path(model)
+    if not path.exists():
+        raise HccrError(f"{model}: no such workdir or model file. The shipped models are {', '.join(SHIPPED)}.")
+    if not path.is_dir():
+        return load_model(path)
+    return load_model(path / WORKDIR_MODEL) if (path / WORKDIR_MODEL).exists() else _from_checkpoint(path)
 
 
-def _from_checkpoint(workdir: Workdir) -> Classifier:
-    from hccr_jax.training.checkpoints import read_item, saved_steps  # Orbax takes a second to import.
+def _from_checkpoint(folder: Path) -> Classifier:
+    """Only this needs the trainer, which takes seconds to import."""
+    from hccr_jax.training.checkpoints import read_item, saved_steps
+    from hccr_jax.training.workdir import Workdir
 
+    workdir = Workdir(folder)
     config = workdir.config()
     if config.model.classifier != "softmax" or not (steps := saved_steps(workdir.checkpoints)):
         raise HccrError(f"{workdir.path}: the run has saved no model yet. Its training command will resume it.")

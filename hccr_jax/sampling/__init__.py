@@ -1,1 +1,5 @@
-"""Which samples come next."""
+"""DropSample: which samples come next. It knows nothing of handwriting."""
+
+from hccr_jax.sampling.drop_sample import DropSample, SampleBatch
+
+__all__ = ["DropSample", "SampleBatch"]

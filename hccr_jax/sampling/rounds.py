@@ -29,7 +29,8 @@ class Rounds:
 
     def rest(self, ids: Ids, quotas: Values, rng: np.random.Generator) -> None:
         """These samples come back after 1 / quota rounds, rounded at random."""
-        self._due[ids] = self._round + np.minimum(1 / quotas + rng.random(len(ids)), 2**20).astype(np.int32)
+        rests = 1 / np.maximum(quotas, 2.0**-20) + rng.random(len(ids))
+        self._due[ids] = self._round + np.minimum(rests, 2**20).astype(np.int32)
 
     def state(self) -> dict[str, np.ndarray]:
         """Its shapes never change: the remainder is padded with -1."""

@@ -24,7 +24,11 @@ class Group(enum.IntEnum):
 
 @dataclasses.dataclass(frozen=True)
 class QuotaRule:
-    """The class count, then the config's `sampler` settings."""
+    """DropSample's quota update (Eq. 8 for `ds1`, Eq. 9 for `ds2`).
+
+    A confusing sample's quota returns to 1. That of a well-recognised or a noisy one is multiplied by a factor under 1.
+    The fields after `classes` are the config's `sampler` settings.
+    """
 
     classes: int
     kind: str
@@ -48,7 +52,7 @@ class QuotaRule:
         outlier, wrong, known = self._steps(p, margin) if self.kind == "ds2" else self._exponentials(p, margin)
         factors = np.select([p > self.confident, p < 1 / self.classes], [known, outlier], wrong)
         quotas = np.where(shrinks, quotas * factors, 1.0)
-        return np.maximum(quotas, self.floor) if self.kind == "dropsample" else quotas
+        return np.maximum(quotas, self.floor) if self.kind in ("spaced", "dropsample") else quotas
 
     def _exponentials(self, p: Values, margin: Values) -> tuple[Values, ...]:
         """The first three branches of Eq. 8."""

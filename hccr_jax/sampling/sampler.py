@@ -1,25 +1,27 @@
 """Draws batches by quota, and changes the quotas from the network's confidence."""
 
 import collections
-import dataclasses
-from typing import Any
 
 import numpy as np
 from jaxtyping import Int
 from ml_collections import ConfigDict
 
+from hccr_jax.errors import HccrError
+from hccr_jax.registry import Part, lookup
+from hccr_jax.sampling.kinds import RuleContext, from_settings, spaced
 from hccr_jax.sampling.rounds import Ids, Rounds
 from hccr_jax.sampling.rules import Group, QuotaRule, Values
-from hccr_jax.sampling.spacing import SpacingRule
 from hccr_jax.sampling.sum_tree import SumTree
 
 _DRAW_STREAM, _SHUFFLE_STREAM, _REST_STREAM = 1, 2, 4
+_MOST_AWAITED = 1024  # Batches. An older one is taken to have had its feedback skipped.
 
 
 class Sampler:
-    """Always holds the next `lag + 1` batches. Feedback on batch t at once draws batch t + lag + 1.
+    """The quotas and the batches drawn from them: the NumPy core of `DropSample`.
 
-    So the stream depends on the seed and the feedback alone, never on when a batch is fetched.
+    It always holds the next `lag + 1` batches. Feedback on batch t at once draws batch t + lag + 1, so the stream
+    depends on the seed and the feedback alone, unless a reader runs further ahead than that.
     """
 
     def __init__(
@@ -31,9 +33,11 @@ class Sampler:
         steps: int,
         seed: int,
         labels: Int[np.ndarray, " samples"] | None = None,
+        rule: Part | None = None,
     ) -> None:
-        """With `labels`, the default rule spreads each class evenly over a round."""
-        self.rule, self._spacing = _rule(QuotaRule, classes, settings), _rule(SpacingRule, classes, settings)
+        """With `labels`, the default rule spreads each class evenly over a round. `rule` wins over the settings'."""
+        self.rule = from_settings(QuotaRule, classes, settings)  # Whatever sets the quotas, this names the groups.
+        self._update, self._settings = rule or lookup("rule", settings.kind), settings
         self.step = 0  # The batch whose feedback is due.
         self._noise_after = settings.noise_after_steps or round(settings.noise_after * steps)
         self._batch_size, self._seed = batch_size, seed
@@ -42,7 +46,7 @@ class Sampler:
         self._group_sizes = np.array([samples, 0, 0, 0])
         self._epoch, self._order = -1, np.empty(0, np.int64)
         self._rounds = None
-        if settings.kind == "dropsample" and settings.spaced:
+        if self._update.draws == "rounds" and (settings.spaced or self._update.function is not spaced):
             self._rounds = Rounds(np.zeros(samples, np.int8) if labels is None else labels)
         self._drawn = collections.deque(self._draw(step) for step in range(settings.lag + 1))
 
@@ -55,24 +59,52 @@ class Sampler:
             raise RuntimeError(f"Batch {step} is not at hand: the sampler awaits feedback on batch {self.step}.")
         return self._drawn[step - self.step]
 
+    def draw_ahead(self, step: int) -> Ids:
+        """Like `batch`, but it draws from the present quotas any batch that is not yet at hand."""
+        self._draw_through(step)
+        self.move_to(step - self._settings.lag - _MOST_AWAITED)
+        return self.batch(step)
+
+    def find(self, ids: Ids, before: int) -> int | None:
+        """The step of the awaited batch that shares most with these samples, if any shares one."""
+        if before <= self.step:
+            return None
+        if np.array_equal(ids, self._drawn[0]):
+            return self.step
+        awaited = np.stack(self._drawn)[: before - self.step]
+        shared = np.isin(awaited, ids).sum(axis=1)
+        if len(ids) == self._batch_size:
+            shared += (awaited == ids).sum(axis=1)
+        return self.step + int(shared.argmax()) if shared.any() else None
+
     def feedback(self, p: Values, margin: Values) -> None:
-        """Takes the confidences for batch `self.step`. A sample drawn twice is judged once, by its worse showing."""
+        """Takes the confidences for batch `self.step`."""
+        self.judge(self._drawn[0], p, margin)
+        self.move_to(self.step + 1)
+
+    def judge(self, ids: Ids, p: Values, margin: Values) -> None:
+        """Changes these samples' quotas. A sample drawn twice is judged once, by its worse draw."""
         p, margin = np.asarray(p, np.float64), np.asarray(margin, np.float64)
         worst_first = np.argsort(p, kind="stable")
-        ids, first = np.unique(self._drawn.popleft()[worst_first], return_index=True)
+        ids, first = np.unique(ids[worst_first], return_index=True)
         p, margin = p[worst_first[first]], margin[worst_first[first]]
 
+        groups, seen = self.rule.groups(p, margin), self._groups[ids] != Group.UNSEEN
+        context = RuleContext(self._settings, self.rule.classes, self.step, self.step >= self._noise_after, seen)
+        quotas = self._checked(self._update(self.quotas[ids], p, margin, context=context), len(ids))
         if self._rounds:
-            quotas = self._spacing(self.quotas[ids], self._groups[ids] != Group.UNSEEN, p, margin)
             self._rounds.rest(ids, quotas, np.random.default_rng([self._seed, _REST_STREAM, self.step]))
-        else:
-            quotas = self.rule(self.quotas[ids], p, margin, judge_noise=self.step >= self._noise_after)
         self._tree.update(ids, quotas)
+        self._group_sizes += np.bincount(groups, minlength=len(Group))
         self._group_sizes -= np.bincount(self._groups[ids], minlength=len(Group))
-        self._groups[ids] = self.rule.groups(p, margin)
-        self._group_sizes += np.bincount(self._groups[ids], minlength=len(Group))
-        self.step += 1
-        self._drawn.append(self._draw(self.step + len(self._drawn)))
+        self._groups[ids] = groups
+
+    def move_to(self, step: int) -> None:
+        """Stops awaiting feedback on the batches before this one."""
+        self._draw_through(step + self._settings.lag)
+        while self.step < step:
+            self._drawn.popleft()
+            self.step += 1
 
     def statistics(self) -> dict[str, float]:
         """The sum of the quotas (Fig. 6), and how many samples were in each group when last drawn."""
@@ -97,8 +129,23 @@ class Sampler:
         if self._rounds:
             self._rounds.restore(state)
 
+    def _checked(self, quotas: Values, count: int) -> Values:
+        with self._update.blamed():
+            quotas = np.asarray(quotas, np.float64)
+        if quotas.shape != (count,):
+            raise HccrError(
+                f"{self._update.title} should give a quota for each of {count} samples, not {quotas.shape}."
+            )
+        if not (np.isfinite(quotas) & (quotas >= 0)).all():
+            raise HccrError(f"{self._update.title} gave a quota that is negative or not finite.")
+        return quotas
+
+    def _draw_through(self, step: int) -> None:
+        while (upcoming := self.step + len(self._drawn)) <= step:
+            self._drawn.append(self._draw(upcoming))
+
     def _draw(self, step: int) -> Ids:
-        if self.rule.kind != "uniform":
+        if self._update.draws != "epochs":
             return (self._rounds or self._tree).draw(
                 self._batch_size, np.random.default_rng([self._seed, _DRAW_STREAM, step])
             )
@@ -110,7 +157,3 @@ class Sampler:
             rng = np.random.default_rng([self._seed, _SHUFFLE_STREAM, epoch])
             self._epoch, self._order = epoch, rng.permutation(len(self._groups))
         return self._order
-
-
-def _rule(kind: type, classes: int, settings: ConfigDict) -> Any:
-    return kind(classes, **{field.name: settings[field.name] for field in dataclasses.fields(kind)[1:]})

@@ -9,12 +9,16 @@ from jaxtyping import Bool
 from hccr_jax.config.defaults import EARLIER
 from hccr_jax.sampling.rules import Values
 
-_STEEPEST_FALL = 0.1  # The least share of its quota that a noisy sample keeps after one showing.
+_STEEPEST_FALL = 0.1  # The least share of its quota that a noisy sample keeps after one draw.
 
 
 @dataclasses.dataclass(frozen=True)
 class SpacingRule:
-    """The class count, then the config's `sampler` settings. A quota of 1 / n means a showing every n rounds."""
+    """The `spaced` quota update. A quota of 1 / n means one draw in every n rounds.
+
+    The quota is sqrt(1 - p) over its mean. A sample counts as mislabelled, and loses quota, when
+    p_best / p_label > 2 + classes / near_chance. The fields after `classes` are the config's `sampler` settings.
+    """
 
     classes: int
     delta: float
@@ -30,10 +34,10 @@ class SpacingRule:
         least_lead = self.delta ** (1 + self.trust * np.mean(margin <= 0))
         credit = least_odds * p / np.maximum(p + margin, 1e-30)  # Under 1, the label loses by more than those odds.
         noisy = (credit < 1) & (margin >= least_lead)
-        doubt = np.sqrt(np.maximum(1 - p, 0))
+        difficulty = np.sqrt(np.maximum(1 - p, 0))
         # A sample with a low quota stands for many that are resting, so this estimates the whole set's mean.
         weights = ~noisy / np.maximum(quotas, self.known_floor)
-        usual = (weights @ doubt) / max(weights.sum(), 1)
-        wanted = doubt / usual if usual else np.ones_like(doubt)
+        usual = (weights @ difficulty) / max(weights.sum(), 1)
+        wanted = difficulty / usual if usual else np.ones_like(difficulty)
         wanted = np.clip(np.maximum(wanted, self.memory * quotas * seen), self.known_floor, 1)
         return np.maximum(np.where(noisy, np.maximum(credit, _STEEPEST_FALL) * quotas, wanted), self.floor)

@@ -108,7 +108,7 @@ def restore_checkpoint(folder: Path, state: State, sampler: dict[str, np.ndarray
             newer.rename(next(to for n in range(1000) if not (to := folder / f"damaged-{newer.name}-{n}").exists()))
         wait_for_all()
         rest = state._replace(variables={})
-        leaves = [arrays["trainer"][name] for name in _named_leaves(rest)]
+        leaves = [arrays["trainer"].get(name, leaf) for name, leaf in _named_leaves(rest).items()]
         state = jax.tree.unflatten(jax.tree.structure(rest), leaves)._replace(variables=arrays["model"])
         return Checkpoint(state, arrays["sampler"], progress)
     if damaged:
@@ -127,7 +127,9 @@ def read_item(checkpoint: Path, name: str) -> dict[str, Any]:
 
 
 def _arrays(state: State, sampler: dict[str, np.ndarray]) -> dict[str, Any]:
-    return {"model": state.variables, "trainer": _named_leaves(state._replace(variables={})), "sampler": sampler}
+    leaves = _named_leaves(state._replace(variables={}))
+    trainer = {name: leaf for name, leaf in leaves.items() if np.size(leaf)}  # Orbax refuses an empty array.
+    return {"model": state.variables, "trainer": trainer, "sampler": sampler}
 
 
 def _named_leaves(tree: Any) -> dict[str, Any]:

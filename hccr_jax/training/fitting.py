@@ -68,8 +68,10 @@ def rescale_stage(classifier: Classifier, train: Dataset) -> Fit:
     return {"gain": np.float32(-math.log(0.8) / (logits.max(axis=1) - logits.mean(axis=1)).mean())}, {}
 
 
-def class_means(classifier: Classifier, train: Dataset) -> Float[np.ndarray, "classes hidden"]:
-    """directMap's Eq. 1, over at most `train.mean_samples` random samples of each class."""
+def class_means(classifier: Classifier, train: Dataset) -> Float[np.ndarray, "classes hidden"] | None:
+    """directMap's Eq. 1, over at most `train.mean_samples` random samples of each class. None without embeddings."""
+    if not classifier.architecture.hidden:
+        return None
     order = np.random.default_rng(0).permutation(len(train)).astype(np.int32)
     order = order[np.argsort(train.labels[order], kind="stable")]
     counts = np.bincount(train.labels, minlength=len(classifier.vocabulary))

@@ -13,11 +13,11 @@ from hccr_jax.data.dataset import Dataset, Inputs
 from hccr_jax.errors import HccrError
 from hccr_jax.features.featuriser import Features, Featuriser
 from hccr_jax.kernels.xla import compiler_options
-from hccr_jax.models.architecture import Architecture
+from hccr_jax.models.architecture import AnyArchitecture
 from hccr_jax.models.classifier import Classifier, architecture_for, planner_for
 from hccr_jax.models.network import Variables
 from hccr_jax.models.sparse_plan import Planner
-from hccr_jax.sampling.source import Batch
+from hccr_jax.training.input_pipeline import Batch
 from hccr_jax.training.step import (
     Outcome,
     Recipe,
@@ -91,13 +91,13 @@ class Learner:
 def compile_featuriser(config: ConfigDict) -> None:
     """Compiles the first half of a sparse step. It needs no data, so it can go on while the data is being read."""
     featuriser = Featuriser.from_config(config)
-    if _planner(config, architecture_for(config)).sparse:
+    if config.features.kind == "signature" and _planner(config, architecture_for(config)).sparse:
         replicated, split = _shardings(config.train.batch_size)
         inputs = jax.device_put(np.zeros((config.train.batch_size, featuriser.points, 3), np.float32), split)
         _featuriser()(featuriser, inputs, *jax.device_put((np.float32(0), np.int32(0), np.int32(0)), replicated))
 
 
-def _planner(config: ConfigDict, architecture: Architecture) -> Planner:
+def _planner(config: ConfigDict, architecture: AnyArchitecture) -> Planner:
     """Sparse tables need the whole batch on one host."""
     return Planner(architecture, "dense") if jax.process_count() > 1 else planner_for(config, architecture)
 

@@ -15,10 +15,10 @@ from hccr_jax.data.splits import Splits
 from hccr_jax.errors import DivergedError
 from hccr_jax.models.classifier import Classifier, accuracies
 from hccr_jax.progress import progress_bar
-from hccr_jax.sampling.sampler import Sampler
-from hccr_jax.sampling.source import batches
+from hccr_jax.sampling.rounds import Ids
 from hccr_jax.training.checkpoints import Checkpoint, checkpoint_manager, restore_checkpoint, save_checkpoint
 from hccr_jax.training.cluster import on_any, own_slice, shared_ranks
+from hccr_jax.training.input_pipeline import training_source
 from hccr_jax.training.interrupts import deferred_signals
 from hccr_jax.training.learner import Learner
 from hccr_jax.training.metrics import Record, metrics_log
@@ -44,18 +44,17 @@ class Loop:
         self.classifier, self.splits, self.workdir, self.settings = classifier, splits, workdir, config.train
         self.learner = Learner(classifier, len(splits.train))
         self.steps = self.learner.recipe.steps
-        sizes = len(splits.train), len(classifier.vocabulary), config.train.batch_size, self.steps
-        self.sampler = Sampler(config.sampler, *sizes, config.seed, splits.train.labels)
+        self.source = training_source(classifier, splits, self.steps, own_slice(config.train.batch_size))
+        self.sampler = self.source.sampler
         self.progress = Progress()
-        self._pending: collections.deque[Outcome] = collections.deque()
+        self._pending: collections.deque[tuple[Ids, Outcome]] = collections.deque()
         self._test_at = set(np.ceil(np.linspace(0, self.steps, config.train.evaluations + 1)).astype(int).tolist())
         self._resume()
 
     def run(self) -> None:
         """Trains to the last step, and leaves the result in the classifier."""
         settings, learner, first = self.settings, self.learner, self.learner.step
-        part, alone = own_slice(settings.batch_size), jax.process_count() == 1
-        stream = iter(batches(self.splits.train, self.sampler, self.classifier.featuriser.points, part))
+        batches, alone = iter(self.source), jax.process_count() == 1
         with (
             deferred_signals() as stopping,
             checkpoint_manager(self.workdir.checkpoints, settings.keep_checkpoints) as manager,
@@ -64,7 +63,8 @@ class Loop:
         ):
             while learner.step < self.steps:
                 started = time.perf_counter()
-                self._pending.append(learner.learn(next(stream)))
+                batch = next(batches)
+                self._pending.append((batch.ids, learner.learn(batch.data)))
                 step = learner.step
                 logs = step % settings.log_every == 0 or step in self._test_at or step == self.steps
                 # Hosts must stop at the same step, so they confer where they wait for the devices anyway.
@@ -91,7 +91,7 @@ class Loop:
     def _resume(self) -> None:
         if checkpoint := restore_checkpoint(self.workdir.checkpoints, self.learner.state, self.sampler.state()):
             self.learner.restore(checkpoint.state)
-            self.sampler.restore(checkpoint.sampler)
+            self.source.restore(checkpoint.sampler)
             # Table sizes set the order in which sums round, so the same bits need the same sizes.
             self.learner.planner.capacities = [tuple(sizes) for sizes in checkpoint.progress.pop("capacities")]
             self.progress = Progress(**checkpoint.progress)
@@ -101,19 +101,19 @@ class Loop:
 
     def _feed_back(self, leave: int) -> None:
         while len(self._pending) > leave:
-            outcome = jax.device_get(self._pending.popleft())
+            ids, outcome = jax.device_get(self._pending.popleft())
             metrics = {name: float(value) for name, value in outcome.metrics.items()}
             if not math.isfinite(metrics["loss"] + metrics["gradient_norm"]):
                 raise DivergedError(
                     f"{self.workdir.path}: training diverged at step {self.sampler.step + 1}: the loss or its gradient "
                     "is not finite. Try a lower optimiser.learning_rate."
                 )
-            self.sampler.feedback(outcome.confidence, outcome.margin)
+            self.source.update_confidence(ids, outcome.confidence, outcome.margin)
             self.progress.unlogged.append(metrics)
 
     def _record(self) -> Record:
         step, unlogged = self.learner.step, self.progress.unlogged
-        record = {"step": step, "seconds": round(self.progress.seconds, 3), **unlogged[-1], **self.sampler.statistics()}
+        record = {"step": step, "seconds": round(self.progress.seconds, 3), **unlogged[-1], **self.source.statistics()}
         record |= {name: float(np.mean([metrics[name] for metrics in unlogged])) for name in _AVERAGED}
         unlogged.clear()
         if step in self._test_at:

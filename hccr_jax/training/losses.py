@@ -1,32 +1,78 @@
-"""The losses. Each also gives the output for each label and the best output, on a scale where 1 is certainty."""
+"""The built-in losses, registered as a user's would be, and what the sampler is told of each sample."""
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from hccr_jax.errors import HccrError
 from hccr_jax.features.distort import Scalar
 from hccr_jax.models.fitted import Logits
+from hccr_jax.registry import Part, lookup, register
 
-Loss = tuple[Float[Array, ""], Float[Array, " batch"], Float[Array, " batch"]]
+Labels = Int[Array, " batch"]
+Values = Float[Array, " batch"]
+Loss = tuple[Float[Array, ""], Values, Values]  # The mean loss, then the outputs of each label and of the best class.
 
 
-def cross_entropy(logits: Logits, labels: Int[Array, " batch"], smoothing: float) -> Loss:
+class LossSettings(NamedTuple):
+    """What a loss also gets if it has a parameter named `settings`."""
+
+    label_smoothing: float = 0.0
+    amplification: Scalar = 1.0  # At this step.
+
+
+_PLAIN = LossSettings()
+
+
+def softmax_confidence(logits: Logits, labels: Labels) -> tuple[Values, Values]:
+    """The probabilities of each label and of the best class."""
     log_p = jax.nn.log_softmax(logits)
-    own = _at_labels(log_p, labels)
-    loss = -own.mean()
-    if smoothing:
-        loss = (1 - smoothing) * loss - smoothing * log_p.mean()
-    # Smoothed targets hold the softmax below 1 - smoothing, so that is what counts as certainty.
-    return loss, jnp.exp(own) / (1 - smoothing), jnp.exp(log_p.max(axis=1)) / (1 - smoothing)
+    return jnp.exp(_at_labels(log_p, labels)), jnp.exp(log_p.max(axis=1))
 
 
-def squared_error(logits: Logits, labels: Int[Array, " batch"], amplification: Scalar) -> Loss:
+def _smoothed_confidence(logits: Logits, labels: Labels, settings: LossSettings) -> tuple[Values, Values]:
+    """Smoothed targets hold the softmax below 1 - smoothing, so that is what counts as certainty."""
+    own, best = softmax_confidence(logits, labels)
+    return own / (1 - settings.label_smoothing), best / (1 - settings.label_smoothing)
+
+
+def _tanh_confidence(logits: Logits, labels: Labels) -> tuple[Values, Values]:
+    return jax.nn.sigmoid(2 * _at_labels(logits, labels)), jax.nn.sigmoid(2 * logits.max(axis=1))
+
+
+@register("loss", "cross_entropy", confidence=_smoothed_confidence)
+def smoothed_cross_entropy(logits: Logits, labels: Labels, settings: LossSettings = _PLAIN) -> Values:
+    """-(1 - s) log p_label - s mean(log p), for the label smoothing s."""
+    log_p, smoothing = jax.nn.log_softmax(logits), settings.label_smoothing
+    losses = -_at_labels(log_p, labels)
+    return (1 - smoothing) * losses - smoothing * log_p.mean(axis=1) if smoothing else losses
+
+
+@register("loss", "mse", confidence=_tanh_confidence)
+def amplified_squared_error(logits: Logits, labels: Labels, settings: LossSettings = _PLAIN) -> Values:
     """Eq. 14 of the Hangul paper: tanh outputs against targets of -1 and 1. With no amplification it is Eq. 8."""
     outputs = jnp.tanh(logits)
     true = labels[:, None] == jnp.arange(logits.shape[1])[None]
-    errors = jnp.where(true, amplification * (outputs - 1) ** 2, (outputs + 1) ** 2)
-    return errors.mean() / 2, jax.nn.sigmoid(2 * _at_labels(logits, labels)), jax.nn.sigmoid(2 * logits.max(axis=1))
+    return jnp.where(true, settings.amplification * (outputs - 1) ** 2, (outputs + 1) ** 2).mean(axis=1) / 2
 
 
-def _at_labels(scores: Logits, labels: Int[Array, " batch"]) -> Float[Array, " batch"]:
+def apply_loss(part: Part, logits: Logits, labels: Labels, settings: LossSettings) -> Loss:
+    losses = part(logits, labels, settings=settings)
+    if jnp.shape(losses) != labels.shape:
+        raise HccrError(f"{part.title} should give a loss for each sample, {labels.shape}, not {jnp.shape(losses)}.")
+    own, best = Part(part.confidence or softmax_confidence, part.title)(logits, labels, settings=settings)
+    return jnp.mean(losses), own, best
+
+
+def cross_entropy(logits: Logits, labels: Labels, smoothing: float) -> Loss:
+    return apply_loss(lookup("loss", "cross_entropy"), logits, labels, LossSettings(label_smoothing=smoothing))
+
+
+def squared_error(logits: Logits, labels: Labels, amplification: Scalar) -> Loss:
+    return apply_loss(lookup("loss", "mse"), logits, labels, LossSettings(amplification=amplification))
+
+
+def _at_labels(scores: Logits, labels: Labels) -> Values:
     return jnp.take_along_axis(scores, labels[:, None], axis=1)[:, 0]

@@ -1,7 +1,8 @@
-"""Optax optimisers and learning-rate schedules."""
+"""Learning-rate schedules, and the built-in Optax optimisers, registered as a user's would be."""
 
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -10,7 +11,11 @@ import optax
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from hccr_jax.config.defaults import DEFAULTS
+from hccr_jax.errors import HccrError
 from hccr_jax.models.initialisation import FIRST_LAYER, centred
+from hccr_jax.registry import Part, lookup, register
+
+Path = tuple[str, ...]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,21 +37,30 @@ class Optimiser:
     unit_norm: bool = DEFAULTS.optimiser.unit_norm
     drop: float = DEFAULTS.optimiser.drop
     drops: int = DEFAULTS.optimiser.drops
+    registered: Part | None = None  # What `kind` stood for when this was made. A notebook may register it again.
+    outputs: tuple[Path, ...] = (("output", "kernel"), ("output", "bias"))  # The output layer's weights.
+
+    def transformation(self, plateaus: Int[ArrayLike, ""] = 0) -> optax.GradientTransformationExtraArgs:
+        """The registered optimiser, on this schedule."""
+        return self._built(lambda step: self.rate(step, plateaus))
 
     def direction(self) -> optax.GradientTransformation:
         """From gradients to the step to take, before the learning rate scales it."""
-        clip = optax.stateless(lambda tree, _: _clipped(tree, self.clip_norm)) if self.clip_norm else optax.identity()
-        decay = optax.add_decayed_weights(self.weight_decay, lambda tree: jax.tree.map(lambda x: x.ndim > 1, tree))
-        centre = optax.stateless(lambda tree, _: _centred(tree)) if self.centre else optax.identity()
-        adam = optax.scale_by_adam(b1=self.momentum, b2=0.99)
-        if self.kind == "adamw":
-            return optax.chain(centre, clip, adam, centre, decay)
-        if self.kind == "muon":
-            both = optax.partition({"muon": _muon(self.momentum), "adam": adam}, _muon_or_adam)
-            return optax.chain(centre, clip, both, centre, decay)
-        return optax.chain(centre, clip, decay, optax.trace(self.momentum, nesterov=self.kind == "nesterov"))
+        return self._built(lambda step: -1.0)
 
-    def rate(self, step: Int[Array, ""], plateaus: Int[ArrayLike, ""] = 0) -> Float[Array, ""]:
+    def _built(self, schedule: optax.Schedule) -> optax.GradientTransformationExtraArgs:
+        built = self.part(schedule, settings=self)
+        if not isinstance(built, optax.GradientTransformation):
+            raise HccrError(
+                f"{self.part.title} should give an optax.GradientTransformation, not {type(built).__name__}."
+            )
+        return optax.with_extra_args_support(built)
+
+    @property
+    def part(self) -> Part:
+        return self.registered or lookup("optimiser", self.kind)
+
+    def rate(self, step: Any, plateaus: Int[ArrayLike, ""] = 0) -> Float[Array, ""]:
         if self.schedule == "plateau":  # directMap, section 5.5.
             return self.learning_rate * self.drop ** jnp.minimum(plateaus, self.drops).astype(jnp.float32)
         if self.schedule == "exponential":  # DropSample, Eq. 10.
@@ -66,10 +80,75 @@ class Optimiser:
         return jnp.asarray(optax.warmup_cosine_decay_schedule(start, self.learning_rate, warmup, self.steps)(step))
 
 
+@register("optimiser", "adamw")
+def adamw(learning_rate: optax.Schedule, settings: Optimiser) -> optax.GradientTransformation:
+    centre, clip, decay = _regularisers(settings)
+    return _at_rate(learning_rate, optax.chain(centre, clip, _adam(settings), centre, decay))
+
+
+@register("optimiser", "momentum")
+@register("optimiser", "nesterov")
+def sgd(learning_rate: optax.Schedule, settings: Optimiser) -> optax.GradientTransformation:
+    momentum = optax.trace(settings.momentum, nesterov=settings.kind == "nesterov")
+    return _at_rate(learning_rate, optax.chain(*_regularisers(settings), momentum))
+
+
+@register("optimiser", "muon")
+def muon(learning_rate: optax.Schedule, settings: Optimiser) -> optax.GradientTransformation:
+    """Muon for the hidden kernels, and AdamW for the rest."""
+
+    def choice(path: Path, weight: Array) -> str:
+        return "muon" if is_kernel(path, weight) and path not in settings.outputs else "adam"
+
+    centre, clip, decay = _regularisers(settings)
+    both = {"muon": _muon(settings.momentum), "adam": _adam(settings)}
+    either = optax.partition(both, lambda weights: map_weights(choice, weights))
+    return _at_rate(learning_rate, optax.chain(centre, clip, either, centre, decay))
+
+
+def map_weights(function: Callable[..., Any], weights: Any, *others: Any) -> Any:
+    """`jax.tree.map`, where the function first gets each weight's path, such as ("layer1", "kernel")."""
+    return jax.tree.map_with_path(
+        lambda path, *leaves: function(tuple(str(key.key) for key in path), *leaves), weights, *others
+    )
+
+
+def is_kernel(path: Path, weight: Array) -> bool:
+    return path[-1] == "kernel" and weight.ndim > 1
+
+
 def global_norm(tree: Any) -> Float[Array, ""]:
     """By columns first: on a CPU, XLA takes several times as long to sum a whole array at once."""
-    columns = [jnp.linalg.norm(leaf.reshape(-1, leaf.shape[-1]), axis=0) for leaf in jax.tree.leaves(tree)]
+    columns = [jnp.linalg.norm(leaf.reshape(-1, *leaf.shape[-1:] or (1,)), axis=0) for leaf in jax.tree.leaves(tree)]
     return jnp.linalg.norm(jnp.concatenate(columns))
+
+
+def _at_rate(schedule: optax.Schedule, direction: optax.GradientTransformation) -> optax.GradientTransformation:
+    """It reads the schedule at the trainer's `step`, and so has no count of its own to store."""
+
+    def update(gradients: Any, state: Any, params: Any = None, *, step: ArrayLike = 0, **_: Any) -> tuple[Any, Any]:
+        moves, state = direction.update(gradients, state, params)
+        return optax.tree.scale(-schedule(step), moves), state
+
+    return optax.GradientTransformationExtraArgs(direction.init, update)
+
+
+def _regularisers(settings: Optimiser) -> tuple[optax.GradientTransformation, ...]:
+    """Centring, clipping and weight decay."""
+
+    def decayed(weights: Any) -> Any:
+        return map_weights(lambda path, weight: weight.ndim > 1 and path[-1] != "bias", weights)
+
+    most = settings.clip_norm
+    return (
+        optax.stateless(lambda tree, _: map_weights(_centred, tree)) if settings.centre else optax.identity(),
+        optax.stateless(lambda tree, _: _clipped(tree, most)) if most else optax.identity(),
+        optax.add_decayed_weights(settings.weight_decay, decayed),
+    )
+
+
+def _adam(settings: Optimiser) -> optax.GradientTransformation:
+    return optax.scale_by_adam(b1=settings.momentum, b2=0.99)
 
 
 def _clipped(tree: Any, most: float) -> Any:
@@ -86,21 +165,15 @@ def _muon(momentum: float) -> optax.GradientTransformation:
     def rescaled(kernel: Array) -> Array:
         return kernel * 0.2 * math.sqrt(max(math.prod(kernel.shape[:-1]), kernel.shape[-1]))
 
-    muon = optax.contrib.scale_by_muon(
+    orthogonalise = optax.contrib.scale_by_muon(
         ns_steps=3, beta=momentum, preconditioning="schatten", weight_dimension_numbers=matrices
     )
-    return optax.chain(muon, optax.stateless(lambda tree, _: jax.tree.map(rescaled, tree)))
+    return optax.chain(orthogonalise, optax.stateless(lambda tree, _: jax.tree.map(rescaled, tree)))
 
 
-def _muon_or_adam(layers: Any) -> Any:
-    return {name: {"kernel": "adam" if name == "output" else "muon", "bias": "adam"} for name in layers}
-
-
-def _centred(layers: Any) -> Any:
+def _centred(path: Path, move: Array) -> Array:
     """Gradient centralisation.
 
     Rectified inputs are all positive, so Adam would move all of a unit's weights the same way, and swamp the signal.
     """
-    return {
-        name: own if name == FIRST_LAYER else own | {"kernel": centred(own["kernel"])} for name, own in layers.items()
-    }
+    return centred(move) if is_kernel(path, move) and path[0] != FIRST_LAYER else move

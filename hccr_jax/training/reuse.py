@@ -3,6 +3,7 @@
 import logging
 
 import numpy as np
+from flax.traverse_util import flatten_dict, unflatten_dict
 
 from hccr_jax.config.overrides import flatten
 from hccr_jax.errors import HccrError
@@ -17,6 +18,7 @@ from hccr_jax.training.workdir import Workdir
 logger = logging.getLogger(__name__)
 
 _NETWORK_KEYS = (
+    "model.name",
     "model.layers",
     "model.lda",
     "model.tune_lda",
@@ -46,10 +48,13 @@ def start_stage(classifier: Classifier, model: str) -> Fit:
     """Takes those, and the output weights of the classes that both models have, for `model.start_from`."""
     donor = load_donor(model)
     same_features = classifier.config.model.lda or classifier.config.model.frozen
-    keys = ("features.", *_NETWORK_KEYS) if same_features else _NETWORK_KEYS
+    notation = classifier.config.model.name == "notation"
+    keys = ("features.",) * bool(same_features) + (_NETWORK_KEYS if notation else ("model.name",))
     _check_same(classifier, donor, keys, f"{model}: training cannot start from it")
-    if donor.architecture.classifier != "softmax":
+    if donor.config.model.classifier != "softmax":
         raise HccrError(f"{model}: training cannot start from it, as it has no softmax layer. See model.features_from.")
+    if not notation:
+        return _with_known_classes(_module_arrays(donor, classifier, model), donor, classifier, model), {}
     variables, fresh = trunk_of(donor, classifier), classifier.variables["weights"]
     weights = variables["weights"] = dict(variables["weights"])
     for name in weights.keys() - {"output"}:
@@ -60,15 +65,39 @@ def start_stage(classifier: Classifier, model: str) -> Fit:
             weights[name] = fresh[name]
     if donor.architecture.hidden != classifier.architecture.hidden:
         raise HccrError(f"{model}: training cannot start from it, as the features give its last layer another shape.")
+    return _with_known_classes(variables, donor, classifier, model), {}
 
+
+def _module_arrays(donor: Classifier, taker: Classifier, model: str) -> Variables:
+    """A registered module's arrays. Those that only the taker has start afresh, so a module may grow between runs."""
+    ours, theirs, axes = flatten_dict(taker.variables), flatten_dict(donor.variables), taker.architecture.class_axes
+    theirs = {path: array for path, array in theirs.items() if path[0] in ("weights", "state")}
+    for path, array in theirs.items():
+        shapes = [np.delete(np.shape(own), axes.get(path, [])).tolist() for own in (array, ours.get(path))]
+        if path not in ours or shapes[0] != shapes[1]:
+            raise HccrError(
+                f"{model}: training cannot start from it, as its {'/'.join(path[1:])} does not fit this model."
+            )
+    if fresh := [path for path in ours if path[0] == "weights" and path not in theirs]:
+        logger.info(
+            "%s lacks %d of the weights, such as %s, so they start afresh", model, len(fresh), "/".join(fresh[0][1:])
+        )
+    return unflatten_dict(ours | theirs)
+
+
+def _with_known_classes(variables: Variables, donor: Classifier, taker: Classifier, model: str) -> Variables:
+    """Puts the donor's output layer in the taker's class order. Classes that it lacks keep their fresh weights."""
     place = {label: at for at, label in enumerate(donor.vocabulary)}
-    columns = np.array([place.get(label, -1) for label in classifier.vocabulary])
-    weights["output"] = {
-        name: np.where(columns >= 0, array[..., columns], fresh["output"][name])
-        for name, array in weights["output"].items()
-    }
+    columns = np.array([place.get(label, -1) for label in taker.vocabulary])
+    arrays, fresh, theirs = (flatten_dict(own) for own in (variables, taker.variables, donor.variables))
+    for path, axis in taker.architecture.class_axes.items():
+        if path in theirs and fresh[path].shape[axis] == len(columns):
+            own, known = (np.moveaxis(np.asarray(each[path]), axis, -1) for each in (fresh, theirs))
+            arrays[path] = np.moveaxis(np.where(columns >= 0, known[..., columns], own), -1, axis)
+        else:
+            arrays[path] = fresh[path]
     logger.info("Starting from %s, which knows %d of the %d classes", model, (columns >= 0).sum(), len(columns))
-    return variables, {}
+    return unflatten_dict(arrays)
 
 
 def trunk_of(donor: Classifier, taker: Classifier) -> Variables:
@@ -81,6 +110,6 @@ def trunk_of(donor: Classifier, taker: Classifier) -> Variables:
 
 def _check_same(classifier: Classifier, donor: Classifier, keys: tuple[str, ...], refusal: str) -> None:
     ours, theirs = flatten(classifier.config), flatten(donor.config)
-    differing = [key for prefix in keys for key in ours if key.startswith(prefix) and ours[key] != theirs[key]]
+    differing = [key for prefix in keys for key in ours if key.startswith(prefix) and ours[key] != theirs.get(key)]
     if differing:
         raise HccrError(f"{refusal}, as its {differing[0]} is {theirs[differing[0]]!r}, not {ours[differing[0]]!r}.")

@@ -12,6 +12,7 @@ from hccr_jax import atomic
 from hccr_jax.config.checks import checked
 from hccr_jax.config.loading import load_config
 from hccr_jax.config.overrides import override
+from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.splits import Splits, splits_for
 from hccr_jax.errors import WrongKindError
 from hccr_jax.models.classifier import Classifier, accuracies
@@ -29,44 +30,55 @@ logger = logging.getLogger(__name__)
 Summary = dict[str, Any]
 
 
-def train(config: ConfigDict | str, workdir: str | os.PathLike[str]) -> Summary:
-    """Trains and tests a model in `workdir`, and returns its summary. The same call again resumes.
+def train(
+    config: ConfigDict | str,
+    workdir: str | os.PathLike[str],
+    train_data: Dataset | None = None,
+    test_data: Dataset | None = None,
+) -> Summary:
+    """Trains and tests a model. The same call again resumes.
 
-    `config` is a config, or a name such as "dropsample:C".
+    Args:
+        config: A config, or a name such as "dropsample:C".
+        workdir: The folder for the checkpoints, the metrics and the finished model.
+        train_data: A data set from `make_dataset` or `load_dataset`, in place of the files of `data.train`.
+        test_data: Likewise for `data.test`. With neither, a tenth of the training data is held out.
+
+    Returns:
+        The run's summary, with `top1`, `top5`, `top10` and more.
     """
     folder = Workdir(workdir)
     config = folder.as_started(checked(load_config(config) if isinstance(config, str) else config))
     with ThreadPoolExecutor() as background:
         if config.data.train and not folder.summary.exists():
             background.submit(compile_featuriser, config)  # Only a head start: its errors come up again below.
-        config, splits = _with_data(config)
+        config, splits = _with_data(config, train_data, test_data)
     classifier = Classifier(config, splits.train.vocabulary)
     with folder.claimed(config, splits):
         if not on_any(not (folder.summary.exists() and folder.model.exists())):
             logger.info("%s is already finished", folder.path)
         else:
-            _fit_and_test(classifier, splits, folder)
+            _fit_and_test(classifier, splits, folder, synthetic=not config.data.train and train_data is None)
         wait_for_all()
         return atomic.read_json(folder.summary)
 
 
-def _with_data(config: ConfigDict) -> tuple[ConfigDict, Splits]:
+def _with_data(config: ConfigDict, *given: Dataset | None) -> tuple[ConfigDict, Splits]:
     """The data, and the config. One that starts with LDA takes ready-made feature vectors in place of its own."""
     try:
-        splits = splits_for(config)
+        splits = splits_for(config, *given)
     except WrongKindError as error:
         if error.kind != "vectors" or not config.model.lda:
             raise
         logger.info("The data holds feature vectors, so the config's features and distortion are not used")
         config = override(config, {"features.kind": "vectors"})
-        splits = splits_for(config)
-    if config.features.kind == "vectors":
+        splits = splits_for(config, *given)
+    if splits.train.kinds == ("vectors",):
         config = override(config, {"features.dimensions": splits.train.vectors.shape[1]})
     return config, splits
 
 
-def _fit_and_test(classifier: Classifier, splits: Splits, workdir: Workdir) -> None:
-    config = classifier.config
+def _fit_and_test(classifier: Classifier, splits: Splits, workdir: Workdir, synthetic: bool) -> None:
     hardware = f"{jax.device_count()} x {jax.devices()[0].device_kind}"
     logger.info(
         "%s training and %s test samples of %s classes; %s parameters; %s; workdir %s",
@@ -75,7 +87,7 @@ def _fit_and_test(classifier: Classifier, splits: Splits, workdir: Workdir) -> N
         workdir.path,
     )
     stages = Stages(splits, workdir)
-    classifier.notice = notice_for(config, splits.train)
+    classifier.notice = notice_for(classifier.config, splits.train)
     stages.fit(classifier)
     save_finished(classifier, splits.train, workdir.model)
 
@@ -90,7 +102,7 @@ def _fit_and_test(classifier: Classifier, splits: Splits, workdir: Workdir) -> N
         "test_left_out": splits.test_left_out,
         "train_samples": len(splits.train),
         "classes": len(classifier.vocabulary),
-        "synthetic": not config.data.train,
+        "synthetic": synthetic,
         "steps": stages.steps,
         "parameters": classifier.parameters,
         "seconds": round(stages.seconds, 3),

@@ -65,7 +65,8 @@ class Stages:
         config, network = classifier.config, classifier
         if config.model.classifier != "softmax":
             network = _variant(classifier, {"model.classifier": "softmax"})
-        if config.model.initialisation == "gaussian" and not (config.model.start_from or config.rbm.epochs):
+        gaussian = config.model.name == "notation" and config.model.initialisation == "gaussian"
+        if gaussian and not (config.model.start_from or config.rbm.epochs):
             self._stage("rescale", fitting.rescale_stage, network, lambda: self.splits.train)
         if config.rbm.epochs:
             inputs = _variant(classifier, {"model.classifier": "softmax", "model.layers": ""})

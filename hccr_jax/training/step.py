@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,14 +13,15 @@ from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 from hccr_jax.config.defaults import DEFAULTS
 from hccr_jax.data.dataset import Inputs
 from hccr_jax.features.featuriser import Features, Featuriser
-from hccr_jax.models.architecture import Architecture
+from hccr_jax.models.architecture import AnyArchitecture, Architecture
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.initialisation import unit_norm
 from hccr_jax.models.network import Variables, assemble
 from hccr_jax.models.sparse_plan import Plan
-from hccr_jax.sampling.source import Batch
-from hccr_jax.training.losses import Loss, cross_entropy, squared_error
-from hccr_jax.training.optimiser import Optimiser, global_norm
+from hccr_jax.registry import BUILT_IN, Part, lookup
+from hccr_jax.training.input_pipeline import Batch
+from hccr_jax.training.losses import Loss, LossSettings, apply_loss
+from hccr_jax.training.optimiser import Optimiser, global_norm, is_kernel, map_weights
 from hccr_jax.training.plateau import Plateau, PlateauState
 
 _DISTORTION_STREAM, _DROPOUT_STREAM = 0, 1
@@ -47,7 +48,7 @@ class Recipe:
     """All that is constant in a step. It is hashable, so runs that differ only in seed or sampler compile once."""
 
     featuriser: Featuriser
-    architecture: Architecture
+    architecture: AnyArchitecture
     optimiser: Optimiser
     plateau: Plateau
     label_smoothing: float
@@ -57,6 +58,7 @@ class Recipe:
     amplification: float = DEFAULTS.train.amplification
     precision: str = DEFAULTS.model.precision
     frozen: bool = DEFAULTS.model.frozen
+    registered_loss: Part | None = None  # What `loss` stood for when this was made. A notebook may register it again.
 
     @classmethod
     def create(cls, classifier: Classifier, samples: int) -> "Recipe":
@@ -64,10 +66,16 @@ class Recipe:
         steps_per_epoch = samples / config.train.batch_size
         steps = config.train.steps or math.ceil(config.train.epochs * steps_per_epoch)
         fixed = tuple(round(at * steps) for at in config.distortion.switch_at)
+        optimiser = config.optimiser.to_dict() | {
+            "registered": lookup("optimiser", config.optimiser.kind),
+            "outputs": tuple(path[1:] for path in classifier.architecture.class_axes if path[0] == "weights"),
+            # Centring must leave out the first layer, and only the notation says which that is.
+            "centre": config.optimiser.centre and isinstance(classifier.architecture, Architecture),
+        }
         return cls(
             classifier.featuriser,
             classifier.architecture,
-            Optimiser(**config.optimiser, steps=steps, steps_per_epoch=steps_per_epoch),
+            Optimiser(**optimiser, steps=steps, steps_per_epoch=steps_per_epoch),
             Plateau(max(round(config.plateau.window * steps), 1), config.plateau.tolerance, config.plateau.patience),
             config.train.label_smoothing,
             config.distortion.degrees,
@@ -76,6 +84,7 @@ class Recipe:
             config.train.amplification,
             config.model.precision,
             config.model.frozen,
+            lookup("loss", config.train.loss),
         )
 
     @property
@@ -84,11 +93,9 @@ class Recipe:
 
 
 def initial_state(recipe: Recipe, variables: Variables, seed: int) -> State:
-    start, weights = recipe.optimiser.direction().init, variables["weights"]
-    if recipe.optimiser.kind == "muon":
-        moments = jax.device_get(jax.jit(start)(weights))
-    else:  # All zero, so there is nothing to compile.
-        moments = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), jax.eval_shape(start, weights))
+    with recipe.optimiser.part.blamed():
+        start = jax.jit(lambda weights: _without_keys(recipe.optimiser.transformation().init(weights)))
+        moments = jax.device_get(start(variables["weights"]))
     return State(np.int32(0), np.int32(seed), variables, moments, PlateauState())
 
 
@@ -113,34 +120,43 @@ def featurise(
 def update(
     recipe: Recipe, state: State, features: Features, labels: Int[ArrayLike, " batch"], plan: Plan
 ) -> tuple[State, Outcome]:
-    step, weights = jnp.asarray(state.step), state.variables["weights"]
+    step, weights, optimiser = jnp.asarray(state.step), state.variables["weights"], recipe.optimiser
+
+    def trainable(changed: Variables, fixed: Variables) -> Variables:
+        """Under `model.frozen`, only the output layer is taken from the first."""
+        return map_weights(
+            lambda path, new, old: old if recipe.frozen and path not in optimiser.outputs else new, changed, fixed
+        )
 
     def loss_of(weights: Variables) -> tuple[Array, tuple[Array, Array, Variables]]:
+        weights = trainable(weights, jax.lax.stop_gradient(weights))
         weights = jax.tree.map(lambda weight: weight.astype(recipe.precision), weights)
         network = assemble(recipe.architecture, state.variables | {"weights": weights})
-        if recipe.frozen:
-            hidden = jax.lax.stop_gradient(network.embed(features, plan))
-        else:
-            hidden = network.embed(features, plan, _key(state.seed, step, _DROPOUT_STREAM))
-        loss, own, best = _loss(recipe, network.classify(hidden).astype(jnp.float32), jnp.asarray(labels), step)
+        logits = network(features, plan, None if recipe.frozen else _key(state.seed, step, _DROPOUT_STREAM))
+        loss, own, best = _loss(recipe, logits.astype(jnp.float32), jnp.asarray(labels), step)
         return loss, (own, best, network.variables())
 
     (loss, (own, best, variables)), gradients = jax.value_and_grad(loss_of, has_aux=True)(weights)
-    direction, moments = recipe.optimiser.direction().update(gradients, state.optimiser, weights)
-    rate = recipe.optimiser.rate(step, state.plateau.plateaus)
-    moved = jax.tree.map(lambda weight, move: weight - rate * move, weights, direction)
-    if recipe.optimiser.unit_norm:
-        moved = {name: layer | {"kernel": unit_norm(layer["kernel"])} for name, layer in moved.items()}
-    variables |= {"weights": weights | {"output": moved["output"]} if recipe.frozen else moved}
+    transformation = optimiser.transformation(state.plateau.plateaus)
+    with optimiser.part.blamed():
+        moments = _with_keys(state.optimiser, jax.eval_shape(transformation.init, weights))
+        # Line searches and Polyak's step read these.
+        offered = {"value": loss, "grad": gradients, "value_fn": lambda weights: loss_of(weights)[0]}
+        extras: dict[str, Any] = {"step": step} if optimiser.kind in BUILT_IN["optimiser"] else offered
+        moves, moments = transformation.update(gradients, moments, weights, **extras)
+    moved = optax.apply_updates(weights, moves)
+    if optimiser.unit_norm:
+        moved = map_weights(lambda path, weight: unit_norm(weight) if is_kernel(path, weight) else weight, moved)
+    variables = state.variables | variables | {"weights": trainable(moved, weights)}
 
     metrics = {
         "loss": loss,
         "train_top1": (own >= best).mean(),
         "gradient_norm": global_norm(gradients),
-        "learning_rate": rate,
+        "learning_rate": optimiser.rate(step, state.plateau.plateaus),
         "distortion": distortion_degree(recipe, state),
     }
-    state = State(step + 1, state.seed, variables, moments, recipe.plateau(state.plateau, step, loss))
+    state = State(step + 1, state.seed, variables, _without_keys(moments), recipe.plateau(state.plateau, step, loss))
     own, best = jnp.minimum(own, 1), jnp.minimum(best, 1)
     return state, Outcome(own, best - own, metrics)
 
@@ -152,10 +168,24 @@ def train_step(recipe: Recipe, state: State, batch: Batch, plan: Plan) -> tuple[
 
 
 def _loss(recipe: Recipe, logits: Array, labels: Int[Array, " batch"], step: Int[Array, ""]) -> Loss:
-    if recipe.loss == "mse":
-        left = 1 - step / max(recipe.steps - 1, 1)
-        return squared_error(logits, labels, 1 + (recipe.amplification - 1) * left)
-    return cross_entropy(logits, labels, recipe.label_smoothing)
+    amplification = 1 + (recipe.amplification - 1) * (1 - step / max(recipe.steps - 1, 1))
+    settings = LossSettings(recipe.label_smoothing, amplification)
+    return apply_loss(recipe.registered_loss or lookup("loss", recipe.loss), logits, labels, settings)
+
+
+def _is_key(leaf: Any) -> bool:
+    return jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+
+
+def _without_keys(state: optax.OptState) -> optax.OptState:
+    """An optimiser's random keys are held as plain numbers between steps, so that NumPy can copy and save them."""
+    return jax.tree.map(
+        lambda leaf: jax.random.key_data(leaf) if _is_key(leaf) else leaf, jax.tree.map(jnp.asarray, state)
+    )
+
+
+def _with_keys(state: optax.OptState, like: optax.OptState) -> optax.OptState:
+    return jax.tree.map(lambda leaf, own: jax.random.wrap_key_data(leaf) if _is_key(own) else leaf, state, like)
 
 
 def _key(seed: ArrayLike, step: ArrayLike, stream: int) -> PRNGKeyArray:

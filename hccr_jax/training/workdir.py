@@ -9,13 +9,14 @@ import filelock
 from ml_collections import ConfigDict
 
 from hccr_jax import atomic
-from hccr_jax.config.checks import checked
+from hccr_jax.config.checks import SCORING_PARTS, checked
 from hccr_jax.config.defaults import EARLIER, default_config
-from hccr_jax.config.overrides import flatten, override
+from hccr_jax.config.overrides import canonical, flatten, override
 from hccr_jax.data.splits import Splits
 from hccr_jax.errors import HccrError
 from hccr_jax.locations import is_remote, locate
 from hccr_jax.models.model_file import check_format
+from hccr_jax.models.shipped import WORKDIR_MODEL
 from hccr_jax.training.cluster import is_leader, wait_for_all
 
 logger = logging.getLogger(__name__)
@@ -35,7 +36,7 @@ class Workdir:
         self.metrics = self.path / "metrics.jsonl"
         self.checkpoints = self.path / "checkpoints"
         self.events = self.path / "tensorboard"
-        self.model = self.path / "model.npz"
+        self.model = self.path / WORKDIR_MODEL
         self.ranks = self.path / "test_ranks.npz"
         self.curves = self.path / "curves.png"
         self.summary = self.path / "summary.json"
@@ -49,7 +50,7 @@ class Workdir:
             raise HccrError(f"{self.config_file}: hccr_jax did not write this file, so the folder is not a workdir.")
         check_format(stored.pop("format_version"), WORKDIR_FORMAT, self.config_file)
         try:
-            return checked(EARLIER | flatten(stored))
+            return checked(EARLIER | stored, SCORING_PARTS)
         except HccrError as error:
             raise HccrError(f"{self.config_file}: {error}") from error
 
@@ -57,7 +58,7 @@ class Workdir:
         """The config, less the settings that were added, or that its presets have revised, since this run began."""
         if not (self.config_file.exists() and self._holds_work()):
             return config
-        then, now = flatten(self.config()), flatten(config)
+        then, now = canonical(self.config()), canonical(config)
         revised = set(now["train.revised"].split(",")) - set(then["train.revised"].split(","))
         kept = {key: then[key] for key in sorted(revised.union(self._newer_keys())) if now.get(key) != then.get(key)}
         if shown := [f"{key}={value}" for key, value in kept.items() if key != "train.revised"]:
@@ -106,11 +107,13 @@ class Workdir:
                 if path.exists():
                     raise HccrError(f"{self.path}: it holds {path.name} but no config.json. Choose another workdir.")
             return
-        old, new = flatten(self.config()), flatten(config)
+        old, new = canonical(self.config()), canonical(config)
         if not self._holds_work():
             return
         changes = [
-            f"{key} was {old[key]!r}, now {new[key]!r}" for key in new if key not in _FREE_KEYS and old[key] != new[key]
+            f"{key} was {old.get(key)!r}, now {new.get(key)!r}"
+            for key in new | old
+            if key not in _FREE_KEYS and (key in old, old.get(key)) != (key in new, new.get(key))
         ]
         if not changes:
             before = atomic.read_json(self.data_file)

@@ -1,0 +1,50 @@
+"""The built-in featurisers, registered as a user's would be."""
+
+from jaxtyping import Array, Float
+
+from hccr_jax.features.gradients import Picture
+from hccr_jax.features.image_maps import offline_direct_map
+from hccr_jax.features.ink_maps import direction_maps, signature_maps
+from hccr_jax.features.maps import SparseMaps
+from hccr_jax.features.path import Ink
+from hccr_jax.features.settings import Settings
+from hccr_jax.features.signature import signature_size
+from hccr_jax.features.variation import Variation
+from hccr_jax.registry import register
+
+Maps = Float[Array, "grid grid channels"]
+
+
+def _signature_shape(settings: Settings) -> tuple[int, ...]:
+    terms = signature_size(2 + settings.time, settings.depth) + 8 * settings.directions
+    return settings.grid, settings.grid, terms * (1 + settings.imaginary)
+
+
+def _directions_shape(settings: Settings) -> tuple[int, ...]:
+    return settings.grid, settings.grid, 16 if settings.imaginary and settings.imaginary_apart else 8
+
+
+@register("features", "signature", shape=_signature_shape)
+def signature(ink: Ink, settings: Settings, variation: Variation) -> SparseMaps:
+    """It asks for the `variation`, so as to distort the ink after normalising its shape."""
+    return signature_maps(settings, ink, variation)
+
+
+@register("features", "directions", shape=_directions_shape)
+def directions(ink: Ink, settings: Settings) -> Maps:
+    return direction_maps(settings, ink)
+
+
+@register("features", "gradients", reads="images", shape=lambda settings: (settings.grid, settings.grid, 8))
+def gradients(picture: Picture, settings: Settings) -> Maps:
+    return offline_direct_map(picture, settings)
+
+
+@register("features", "pixels", reads="images", shape=lambda settings: (settings.grid, settings.grid, 1))
+def pixels(picture: Picture) -> Maps:
+    return picture[..., None]
+
+
+@register("features", "vectors", reads="vectors", shape=lambda settings: (settings.dimensions,))
+def vectors(vector: Float[Array, " dimensions"]) -> Float[Array, " dimensions"]:
+    return vector
