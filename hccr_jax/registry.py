@@ -29,8 +29,10 @@ CHOSEN_BY = {
 
 # The module that registers each built-in part. It is imported on first use, so checking a config does not load JAX.
 BUILT_IN = {
-    "model": {"notation": "models.notation_model"},
-    "features": dict.fromkeys(("signature", "directions", "gradients", "pixels", "vectors"), "features.kinds"),
+    "model": {"notation": "models.notation_model", "hybrid": "models.hybrid"},
+    "features": dict.fromkeys(
+        ("signature", "directions", "sequence", "hybrid", "gradients", "pixels", "vectors"), "features.kinds"
+    ),
     "rule": dict.fromkeys(("uniform", "ds1", "ds2", "spaced", "dropsample"), "sampling.kinds"),
     "optimiser": dict.fromkeys(("adamw", "momentum", "nesterov", "muon"), "training.optimiser"),
     "loss": dict.fromkeys(("cross_entropy", "mse"), "training.losses"),

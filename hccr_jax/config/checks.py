@@ -17,6 +17,8 @@ SCORING_PARTS = ("model", "features")
 KINDS_READ = {
     "signature": ("ink",),
     "directions": ("ink",),
+    "sequence": ("ink",),
+    "hybrid": ("ink",),
     "gradients": ("ink", "images"),
     "pixels": ("ink", "images"),
     "vectors": ("vectors",),
@@ -58,6 +60,8 @@ _RANGES = {
     "distortion.degrees": (0, 0.9),
     "distortion.switch_at": (0, 1),
     "distortion.deformation": (0, 1),
+    "distortion.tilt": (0, 180),
+    "features.steps": (2, 2**16),
     **dict.fromkeys((f"distortion.{change}" for change in ("reorder", "reverse", "split", "join")), (0, 1)),
     "model.test_passes": (0, 10_000),
     "optimiser.drop": (0, 1),
@@ -175,6 +179,7 @@ def _relations(config: ConfigDict) -> list[tuple[bool, str]]:
             "model.lda and a model.classifier other than softmax need model.name=notation.",
         ),
         (not (notation and len(model.options)), "model.options is for a registered model: set model.name too."),
+        (features.kind != "hybrid" or features.grid % 2 == 0, "features.kind=hybrid needs an even features.grid."),
         (moves >= 0, "distortion.degrees needs at least one degree. For no distortion, give 0."),
         (
             distortion.schedule != "fixed" or len(distortion.switch_at) >= moves,

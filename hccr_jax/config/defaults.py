@@ -15,7 +15,7 @@ _DATA = {
     "holdout": "writers",  # as whole writers where there are enough of them, or as `samples` of each class.
     "classes": 0,  # Keep the first N classes. 0: all.
     "label_noise": 0.0,  # The fraction of training labels changed to another class.
-    "template_writers": 0,  # Neat simulated writers added to the training data. They write its classes,
+    "template_writers": 0,  # Simulated writers to add: neat, or casual with `add_classes`. They write its classes,
     "template_classes": 0,  # and the first N characters that have templates.
     "add_classes": "",  # Classes to add to the data's own: charsets joined by commas, or `all` that have templates.
     "spliced": 0,  # Samples of each added class, spliced from the real writers' components,
@@ -27,6 +27,7 @@ _DATA = {
 _FEATURES = {
     # For ink, `signature` (sparse maps along the pen's path) or `directions` (dense maps of 8 directions).
     # For images and for ink drawn as images, `gradients` (8 directions too) or `pixels`. For .mpf files, `vectors`.
+    # Also for ink, `sequence` (steps along the path), or `hybrid` (that and `directions`, for the model of that name).
     # Or a registered featuriser.
     "kind": "signature",
     "normalisation": "box",  # box, ldpi, bimoment or density.
@@ -36,12 +37,15 @@ _FEATURES = {
     "imaginary": False,  # Also draw the pen's moves between strokes.
     "points": 256,  # A character with more points is resampled to this many.
     "samples": 640,  # Steps of the walk that draws the ink. Ink longer than this many pixels is drawn with gaps.
+    "strays": False,  # Remove taps and lines that lie far from the character.
     # For the kind `signature`:
     "depth": 2,  # 0 is the plain bitmap.
     "time": False,  # Sign the path (t, x, y) in place of (x, y).
     "window": 0.4,  # The length of ink that each signature covers, in character sizes.
     "directions": False,  # Add the 8-direction maps.
-    # For the kind `directions`:
+    # For the kind `sequence`:
+    "steps": 128,
+    # For `directions` and `hybrid`:
     "imaginary_weight": 0.5,
     "imaginary_apart": False,  # Give the pen-up moves 8 channels of their own.
     "dot": 0.0,  # A tap is drawn as a short falling stroke of this length, in character sizes. 0: as a speck.
@@ -62,6 +66,7 @@ _DISTORTION = {
     "shift": 0.25,  # The largest translation, in character sizes for each unit of degree.
     "deformation": 0.0,  # The strength of Leung's and Jin's deformations, up to 1.
     "drift": 0.0,  # For ink, how far the hand wanders as it writes, in character sizes for each unit of degree.
+    "tilt": 0.0,  # One character in four is also turned, by up to this many degrees of arc.
     # For ink, the chance that a character has its strokes shuffled, or some of them reversed, split or joined:
     "reorder": 0.0,
     "reverse": 0.0,
@@ -174,6 +179,7 @@ _TRAIN = {
     "loss": "cross_entropy",  # cross_entropy, mse on tanh outputs, or a registered loss.
     "amplification": 1.0,  # mse: the true class's weight at the start. It falls linearly to 1.
     "label_smoothing": 0.0,  # The share of each target that is spread evenly over all classes.
+    "mask_synthetic": False,  # A real sample's softmax leaves out the classes that have only synthetic samples.
     "checkpoint_every": 200,  # Steps.
     "keep_checkpoints": 2,
     "log_every": 10,  # Steps.

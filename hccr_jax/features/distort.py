@@ -11,6 +11,7 @@ Scalar = Float[Array, ""] | float
 # Leung and Leung's ranges: local resizing along x and y, then shear of x and y.
 _LEUNG_RANGES = (1.6, 1.6, 0.17, 0.2)
 _LEUNG_ONE_SIDED = 0.8
+_TILTED_SHARE = 0.25
 
 _DRIFT_KNOTS, _DRIFT_LENGTH = 24, 0.7  # The hand takes a new course after this much travel, in character sizes.
 _DRIFT_SPREAD = (26 / 35) ** 0.5  # Of unit normal values joined by smooth steps.
@@ -28,6 +29,14 @@ def affine(ink: Ink, degree: Scalar, shift: float, *, key: PRNGKeyArray) -> Ink:
     matrix = (1 + stretch)[:, None] * choices[_pick(draws[5], 3)]
     # Written out: on a TPU a matrix product would round the coordinates to bfloat16.
     return ink._replace(points=(ink.points[:, :, None] * matrix[None]).sum(axis=1) + move[None])
+
+
+def tilt(ink: Ink, most: float, *, key: PRNGKeyArray) -> Ink:
+    """Turns one character in four about the origin, by up to `most` degrees, as when a tablet is held askew."""
+    chance, amount = jax.random.uniform(key, (2,))
+    angle = jnp.where(chance < _TILTED_SHARE, jnp.radians(most) * (2 * amount - 1), 0)
+    (x, y), cos, sin = ink.points.T, jnp.cos(angle), jnp.sin(angle)
+    return ink._replace(points=jnp.stack([cos * x - sin * y, sin * x + cos * y], axis=1))
 
 
 def leung(ink: Ink, strength: float, *, key: PRNGKeyArray) -> Ink:

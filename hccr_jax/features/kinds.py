@@ -1,5 +1,6 @@
 """The built-in featurisers, registered as a user's would be."""
 
+import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from hccr_jax.features.gradients import Picture
@@ -7,9 +8,11 @@ from hccr_jax.features.image_maps import offline_direct_map
 from hccr_jax.features.ink_maps import direction_maps, signature_maps
 from hccr_jax.features.maps import SparseMaps
 from hccr_jax.features.path import Ink
+from hccr_jax.features.sequence import STEP_CHANNELS, point_sequence
 from hccr_jax.features.settings import Settings
 from hccr_jax.features.signature import signature_size
 from hccr_jax.features.variation import Variation
+from hccr_jax.kernels.dense import space_to_depth
 from hccr_jax.registry import register
 
 Maps = Float[Array, "grid grid channels"]
@@ -33,6 +36,24 @@ def signature(ink: Ink, settings: Settings, variation: Variation) -> SparseMaps:
 @register("features", "directions", shape=_directions_shape)
 def directions(ink: Ink, settings: Settings) -> Maps:
     return direction_maps(settings, ink)
+
+
+@register("features", "sequence", shape=lambda settings: (settings.steps, STEP_CHANNELS))
+def sequence(ink: Ink, settings: Settings) -> Float[Array, "steps channels"]:
+    return point_sequence(settings, ink, settings.steps)
+
+
+def _hybrid_shape(settings: Settings) -> tuple[int, ...]:
+    grid, _, channels = _directions_shape(settings)
+    return grid // 2, grid // 2, 4 * channels + 2 * STEP_CHANNELS
+
+
+@register("features", "hybrid", shape=_hybrid_shape)
+def hybrid(ink: Ink, settings: Settings) -> Maps:
+    """The direction maps in blocks of 2 x 2, and behind each block two steps of the sequence, in reading order."""
+    maps = space_to_depth(direction_maps(settings, ink)[None], 2)[0]
+    steps = point_sequence(settings, ink, 2 * len(maps) ** 2)
+    return jnp.concatenate([maps, steps.reshape(len(maps), len(maps), -1)], axis=-1)
 
 
 @register("features", "gradients", reads="images", shape=lambda settings: (settings.grid, settings.grid, 8))

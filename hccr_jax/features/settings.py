@@ -44,6 +44,9 @@ class Settings:
     elastic: float = DEFAULTS.distortion.elastic
     elastic_deviation: float = DEFAULTS.distortion.elastic_deviation
     drift: float = DEFAULTS.distortion.drift
+    tilt: float = DEFAULTS.distortion.tilt
+    strays: bool = DEFAULTS.features.strays
+    steps: int = DEFAULTS.features.steps
     registered: Part | None = None  # What `kind` stood for when these were made. A notebook may register it again.
 
     @classmethod

@@ -5,14 +5,15 @@ from typing import NamedTuple
 import jax
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from hccr_jax.features.distort import Scalar, affine, deform, drift
+from hccr_jax.features.distort import Scalar, affine, deform, drift, tilt
 from hccr_jax.features.normalise import fit_box
 from hccr_jax.features.path import Ink
 from hccr_jax.features.pen import Pen
 from hccr_jax.features.restroke import restroke
 from hccr_jax.features.settings import Settings
+from hccr_jax.features.strays import without_strays
 
-_PEN_STREAM, _STROKE_STREAM, _DRIFT_STREAM = 2**31, 2**31 + 1, 2**31 + 2
+_PEN_STREAM, _STROKE_STREAM, _DRIFT_STREAM, _TILT_STREAM = range(2**31, 2**31 + 4)
 
 
 class Variation(NamedTuple):
@@ -25,6 +26,8 @@ class Variation(NamedTuple):
     def written(self, rows: Float[Array, "points 3"]) -> Ink:
         """Stored points as ink in the unit box, as another hand might have written it."""
         ink, own = Ink(rows[:, :2], rows[:, 2] > 0), self.settings
+        if own.strays:
+            ink = without_strays(fit_box(ink))
         if self.key is None:
             return fit_box(ink)
         if any(chances := (own.reorder, own.reverse, own.split, own.join)):
@@ -40,6 +43,8 @@ class Variation(NamedTuple):
         deform_key, affine_key = jax.random.split(self.key)
         if self.settings.deformation:
             ink = deform(ink, self.settings.deformation, key=deform_key)
+        if self.settings.tilt:
+            ink = tilt(ink, self.settings.tilt, key=jax.random.fold_in(self.key, _TILT_STREAM))
         return affine(ink, self.degree, self.settings.shift, key=affine_key)
 
     def pen(self) -> Pen:

@@ -72,9 +72,17 @@ class ModuleArchitecture:
 
     def initial_variables(self, seed: int | None) -> Variables:
         if seed is not None:
-            return jax.device_get(_variables(self, self.build(seed)))
+            return jax.device_get(self.variables_of(self.build(seed)))
         leaves = _template(self)[1].values()
         return unflatten_dict({own.path: np.zeros(own.shape, own.stored_type) for own in leaves if own.path})
+
+    def variables_of(self, module: nnx.Module) -> Variables:
+        """The module's arrays as they are stored. Whatever a pass has added, as `sow` does, is left out."""
+        state = dict(nnx.to_flat_state(nnx.state(module)))
+        leaves = _template(self)[1].items()
+        return unflatten_dict(
+            {own.path: jnp.asarray(_value(state[place]), own.stored_type) for place, own in leaves if own.path}
+        )
 
 
 class ModuleNetwork:
@@ -109,7 +117,7 @@ class ModuleNetwork:
         with self.architecture.part.blamed():
             result = getattr(module, method)(in_precision(x, self._precision))
         if key is not None:
-            self._variables = _variables(self.architecture, module)
+            self._variables = self.architecture.variables_of(module)
         return result.astype(jnp.float32) if isinstance(result, jax.Array) else result
 
     def _module(self, key: PRNGKeyArray | None) -> Any:
@@ -155,15 +163,6 @@ def _template(architecture: ModuleArchitecture) -> tuple[nnx.GraphDef, dict[tupl
     if not any(leaf.path[:1] == ("weights",) for leaf in leaves.values()):
         raise HccrError(f"{architecture.part.title} has no nnx.Param, so there is nothing to train.")
     return graph, leaves
-
-
-def _variables(architecture: ModuleArchitecture, module: nnx.Module) -> Variables:
-    """Whatever a pass has added to the module, as `sow` does, is left out."""
-    state = dict(nnx.to_flat_state(nnx.state(module)))
-    leaves = _template(architecture)[1].items()
-    return unflatten_dict(
-        {own.path: jnp.asarray(_value(state[place]), own.stored_type) for place, own in leaves if own.path}
-    )
 
 
 def _value(leaf: Any) -> Any:

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
+from ml_collections import ConfigDict
 
 from hccr_jax.data.dataset import Inputs
 from hccr_jax.data.splits import Splits
@@ -15,14 +16,29 @@ from hccr_jax.sampling.rounds import Ids
 class Batch(NamedTuple):
     inputs: Inputs
     labels: Int[np.ndarray, " batch"]
+    real: Bool[np.ndarray, " batch"] | None = None  # Under `train.mask_synthetic`: which were written by people.
+
+
+def synthetic_classes(config: ConfigDict, splits: Splits) -> tuple[int, ...]:
+    """The classes that `train.mask_synthetic` hides from real samples.
+
+    Otherwise a network would learn that ink which looks real is never one of them.
+    """
+    if not config.train.mask_synthetic or splits.added is None:
+        return ()
+    counts = np.bincount(splits.train.labels[~splits.added], minlength=len(splits.train.vocabulary))
+    return tuple(np.flatnonzero(counts == 0).tolist())
 
 
 def training_source(classifier: Classifier, splits: Splits, steps: int, part: slice = slice(None)) -> DropSample:
     """Every host draws the same ids, and loads only its own `part` of them, as a `Batch`."""
     config, train = classifier.config, splits.train
+    added = splits.added if config.train.mask_synthetic else None
 
     def load(ids: Ids) -> Batch:
-        return Batch(train.batch(ids[part], classifier.featuriser.points), train.labels[ids[part]])
+        own = ids[part]
+        real = None if added is None else ~added[own]
+        return Batch(train.batch(own, classifier.featuriser.points), train.labels[own], real)
 
     settings = config.sampler.to_dict()
     sizes = config.train.batch_size, len(classifier.vocabulary), steps

@@ -39,10 +39,10 @@ _degree = jax.jit(distortion_degree, static_argnums=0)
 class Learner:
     """Holds the training state, a copy of it on each device."""
 
-    def __init__(self, classifier: Classifier, samples: int) -> None:
+    def __init__(self, classifier: Classifier, samples: int, masked: tuple[int, ...] = ()) -> None:
         config = self._config = classifier.config
         self._replicated, self._split = _shardings(config.train.batch_size)
-        self.recipe = Recipe.create(classifier, samples)
+        self.recipe = Recipe.create(classifier, samples, masked)
         self.planner = _planner(config, classifier.architecture)
         self.restore(initial_state(self.recipe, classifier.variables, config.seed))
 
@@ -69,7 +69,7 @@ class Learner:
     def learn(self, batch: Batch) -> Outcome:
         """Starts one step, on this host's part of a batch. Under dense execution it does not wait for the device."""
         recipe, state, model = self.recipe, self.state, self._config.model
-        batch = _placed(batch, self._split)
+        batch = _placed(Batch(*batch), self._split)
         rng = np.random.default_rng([self._config.seed, _POOLING_STREAM, self.step])
         shared = model.ssmp == 2 or (model.ssmp == 3 and self.step >= model.ssmp_switch_at * recipe.steps)
         step: Callable[..., Any]
@@ -77,7 +77,7 @@ class Learner:
         if self.planner.sparse:
             features = self._features(batch.inputs, state.seed)
             plan = self.planner(features, rng, shared)
-            step, inputs = update, (features, batch.labels, plan)
+            step, inputs = update, (features, batch.labels, plan, batch.real)
         else:
             step, inputs = train_step, (batch, self.planner(None, rng, shared))
         self.state, outcome = _compiled(step, self._replicated, recipe.precision)(recipe, state, *inputs)

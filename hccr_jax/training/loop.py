@@ -18,7 +18,7 @@ from hccr_jax.progress import progress_bar
 from hccr_jax.sampling.rounds import Ids
 from hccr_jax.training.checkpoints import Checkpoint, checkpoint_manager, restore_checkpoint, save_checkpoint
 from hccr_jax.training.cluster import on_any, own_slice, shared_ranks
-from hccr_jax.training.input_pipeline import training_source
+from hccr_jax.training.input_pipeline import synthetic_classes, training_source
 from hccr_jax.training.interrupts import deferred_signals
 from hccr_jax.training.learner import Learner
 from hccr_jax.training.metrics import Record, metrics_log
@@ -42,7 +42,7 @@ class Loop:
     def __init__(self, classifier: Classifier, splits: Splits, workdir: Workdir) -> None:
         config = classifier.config
         self.classifier, self.splits, self.workdir, self.settings = classifier, splits, workdir, config.train
-        self.learner = Learner(classifier, len(splits.train))
+        self.learner = Learner(classifier, len(splits.train), synthetic_classes(config, splits))
         self.steps = self.learner.recipe.steps
         self.source = training_source(classifier, splits, self.steps, own_slice(config.train.batch_size))
         self.sampler = self.source.sampler

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from hccr_jax.errors import HccrError
 from hccr_jax.features.distort import Scalar
@@ -21,9 +21,11 @@ class LossSettings(NamedTuple):
 
     label_smoothing: float = 0.0
     amplification: Scalar = 1.0  # At this step.
+    left_out: Bool[Array, "batch classes"] | None = None  # Under `train.mask_synthetic`. Their logits are very low.
 
 
 _PLAIN = LossSettings()
+_LEFT_OUT = -1e4
 
 
 def softmax_confidence(logits: Logits, labels: Labels) -> tuple[Values, Values]:
@@ -47,7 +49,8 @@ def smoothed_cross_entropy(logits: Logits, labels: Labels, settings: LossSetting
     """-(1 - s) log p_label - s mean(log p), for the label smoothing s."""
     log_p, smoothing = jax.nn.log_softmax(logits), settings.label_smoothing
     losses = -_at_labels(log_p, labels)
-    return (1 - smoothing) * losses - smoothing * log_p.mean(axis=1) if smoothing else losses
+    counted = None if settings.left_out is None else ~settings.left_out
+    return (1 - smoothing) * losses - smoothing * log_p.mean(axis=1, where=counted) if smoothing else losses
 
 
 @register("loss", "mse", confidence=_tanh_confidence)
@@ -59,6 +62,8 @@ def amplified_squared_error(logits: Logits, labels: Labels, settings: LossSettin
 
 
 def apply_loss(part: Part, logits: Logits, labels: Labels, settings: LossSettings) -> Loss:
+    if settings.left_out is not None:
+        logits = jnp.where(settings.left_out, _LEFT_OUT, logits)
     losses = part(logits, labels, settings=settings)
     if jnp.shape(losses) != labels.shape:
         raise HccrError(f"{part.title} should give a loss for each sample, {labels.shape}, not {jnp.shape(losses)}.")

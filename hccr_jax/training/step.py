@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
 from hccr_jax.config.defaults import DEFAULTS
 from hccr_jax.data.dataset import Inputs
@@ -59,9 +59,10 @@ class Recipe:
     precision: str = DEFAULTS.model.precision
     frozen: bool = DEFAULTS.model.frozen
     registered_loss: Part | None = None  # What `loss` stood for when this was made. A notebook may register it again.
+    masked: bytes = b""  # The classes that real samples' softmax leaves out, as int32. Bytes keep their hash.
 
     @classmethod
-    def create(cls, classifier: Classifier, samples: int) -> "Recipe":
+    def create(cls, classifier: Classifier, samples: int, masked: tuple[int, ...] = ()) -> "Recipe":
         config = classifier.config
         steps_per_epoch = samples / config.train.batch_size
         steps = config.train.steps or math.ceil(config.train.epochs * steps_per_epoch)
@@ -85,6 +86,7 @@ class Recipe:
             config.model.precision,
             config.model.frozen,
             lookup("loss", config.train.loss),
+            np.array(masked, np.int32).tobytes(),
         )
 
     @property
@@ -118,7 +120,12 @@ def featurise(
 
 
 def update(
-    recipe: Recipe, state: State, features: Features, labels: Int[ArrayLike, " batch"], plan: Plan
+    recipe: Recipe,
+    state: State,
+    features: Features,
+    labels: Int[ArrayLike, " batch"],
+    plan: Plan,
+    real: Bool[ArrayLike, " batch"] | None = None,
 ) -> tuple[State, Outcome]:
     step, weights, optimiser = jnp.asarray(state.step), state.variables["weights"], recipe.optimiser
 
@@ -133,7 +140,7 @@ def update(
         weights = jax.tree.map(lambda weight: weight.astype(recipe.precision), weights)
         network = assemble(recipe.architecture, state.variables | {"weights": weights})
         logits = network(features, plan, None if recipe.frozen else _key(state.seed, step, _DROPOUT_STREAM))
-        loss, own, best = _loss(recipe, logits.astype(jnp.float32), jnp.asarray(labels), step)
+        loss, own, best = _loss(recipe, logits.astype(jnp.float32), jnp.asarray(labels), step, real)
         return loss, (own, best, network.variables())
 
     (loss, (own, best, variables)), gradients = jax.value_and_grad(loss_of, has_aux=True)(weights)
@@ -164,12 +171,17 @@ def update(
 def train_step(recipe: Recipe, state: State, batch: Batch, plan: Plan) -> tuple[State, Outcome]:
     """Samples in, new state out. Sparse execution runs the two halves apart, and plans between them."""
     features = featurise(recipe.featuriser, batch.inputs, distortion_degree(recipe, state), state.seed, state.step)
-    return update(recipe, state, features, batch.labels, plan)
+    return update(recipe, state, features, batch.labels, plan, Batch(*batch).real)
 
 
-def _loss(recipe: Recipe, logits: Array, labels: Int[Array, " batch"], step: Int[Array, ""]) -> Loss:
+def _loss(
+    recipe: Recipe, logits: Array, labels: Int[Array, " batch"], step: Int[Array, ""], real: ArrayLike | None
+) -> Loss:
     amplification = 1 + (recipe.amplification - 1) * (1 - step / max(recipe.steps - 1, 1))
     settings = LossSettings(recipe.label_smoothing, amplification)
+    if recipe.masked and real is not None:
+        masked = np.isin(np.arange(logits.shape[1]), np.frombuffer(recipe.masked, np.int32))
+        settings = settings._replace(left_out=jnp.asarray(real)[:, None] & masked[None])
     return apply_loss(recipe.registered_loss or lookup("loss", recipe.loss), logits, labels, settings)
 
 

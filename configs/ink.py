@@ -1,0 +1,85 @@
+"""The recipe of the shipped ink models. Their cards, in hccr_jax/models/weights/, have the commands and the figures.
+
+    python -m hccr_jax.main --config=configs/ink.py:finetune --config.data.train=my_ink.jsonl
+
+With real ink as `data.train`, it adds every class that has a template, by splicing. `free` uses no real ink at all.
+`finetune` fits the shipped `ink` to new classes, and `free,finetune` does so with `ink-free`.
+"""
+
+from ml_collections import ConfigDict
+
+from hccr_jax.config.overrides import Overrides, with_presets
+
+PRESETS: dict[str, Overrides] = {
+    "free": {
+        "data.spliced": 0,
+        "data.spliced_known": 0,
+        "data.template_writers": 100,
+        "model.options": {"width": 32, "kernels": (5, 3), "body": "64C1-64R3-MP2-128C3P-128R3-128L"},
+        "distortion.degrees": (0.25,),
+        "distortion.deformation": 0.5,
+        "optimiser.learning_rate": 8e-3,
+        "train.mask_synthetic": False,
+    },
+    "finetune": {
+        "model.start_from": "ink",
+        "model.frozen": True,
+        "data.add_classes": "",
+        "data.spliced": 0,
+        "data.spliced_known": 0,
+        "data.template_writers": 0,
+        "sampler.kind": "uniform",
+        "optimiser.kind": "adamw",
+        "optimiser.learning_rate": 7e-3,
+        "train.batch_size": 32,
+        "train.steps": 300,
+    },
+}
+
+BASE = {
+    "data.add_classes": "all",
+    "data.spliced": 80,
+    "data.spliced_known": 30,
+    "data.template_writers": 20,
+    "features.kind": "hybrid",
+    "features.normalisation": "bimoment",
+    "features.size": 15,
+    "features.grid": 16,
+    "features.imaginary": True,
+    "features.imaginary_apart": True,
+    "features.dot": 0.15,
+    "features.power": 0.5,
+    "features.points": 160,
+    "features.samples": 192,
+    "features.strays": True,
+    "distortion.degrees": (0.2, 0.1),
+    "distortion.switch_at": (0.65,),
+    "distortion.deformation": 0.3,
+    "distortion.drift": 0.12,
+    "distortion.tilt": 28.0,
+    "distortion.reorder": 0.12,
+    "distortion.reverse": 0.12,
+    "distortion.split": 0.05,
+    "distortion.join": 0.12,
+    "model.name": "hybrid",
+    "optimiser.kind": "muon",
+    "optimiser.learning_rate": 3.5e-3,
+    "optimiser.weight_decay": 0.08,
+    "optimiser.warmup": 0.02,
+    "optimiser.schedule": "linear",
+    "sampler.kind": "spaced",
+    "train.label_smoothing": 0.1,
+    "train.mask_synthetic": True,
+    "train.batch_size": 512,
+    "train.epochs": 2.0,
+    "train.checkpoint_every": 250,
+    "train.mean_samples": 6,
+}
+
+
+def get_config(presets: str = "") -> ConfigDict:
+    config = with_presets(BASE, PRESETS, presets)
+    if "free" in presets and "finetune" in presets:
+        config = with_presets(BASE, PRESETS, "free,finetune")
+        config.model.start_from = "ink-free"
+    return config

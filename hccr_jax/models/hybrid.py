@@ -1,0 +1,84 @@
+"""The hybrid network: learnt features of the pen's path, on a grid beside the direction maps, then a 2-D network."""
+
+import jax
+import jax.numpy as jnp
+from flax import nnx
+from jaxtyping import Array, Float
+
+from hccr_jax.errors import HccrError
+from hccr_jax.features.sequence import STEP_CHANNELS
+from hccr_jax.kernels.sequences import Sequences, convolve_sequence, splat_sequence
+from hccr_jax.models.batch_norm import BatchNorm
+from hccr_jax.models.notation_model import NotationModel
+from hccr_jax.registry import register
+
+Features = Float[Array, "batch side side channels"]
+
+TOKEN_CHANNELS = 2 * STEP_CHANNELS  # A token is two steps.
+
+
+class SequenceLayer(nnx.Module):
+    """A 1-D convolution, batch normalisation and ReLU."""
+
+    def __init__(self, size: int, inputs: int, outputs: int, rngs: nnx.Rngs) -> None:
+        self.kernel = nnx.Param(jax.nn.initializers.he_normal()(rngs.params(), (size, inputs, outputs)))
+        self.bias = nnx.Param(jnp.zeros(outputs))
+        self.norm = BatchNorm(outputs)
+        self.use_running_average = False
+
+    def __call__(self, x: Sequences) -> Sequences:
+        x = convolve_sequence(x, self.kernel[...])
+        rows = self.norm(x.reshape(-1, x.shape[-1]), self.bias[...], training=not self.use_running_average)
+        return jax.nn.relu(rows).reshape(x.shape)
+
+
+@register("model", "hybrid")
+class Hybrid(nnx.Module):
+    """The network of the shipped `ink` models. It reads `features.kind=hybrid`.
+
+    The maps do not depend on the order of the strokes. The path adds what they lose: curves, corners, and order.
+
+    Args:
+        shape: Of one character's features.
+        classes: The size of the output layer.
+        rngs: For the first weights.
+        width: The channels of the 1-D convolutions.
+        kernels: Their sizes. All but the first are residual.
+        body: The 2-D network, in the papers' notation. It has batch normalisation.
+    """
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        classes: int,
+        *,
+        rngs: nnx.Rngs,
+        width: int = 64,
+        kernels: tuple[int, ...] = (5, 3, 3),
+        body: str = "96C1-96R3-MP2-192C3P-192R3-192L",
+    ) -> None:
+        if len(shape) != 3 or shape[2] - TOKEN_CHANNELS not in (32, 64):
+            raise HccrError("model.name=hybrid needs features.kind=hybrid.")
+        if not kernels or not all(size % 2 for size in kernels):
+            raise HccrError(f"model.options.kernels should be one or more odd sizes, not {kernels}.")
+        inputs = [TOKEN_CHANNELS, *[width] * len(kernels)]
+        self.path = nnx.List(
+            [SequenceLayer(size, own, width, rngs) for size, own in zip(kernels, inputs, strict=False)]
+        )
+        grid = (*shape[:2], shape[2] - TOKEN_CHANNELS + width)
+        self.body = NotationModel(grid, classes, rngs=rngs, layers=body, batch_norm=True)
+
+    def __call__(self, features: Features) -> Float[Array, "batch classes"]:
+        return self.classify(self.embed(features))
+
+    def embed(self, features: Features) -> Float[Array, "batch hidden"]:
+        batch, side = features.shape[:2]
+        maps, tokens = features[..., :-TOKEN_CHANNELS], features[..., -TOKEN_CHANNELS:].reshape(batch, side * side, -1)
+        x = self.path[0](tokens)
+        for layer in self.path[1:]:
+            x = x + layer(x)
+        places = (tokens[..., :2] + tokens[..., STEP_CHANNELS : STEP_CHANNELS + 2]) / 2
+        return self.body.embed(jnp.concatenate([maps, splat_sequence(x / 4, (side - 0.5) * places, side)], axis=-1))
+
+    def classify(self, hidden: Float[Array, "batch hidden"]) -> Float[Array, "batch classes"]:
+        return self.body.classify(hidden)
