@@ -1,5 +1,6 @@
 """Removes marks that lie far from the character, such as a stray tap or the line of a resting palm."""
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
@@ -23,8 +24,8 @@ def without_strays(ink: Ink) -> Ink:
     count, strokes = len(ink.points), max(len(ink.points) // POINTS_PER_STROKE, 1)
     stroke = jnp.clip(jnp.cumsum(ink.opens) - 1, 0, strokes - 1)
     member = stroke[None] == jnp.arange(strokes)[:, None]
-    low, high = _boxes(member, ink.points, ink.points)
-    real = member.any(axis=1)
+    low, high = (extreme(ink.points, stroke, strokes) for extreme in (jax.ops.segment_min, jax.ops.segment_max))
+    real = jnp.arange(strokes) <= stroke[-1]
     low, high = (jnp.where(real[:, None], corner, 0) for corner in (low, high))
     lengths = (member * jnp.linalg.norm(real_strokes(ink).move, axis=1)[None]).sum(axis=1)
     weights = real * (_TAP_WEIGHT + jnp.minimum(lengths / ((high - low).max(axis=1) + 0.02), _MOST_WINDING))

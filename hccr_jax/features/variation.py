@@ -12,6 +12,7 @@ from hccr_jax.features.pen import Pen
 from hccr_jax.features.restroke import restroke
 from hccr_jax.features.settings import Settings
 from hccr_jax.features.strays import without_strays
+from hccr_jax.kernels.xla import materialise
 
 _PEN_STREAM, _STROKE_STREAM, _DRIFT_STREAM, _TILT_STREAM = range(2**31, 2**31 + 4)
 
@@ -44,7 +45,9 @@ class Variation(NamedTuple):
         if self.settings.deformation:
             ink = deform(ink, self.settings.deformation, key=deform_key)
         if self.settings.tilt:
-            ink = tilt(ink, self.settings.tilt, key=jax.random.fold_in(self.key, _TILT_STREAM))
+            ink = materialise(
+                tilt(materialise(ink), self.settings.tilt, key=jax.random.fold_in(self.key, _TILT_STREAM))
+            )
         return affine(ink, self.degree, self.settings.shift, key=affine_key)
 
     def pen(self) -> Pen:
