@@ -269,9 +269,10 @@ def test_one_character_scores_alike_with_and_without_onnx_runtime(character, mon
     monkeypatch.setattr(onnxruntime, "InferenceSession", lambda *a, **k: sessions.append(a) or session(*a, **k))
     recognizer, samples = Recognizer.load(), dataset_of([character])
     native, _ = (next(recognizer.log_probabilities(samples)) for _ in range(2))
+    made = len(sessions)
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
     np.testing.assert_allclose(native, next(Recognizer.load().log_probabilities(samples)), atol=1e-3)
-    assert len(sessions) == 1
+    assert len(sessions) == made in (1, 2)  # For one thread and for two.
 
 
 def test_onnx_runtime_is_told_not_to_report_its_use(monkeypatch):

@@ -107,7 +107,8 @@ def along_axes(x, n):
         *(scan(y, axis, back) for scan in (lax.cumsum, lax.cummax, lax.cumprod) for axis, back in ((0, 0), (2, 1))),
         *(lax.cummin(n), jnp.sort(y, 1), jnp.argsort(n), jnp.argsort(n, descending=True), jnp.lexsort((-n, n % 2))),
         *(*lax.top_k(y, 2), lax.top_k(n, 4)[1], jnp.argsort(n > 2), lax.associative_scan(jnp.add, y)),
-        *(jnp.searchsorted(jnp.sort(n), n, side, method=way) for side, way in (("left", "scan"), ("right", "sort"))),
+        *(jnp.searchsorted(jnp.sort(n), n, side) for side in ("left", "right")),
+        *(jnp.searchsorted(jnp.sort(x[0, 0]), x), jax.vmap(jnp.searchsorted)(jnp.sort(x[0]), x[1])),
     ]
 
 
@@ -166,6 +167,10 @@ def test_an_operation_with_no_translation_is_named_with_its_line():
     with pytest.raises(UnsupportedError, match=r"the JAX operation fft"):
         translated(lambda x, n: jnp.abs(jnp.fft.rfft(x)))
     translated(lambda x, n: (jnp.fft.rfft(x), x + 1)[1])  # What is not used does not matter.
+
+
+def test_a_short_binary_search_takes_few_nodes():
+    assert len(translated(lambda x, n: jnp.searchsorted(n, n, method="scan_unrolled")).graph.node) < 10
 
 
 def test_the_plain_route_reaches_neither_other_threads_nor_what_jit_has_kept():

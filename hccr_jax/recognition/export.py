@@ -8,7 +8,7 @@ from hccr_jax.errors import HccrError
 from hccr_jax.locations import locate
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.model_file import save_model
-from hccr_jax.models.shipped import model_path
+from hccr_jax.models.shipped import WORKDIR_MODEL, model_path
 from hccr_jax.recognition.loading import Model, load_classifier
 
 logger = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ def export(model: Model, output: str | os.PathLike[str], bits: int = 8, *, with_
         raise HccrError(f"{output}: only ONNX is written with features, so the name should end in .onnx.")
     if bits not in (8, 32):
         raise HccrError(f"bits should be 8 or 32, not {bits!r}.")
-    if os.path.realpath(path) in (os.path.realpath(source), os.path.realpath(source / "model.npz")):
+    if os.path.realpath(path) in (os.path.realpath(source), os.path.realpath(source / WORKDIR_MODEL)):
         raise HccrError(f"{output}: that is the model itself. Choose another name.")
     classifier = load_classifier(model)
     if classifier.class_means is None and source.is_dir():

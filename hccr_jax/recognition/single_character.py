@@ -1,12 +1,13 @@
 """Scores one character with the least delay.
 
 XLA repacks the weights for every product, which for one character takes longer than the arithmetic. ONNX Runtime
-packs them once. So on a CPU it runs the network, if it is installed. The features and the precision are the same.
+packs them once. So on a CPU it runs the network, if it is installed. The features stay with XLA, which fuses their
+hundreds of small operations.
 """
 
 import dataclasses
+import logging
 import operator
-import os
 import weakref
 from collections.abc import Callable
 
@@ -17,10 +18,15 @@ from hccr_jax.data.dataset import Inputs
 from hccr_jax.kernels.xla import on_cpu
 from hccr_jax.models import compiled
 from hccr_jax.models.classifier import Classifier, Scores
+from hccr_jax.models.sparse_plan import Plan
+from hccr_jax.recognition.onnx_runtime import load_quickest, onnx_runtime
+from hccr_jax.registry import BUILT_IN
+
+logger = logging.getLogger(__name__)
 
 Network = Callable[[np.ndarray], Scores]
 
-_THREADS = 2  # After any pause the weights come from main memory, which two cores read faster than one.
+_TOLERANCE = 1e-4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,7 +42,7 @@ _PREPARED: weakref.WeakKeyDictionary[Classifier, _Native | None] = weakref.WeakK
 def single_log_probabilities(classifier: Classifier, inputs: Inputs) -> Scores:
     """For a batch of one. The network must have no stochastic pooling."""
     if classifier not in _PREPARED:
-        _PREPARED[classifier] = _native(classifier)
+        _PREPARED[classifier] = _native(classifier, inputs)
     if (native := _PREPARED[classifier]) is None:
         return classifier.log_probabilities_of(inputs)
     features = native.features(inputs)  # The check below runs while JAX works on these.
@@ -46,25 +52,29 @@ def single_log_probabilities(classifier: Classifier, inputs: Inputs) -> Scores:
     return single_log_probabilities(classifier, inputs)
 
 
-def _native(classifier: Classifier) -> _Native | None:
-    if not on_cpu() or classifier.architecture.classifier != "softmax":
+def _native(classifier: Classifier, inputs: Inputs) -> _Native | None:
+    """None leaves the model to XLA."""
+    if not on_cpu() or classifier.architecture.classifier in ("prototypes", "mqdf") or not onnx_runtime():
         return None
-    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # Else it reports its use over the network, from its import on.
     try:
-        import onnxruntime
-
-        from hccr_jax.recognition.onnx_graph import onnx_model
+        from hccr_jax.recognition.onnx_graph import is_plain_network, onnx_model
+        from hccr_jax.recognition.to_onnx.classifiers import from_single_features
+        from hccr_jax.recognition.to_onnx.integer_products import with_integer_products
     except ImportError:
         return None
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = min(_THREADS, _cores())
-    options.add_session_config_entry("session.force_spinning_stop", "1")  # Between characters it uses no CPU.
     arrays = jax.tree.leaves(classifier.placed_variables())
-    graph = onnx_model(classifier, logarithms=True).SerializeToString()
-    session = onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
     features = compiled.single_features(classifier.featuriser)
-    return _Native(features, lambda maps: session.run(["log_probabilities"], {"features": maps})[0], arrays)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    sample = np.asarray(features(inputs))
+    try:
+        model = onnx_model(classifier, True) if is_plain_network(classifier) else from_single_features(classifier)
+        network = load_quickest(with_integer_products(model).SerializeToString())
+        scores = network(sample)
+    except Exception as error:  # A user's module may hold anything. ONNX Runtime's errors have no base of their own.
+        logger.debug("XLA will score single characters, since ONNX Runtime cannot: %s", error)
+        return None
+    if classifier.config.model.name not in BUILT_IN["model"]:  # It may, for one, compute in half precision.
+        reference = compiled.from_features(compiled.log_probabilities, False)
+        expected = reference(classifier.architecture, classifier.placed_variables(), sample, Plan({}))
+        if not np.allclose(scores, expected, _TOLERANCE, _TOLERANCE):
+            return None
+    return _Native(features, network, arrays)

@@ -46,14 +46,14 @@ def from_points(classifier: Classifier, bits: int = 8) -> ModelProto:
     return model
 
 
-def from_rows(classifier: Classifier, bits: int = 32) -> ModelProto:
+def from_rows(classifier: Classifier) -> ModelProto:
     """From `inputs`, a `Dataset.batch` of one character's ink, to its `log_probabilities`."""
-    return _single(classifier, (1, classifier.featuriser.points, 3), classifier.featuriser, bits)
+    return _single(classifier, (1, classifier.featuriser.points, 3), classifier.featuriser)
 
 
 def from_single_features(classifier: Classifier) -> ModelProto:
     """From `inputs`, the dense features of a batch of one, to its `log_probabilities`."""
-    return _single(classifier, (1, *classifier.architecture.input_shape), lambda features: features, 32)
+    return _single(classifier, (1, *classifier.architecture.input_shape), lambda features: features)
 
 
 def from_features(classifier: Classifier, logarithms: bool = False) -> ModelProto:
@@ -71,12 +71,10 @@ def from_features(classifier: Classifier, logarithms: bool = False) -> ModelProt
     return graph.model({"features": (np.float32, ("batch", *shape))}, output, result, (np.float32, ("batch", classes)))
 
 
-def _single(
-    classifier: Classifier, shape: tuple[int, ...], featurise: Callable[..., Features], bits: int
-) -> ModelProto:
+def _single(classifier: Classifier, shape: tuple[int, ...], featurise: Callable[..., Features]) -> ModelProto:
     graph = Graph()
     inputs = View.of(graph, "inputs", np.float32, shape)
-    scores = _scores(classifier, _weights(graph, classifier.variables, bits), inputs, featurise)
+    scores = _scores(classifier, _weights(graph, classifier.variables, 32), inputs, featurise)
     return graph.model(
         {"inputs": (np.float32, shape)}, "log_probabilities", scores.tensor(), (np.float32, scores.shape)
     )

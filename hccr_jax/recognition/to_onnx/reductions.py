@@ -83,6 +83,8 @@ def _sort(*operands: View, dimension: int, num_keys: int, **_: Any) -> list[View
     return arrays
 
 
+total = functools.partial(_reduce, "ReduceSum")
+
 RULES: dict[str, Callable[..., View | list[View]]] = {
     "argmax": functools.partial(_place_of, "ArgMax"),
     "argmin": functools.partial(_place_of, "ArgMin"),
@@ -95,7 +97,7 @@ RULES: dict[str, Callable[..., View | list[View]]] = {
     "reduce_min": functools.partial(_reduce, "ReduceMin"),
     "reduce_or": functools.partial(_reduce_truths, "ReduceMax"),
     "reduce_prod": functools.partial(_reduce, "ReduceProd"),
-    "reduce_sum": functools.partial(_reduce, "ReduceSum"),
+    "reduce_sum": total,
     "sort": _sort,
     "top_k": _top_k,
 }

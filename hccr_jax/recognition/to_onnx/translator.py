@@ -10,7 +10,7 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
 from jax.interpreters.partial_eval import dce_jaxpr
 
 from hccr_jax.kernels.xla import plain_route
-from hccr_jax.recognition.to_onnx import control_flow, elementwise, indexing, layers, reductions, shapes
+from hccr_jax.recognition.to_onnx import control_flow, elementwise, indexing, layers, reductions, searching, shapes
 from hccr_jax.recognition.to_onnx.graph import Graph
 from hccr_jax.recognition.to_onnx.views import UnsupportedError, View, carrier
 
@@ -81,6 +81,8 @@ def _equation(graph: Graph, equation: JaxprEqn, inputs: list[Value]) -> list[Val
 def _translated(graph: Graph, equation: JaxprEqn, inputs: list[Any]) -> list[Any]:
     name, parameters = equation.primitive.name, equation.params
     wanted: list[Any] = [variable.aval for variable in equation.outvars]
+    if name in _CALLS and (counted := searching.as_count(equation, inputs)) is not None:
+        return [counted]
     if name in _CALLS:
         return _run(graph, parameters[_CALLS[name]], inputs)
     if name in _UNCHANGING:
