@@ -103,7 +103,7 @@ def along_axes(x, n):
     y = x.transpose(2, 0, 1)
     return [
         *(y.sum((0, 2)), y.max(1), y.min(), y.prod(2), y.var(0), (y > 1).any(0), (y > -1).all(2), n.sum(), n.argmax()),
-        *(y.argmin(1), jnp.broadcast_to(n, (3, 8)).sum(0), jnp.median(y, 0), (n > 0).argmin()),
+        *(y.argmin(1), jnp.broadcast_to(n, (3, 8)).sum(0), jnp.median(y, 0), (n > 0).argmin(), x[:, :0].prod(1)),
         *(scan(y, axis, back) for scan in (lax.cumsum, lax.cummax, lax.cumprod) for axis, back in ((0, 0), (2, 1))),
         *(lax.cummin(n), jnp.sort(y, 1), jnp.argsort(n), jnp.argsort(n, descending=True), jnp.lexsort((-n, n % 2))),
         *(*lax.top_k(y, 2), lax.top_k(n, 4)[1], jnp.argsort(n > 2), lax.associative_scan(jnp.add, y)),

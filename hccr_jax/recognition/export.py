@@ -34,7 +34,7 @@ def export(model: Model, output: str | os.PathLike[str], bits: int = 8, *, with_
         raise HccrError(f"{output}: that is the model itself. Choose another name.")
     classifier = load_classifier(model)
     if classifier.class_means is None and source.is_dir():
-        _complete(classifier, source)
+        _complete(classifier, source, with_means=suffix == ".npz")
     path.parent.mkdir(parents=True, exist_ok=True)
     if suffix == ".npz":
         save_model(classifier, path, bits)
@@ -53,7 +53,7 @@ def export(model: Model, output: str | os.PathLike[str], bits: int = 8, *, with_
         raise HccrError(f"{output}: {error}") from error
 
 
-def _complete(classifier: Classifier, folder: Path) -> None:
+def _complete(classifier: Classifier, folder: Path, with_means: bool) -> None:
     """An unfinished run has no class means or notice yet, and format 1 had neither. They come from the data."""
     from hccr_jax.data.splits import splits_for
     from hccr_jax.training.fitting import class_means  # Nothing else in recognition needs the trainer.
@@ -66,6 +66,9 @@ def _complete(classifier: Classifier, folder: Path) -> None:
         splits = splits_for(config)
         workdir.check(config, splits)
     except HccrError as error:
-        logger.warning("The model will have no class means, and cannot adapt, as its data is not at hand: %s", error)
+        lack = "no class means, and cannot adapt" if with_means else "no notice of its data's terms"
+        logger.warning("The model will have %s, as its data is not at hand: %s", lack, error)
         return
-    classifier.class_means, classifier.notice = class_means(classifier, splits.train), notice_for(config, splits.train)
+    classifier.notice = notice_for(config, splits.train)
+    if with_means:
+        classifier.class_means = class_means(classifier, splits.train)

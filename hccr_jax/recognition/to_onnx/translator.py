@@ -93,6 +93,8 @@ def _translated(graph: Graph, equation: JaxprEqn, inputs: list[Any]) -> list[Any
         carrier(atom.aval.dtype)
     if all(0 in each.shape for each in wanted):
         return [_constant(graph, np.zeros(each.shape, each.dtype)) for each in wanted]
+    if inputs and all(0 in each.shape for each in inputs):  # Such as the sum of nothing.
+        return _evaluated(graph, equation, [np.zeros(each.shape) for each in inputs])
     if name == "iota":
         return [shapes.iota(graph, **parameters)]
     if name in control_flow.RULES:
