@@ -42,8 +42,8 @@ def draw_sample(axes: Axes, dataset: Dataset, sample: int, x: float, y: float, s
 
 
 def draw_label(axes: Axes, label: str, x: float, y: float, size: float, colour: str = "black") -> None:
-    """Draws a hanzi from its stroke template, and sets any other label as text."""
-    if strokes := template(label):
+    """Draws a label from its stroke template, unless it is ASCII or has none. Then it is set as text."""
+    if not label.isascii() and (strokes := template(label)):
         draw_ink(axes, strokes, x, y, size, colour)
     else:
         text = plain(label)
