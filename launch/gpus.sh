@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # One process on all the GPUs of this machine. It has never run on a GPU.
-#   [CUDA_VISIBLE_DEVICES=0,1] launch/gpus.sh [--dry-run] --config=configs/NAME.py [ARGUMENT...]
+#   [CUDA_VISIBLE_DEVICES=0,1] [PYTHON=python3] launch/gpus.sh [--dry-run] --config=configs/NAME.py [ARGUMENT...]
 set -euo pipefail
 # shellcheck source=launch/common.sh
 source "$(dirname "$0")/common.sh"

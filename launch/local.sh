@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Several CPU processes on this machine, joined over loopback, to try a cluster run without a cluster.
-#   [PROCESSES=2] [PORT=12355] launch/local.sh [--dry-run] --config=configs/NAME.py [ARGUMENT...]
+#   [PROCESSES=2] [PORT=12355] [PYTHON=python3] launch/local.sh [--dry-run] --config=configs/NAME.py [ARGUMENT...]
 set -euo pipefail
 # shellcheck source=launch/common.sh
 source "$(dirname "$0")/common.sh"

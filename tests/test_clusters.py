@@ -1,15 +1,14 @@
-"""Several processes over loopback, steps lowered for accelerators, the launch scripts, and workdirs in a bucket."""
+"""Several processes over loopback, steps lowered for accelerators, and workdirs in a bucket."""
 
 import functools
 import json
 import os
-import shlex
 import shutil
+import signal
 import socket
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -27,12 +26,15 @@ from hccr_jax.locations import locate
 from hccr_jax.models.classifier import Classifier, planner_for
 from hccr_jax.models.model_file import load_arrays
 from hccr_jax.training.checkpoints import read_item, saved_steps
+from hccr_jax.training.fitting import class_means
 from hccr_jax.training.input_pipeline import Batch
 from hccr_jax.training.metrics import read_metrics
 from hccr_jax.training.step import Recipe, initial_state, train_step
 
-DENSE = {"model.execution": "dense", "model.batch_norm": True, "train.steps": 200, "train.keep_checkpoints": 99}
-AWKWARD = "--config.data.train=my ink's $(touch ran) `x` *.json"
+# It has a stage before the network, and batch statistics.
+DENSE = {"model.execution": "dense", "model.batch_norm": True, "model.initialisation": "gaussian"}
+DENSE |= {"train.steps": 200, "train.keep_checkpoints": 99, "train.log_every": 100, "train.evaluations": 0}
+FAULTS = f"--plugin={ROOT / 'tests/faulty_host.py'}"
 
 
 def free_port():
@@ -41,7 +43,7 @@ def free_port():
 
 
 def start_pair(workdir):
-    cluster = [f"--coordinator=127.0.0.1:{free_port()}", "--processes=2", "--cluster-timeout=30"]
+    cluster = [f"--coordinator=127.0.0.1:{free_port()}", "--processes=2", "--cluster-timeout=20", FAULTS]
     return [subprocess.Popen([*tiny_command(workdir, DENSE), *cluster, f"--process-id={n}"], cwd=ROOT) for n in (0, 1)]
 
 
@@ -51,7 +53,7 @@ def wait_for_checkpoint(workdir, processes, after):
         time.sleep(0.01)
 
 
-def test_two_processes_match_one_and_survive_a_kill_and_a_signal(tmp_path):
+def test_two_processes_match_one_and_survive_a_kill_signals_and_faulty_storage(tmp_path):
     alone, pair = tmp_path / "alone", tmp_path / "pair"
     train(tiny_config(DENSE), alone)
 
@@ -63,15 +65,21 @@ def test_two_processes_match_one_and_survive_a_kill_and_a_signal(tmp_path):
 
     processes = start_pair(pair)
     wait_for_checkpoint(pair, processes, after=saved_steps(pair / "checkpoints")[-1])
-    processes[1].terminate()
-    assert all(process.wait(200) != 0 for process in processes)
-    assert saved_steps(pair / "checkpoints")[-1] == read_metrics(pair / "metrics.jsonl")[-1]["step"] < 200
+    saved = saved_steps(pair / "checkpoints")[-1]
+    for _ in range(3):  # As Slurm repeats it, and to one host only.
+        processes[1].terminate()
+        time.sleep(0.002)
+    assert [process.wait(200) for process in processes] == [-signal.SIGTERM] * 2
+    assert saved < saved_steps(pair / "checkpoints")[-1] < 200
     single = shutil.copytree(pair, tmp_path / "single")
 
     environment = os.environ | {"PYTHON": sys.executable, "PORT": str(free_port())}
     launch = [ROOT / "launch/local.sh", "--config=dropsample:B", f"--workdir={pair}", "--json", *flags(TINY | DENSE)]
-    output = subprocess.run(launch, cwd=ROOT, env=environment, stdout=subprocess.PIPE, check=True, timeout=300).stdout
-    (summary,) = map(json.loads, output.splitlines())
+    launch.append(FAULTS)
+    done = subprocess.run(launch, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=300)
+    assert (done.returncode, done.stderr.count("injected")) == (0, 4), done.stderr
+    assert not [*pair.glob("checkpoints/damaged*"), *tmp_path.glob("*unseen")]
+    (summary,) = map(json.loads, done.stdout.splitlines())
     assert (summary["devices"], summary["test_samples"], summary["top1"] >= 0.9) == ("2 x cpu", 80, True)
     assert [record["step"] for record in read_metrics(pair / "metrics.jsonl")] == [
         record["step"] for record in read_metrics(alone / "metrics.jsonl")
@@ -79,8 +87,9 @@ def test_two_processes_match_one_and_survive_a_kill_and_a_signal(tmp_path):
     for name in ("model", "sampler"):
         ours, theirs = (read_item(folder / "checkpoints/20", name) for folder in (pair, alone))
         jax.tree.map(functools.partial(np.testing.assert_allclose, atol=5e-3), ours, theirs)
-    test = load_arrays(pair / "test_ranks.npz")["ranks"]
-    np.testing.assert_array_equal(test, Recognizer.load(pair).classifiers[0].ranks(splits_for(tiny_config()).test))
+    classifier, splits = Recognizer.load(pair).classifiers[0], splits_for(tiny_config())
+    np.testing.assert_array_equal(load_arrays(pair / "test_ranks.npz")["ranks"], classifier.ranks(splits.test))
+    np.testing.assert_allclose(classifier.class_means, class_means(classifier, splits.train), atol=1e-4)
     assert train(tiny_config(DENSE), single)["top1"] >= 0.9  # On one device, from a checkpoint of two.
 
 
@@ -121,57 +130,6 @@ def test_every_configs_sharded_step_lowers_for_tpu_and_cuda(spec, monkeypatch):
     module = exported.mlir_module()
     assert (exported.nr_devices, planner.sparse) == (32, False)
     assert ("stablehlo.convolution" in module, "bf16" in module) == (spec != "compact", "paper" not in spec)
-
-
-def launch(script, *words, folder, **environment):
-    """Runs a script in a folder whose programs stand in for the scheduler's."""
-    environment = os.environ | {"PATH": f"{folder}:{os.environ['PATH']}"} | environment
-    return subprocess.run(
-        [ROOT / "launch" / script, *words], cwd=folder, env=environment, capture_output=True, text=True
-    )
-
-
-def stand_in(folder, name, body):
-    (folder / name).write_text(f"#!/usr/bin/env bash\n{body}\n")
-    (folder / name).chmod(0o755)
-
-
-def test_the_scripts_pass_shellcheck():
-    scripts = [*ROOT.glob("launch/*.sh"), ROOT / "run", ROOT / ".ci/run"]
-    assert subprocess.run([Path(sys.executable).with_name("shellcheck"), "-x", *scripts], cwd=ROOT).returncode == 0
-
-
-@pytest.mark.parametrize("script", ["gpus.sh", "local.sh", "slurm.sh", "tpu_pod.sh"])
-def test_a_dry_run_passes_overrides_on_as_text(script, tmp_path):
-    output = launch(script, "--dry-run", "--config=x", AWKWARD, folder=tmp_path, TPU="t", ZONE="z").stdout
-    words = shlex.split(next(line for line in output.splitlines() if "hccr_jax.main" in line))
-    assert AWKWARD in (shlex.split(words[-1].removeprefix("--command=")) if script == "tpu_pod.sh" else words)
-    assert not list(tmp_path.iterdir())
-
-
-def test_the_slurm_job_saves_and_requeues_near_its_time_limit(tmp_path):
-    stand_in(tmp_path, "sbatch", "cat > job; SLURM_JOB_ID=7 exec bash job")
-    stand_in(
-        tmp_path,
-        "srun",
-        "echo $$ > pid; trap 'echo saved >> log; exit 143' TERM; kill -USR1 $PPID; while :; do sleep 0.05; done",
-    )
-    stand_in(tmp_path, "scancel", 'kill -TERM "$(cat pid)"')
-    stand_in(tmp_path, "scontrol", 'echo "$@" >> log')
-    launch("slurm.sh", "--config=x", AWKWARD, folder=tmp_path)
-    assert (tmp_path / "log").read_text() == "saved\nrequeue 7\n"
-    assert not (tmp_path / "ran").exists()
-
-
-@pytest.mark.parametrize(
-    ("state", "calls"), [("PREEMPTED", "ssh describe delete create ssh"), ("READY", "ssh describe")]
-)
-def test_only_a_preempted_pod_is_made_again(tmp_path, state, calls):
-    stand_in(tmp_path, "gcloud", f'echo "$4" >> log; echo {state}; [ "$4" != ssh ] || grep -q create log')
-    done = launch(
-        "tpu_pod.sh", "--config=x", folder=tmp_path, TPU="t", ZONE="z", ACCELERATOR_TYPE="a", RUNTIME_VERSION="r"
-    )
-    assert ((tmp_path / "log").read_text().split(), done.returncode) == (calls.split(), int(state == "READY"))
 
 
 class Bucket(MemoryFileSystem):

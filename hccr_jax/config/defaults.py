@@ -96,7 +96,7 @@ _MODEL = {
     "activation": "relu",  # relu or sigmoid.
     "leak": 0.0,  # ReLU's slope below zero.
     "dropout_scale": 1.0,  # Multiplies every dropout rate in `layers`.
-    "execution": "auto",  # sparse, dense, or auto: sparse on a CPU and dense elsewhere. The results agree.
+    "execution": "auto",  # sparse, dense, or auto: sparse on one CPU device and dense elsewhere. The results agree.
     "ssmp": 3,  # Stochastic pooling's variant: 1, 2, or 3, which is 1 at first and then 2.
     "ssmp_switch_at": 0.8,  # The fraction of the run at which variant 3 switches.
     "test_passes": 10,  # Passes averaged in testing, if the network has stochastic pooling.

@@ -8,9 +8,10 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from hccr_jax.kernels import fourier, winograd
+from hccr_jax.kernels.devices import on_one_cpu
 from hccr_jax.kernels.matmul import matmul
 from hccr_jax.kernels.reductions import add_to_rows, winning_slots
-from hccr_jax.kernels.xla import materialise, on_cpu
+from hccr_jax.kernels.xla import materialise
 
 Maps = Float[Array, "batch _ _ _"]
 Blocks = Float[Array, "side _ side _ values"]
@@ -28,7 +29,7 @@ def convolve(
     side = maps.shape[1] + 2 * pad - size + 1
     padded = jnp.pad(maps, ((0, 0), (pad, pad), (pad, pad), (0, 0))) if pad else maps
     large = min(channels) >= _TILES_FROM_CHANNELS and side > 1 and len(maps) * side**2 >= _TILES_FROM_SITES
-    if not on_cpu():
+    if not on_one_cpu():
         maps = convolve_natively(padded, kernel)
     elif large and size >= _SPECTRA_FROM_SIZE and side >= _SPECTRA_FROM_SIDE and len(maps) >= _SPECTRA_FROM_BATCH:
         maps = fourier.convolve_by_spectra(padded, kernel.astype(jnp.float32))
@@ -69,6 +70,8 @@ def convolve_by_gather(maps: Maps, kernel: Float[Array, "size size inputs output
 
 
 def add_bias(maps: Maps, bias: Float[Array, " channels"]) -> Maps:
+    if not on_one_cpu():
+        return maps + bias.astype(maps.dtype)[None, None, None]
     sites = maps.transpose(1, 2, 0, 3)
     return add_to_rows(sites.reshape(-1, len(bias)), bias.astype(maps.dtype)).reshape(sites.shape).transpose(2, 0, 1, 3)
 
@@ -76,6 +79,9 @@ def add_bias(maps: Maps, bias: Float[Array, " channels"]) -> Maps:
 def max_pool(maps: Maps, size: int) -> Maps:
     """Rows and columns that do not fill a block are dropped. Of equal maxima, the last gets the gradient."""
     batch, side = len(maps), maps.shape[1] // size
+    if not on_one_cpu():
+        blocks = maps[:, : side * size, : side * size].reshape(batch * side, size, side, size, -1)
+        return _block_maxima(blocks).reshape(batch, side, side, -1)
     blocks = maps.transpose(1, 2, 0, 3)[: side * size, : side * size].reshape(side, size, side, size, -1)
     return materialise(_block_maxima(materialise(blocks))).reshape(side, side, batch, -1).transpose(2, 0, 1, 3)
 

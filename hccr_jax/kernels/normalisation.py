@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from hccr_jax.kernels.devices import on_one_cpu
 from hccr_jax.kernels.reductions import Rows, column_sums
-from hccr_jax.kernels.xla import on_cpu
 
 Row = Float[Array, "1 channels"]
 Values = Float[Array, "batch *sites channels"]
@@ -30,7 +30,7 @@ def _batch_axis() -> int:
 
     Elsewhere the batch stays first: merging a sharded axis into a later one would gather it on every device.
     """
-    return -2 if on_cpu() else 0
+    return -2 if on_one_cpu() else 0
 
 
 def _rows(x: Values) -> Rows:

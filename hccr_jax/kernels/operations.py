@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, DTypeLike, Float, Int
 
 from hccr_jax.kernels import dense, sparse
+from hccr_jax.kernels.devices import on_one_cpu
 from hccr_jax.kernels.matmul import matmul
 from hccr_jax.kernels.sparse_indices import Links, Tables
 from hccr_jax.kernels.xla import materialise, on_cpu
@@ -81,7 +82,7 @@ def activate(x: Activations, function: Callable[[Array], Array], training: bool)
     if isinstance(x, SparseBatch):
         return x._replace(sites=sparse.activate(x.sites, function))
     x = function(x)
-    if training or x.ndim != 4 or not on_cpu():
+    if training or x.ndim != 4 or not on_one_cpu():
         return x
     return materialise(x.transpose(1, 2, 0, 3)).transpose(2, 0, 1, 3)  # With no gradient, quicker than fusing it.
 

@@ -6,14 +6,15 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from hccr_jax.kernels.xla import materialise, on_cpu
+from hccr_jax.kernels.devices import on_one_cpu
+from hccr_jax.kernels.xla import materialise
 
 Rows = Float[Array, "sites channels"]
 
 
 def column_sums(rows: Rows, weight: float = 1.0) -> Float[Array, "1 channels"]:
     """On a CPU, as a product: XLA's sum down a column is several times slower."""
-    if not on_cpu():
+    if not on_one_cpu():
         return weight * rows.sum(axis=0, keepdims=True)
     return materialise(jnp.full((1, len(rows)), weight, rows.dtype)) @ rows
 

@@ -1,7 +1,7 @@
 """A featuriser, a network and a vocabulary: all that it takes to score samples."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -12,6 +12,7 @@ from ml_collections import ConfigDict
 from hccr_jax.data.dataset import Dataset, Inputs
 from hccr_jax.errors import HccrError, WrongKindError
 from hccr_jax.features.featuriser import Featuriser
+from hccr_jax.kernels.devices import shardings
 from hccr_jax.kernels.prefetch import prefetched_map
 from hccr_jax.models import compiled
 from hccr_jax.models.architecture import AnyArchitecture, Architecture
@@ -88,8 +89,9 @@ class Classifier:
 
     def classify(self, vectors: Float[np.ndarray, "samples hidden"]) -> Iterator[Scores]:
         """From such vectors to log probabilities, likewise."""
-        for ids, count in _batches(len(vectors), _VECTOR_BATCH):
-            scores = compiled.classify(self.architecture, self.placed_variables(), vectors[ids].astype(np.float32))
+        devices, variables, place = self._spread(len(vectors) > _VECTOR_BATCH)
+        for ids, count in _batches(len(vectors), devices * _VECTOR_BATCH):
+            scores = compiled.classify(self.architecture, variables, place(vectors[ids].astype(np.float32)))
             yield np.asarray(scores)[:count]
 
     def ranks(self, dataset: Dataset, passes: int | None = None) -> Int[np.ndarray, " samples"]:
@@ -105,24 +107,33 @@ class Classifier:
     ) -> Iterator[Float[np.ndarray, "passes batch _"]]:
         architecture, dataset = self.architecture, self.readable(dataset)
         passes = (passes or self.config.model.test_passes) if architecture.stochastic else 1
-        batched, variables = len(dataset) > SINGLY_UP_TO, self.placed_variables()
+        batched = len(dataset) > SINGLY_UP_TO
         planner = self._planner if batched else self._dense_planner
+        devices, variables, place = self._spread(batched and not planner.sparse)
 
         def whole(batch: _Ids) -> np.ndarray:
             program = compiled.from_inputs(reading, self.featuriser, architecture, batched)
-            inputs = dataset.batch(batch.padded, self.featuriser.points)
+            inputs = place(dataset.batch(batch.padded, self.featuriser.points))
             return np.asarray(program(variables, inputs))[None, : batch.real]
 
         def planned(batch: _Ids) -> np.ndarray:
-            features = self.featuriser(dataset.batch(batch.padded, self.featuriser.points))
+            features = self.featuriser(place(dataset.batch(batch.padded, self.featuriser.points)))
             # Each pass has a seed of its own, so a sample's score does not depend on its batch.
             plans = (planner(features, np.random.default_rng(n), self.config.model.ssmp > 1) for n in range(passes))
             network = compiled.from_features(reading, batched)
             return np.stack([network(architecture, variables, features, plan) for plan in plans])[:, : batch.real]
 
-        batches = _batches(len(dataset), _batch_size(architecture))
+        batches = _batches(len(dataset), devices * _batch_size(architecture))
         # Two batches at once keep the cores busier than one. A planner must see its batches in order.
         return map(planned, batches) if planner.sparse or architecture.stochastic else prefetched_map(whole, batches)
+
+    def _spread(self, wanted: bool) -> tuple[int, Variables, Callable[[Any], Any]]:
+        """How many of this process's devices share each batch, the variables on them, and what places a batch."""
+        devices = jax.local_devices()
+        if not wanted or len(devices) == 1:
+            return 1, self.placed_variables(), lambda batch: batch
+        replicated, split = shardings(devices)
+        return len(devices), jax.device_put(self.variables, replicated), lambda batch: jax.device_put(batch, split)
 
     def readable(self, dataset: Dataset) -> Dataset:
         """The samples in the form that the featuriser takes. It refuses those of another kind."""

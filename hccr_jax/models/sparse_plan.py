@@ -8,6 +8,7 @@ from jaxtyping import ArrayLike, Int
 
 from hccr_jax.features.featuriser import Features
 from hccr_jax.features.maps import SparseMaps
+from hccr_jax.kernels.devices import on_one_cpu
 from hccr_jax.kernels.sparse import gathers_inputs
 from hccr_jax.kernels.sparse_indices import (
     Capacities,
@@ -18,7 +19,6 @@ from hccr_jax.kernels.sparse_indices import (
     choose_capacities,
     snug_capacities,
 )
-from hccr_jax.kernels.xla import on_cpu
 from hccr_jax.models.architecture import AnyArchitecture, Architecture
 from hccr_jax.models.notation import Convolution, MaxPool, StochasticPool
 from hccr_jax.models.stochastic_pooling import draw_starts
@@ -33,7 +33,9 @@ class Planner:
     """Makes plans for one architecture. It remembers the table sizes that it has used, to bound recompilation."""
 
     def __init__(self, architecture: AnyArchitecture, execution: str) -> None:
-        self.sparse = architecture.sparse_layers > 0 and (execution == "sparse" or (execution == "auto" and on_cpu()))
+        self.sparse = architecture.sparse_layers > 0 and (
+            execution == "sparse" or (execution == "auto" and on_one_cpu())
+        )
         self.capacities: list[Capacities] = []
         # A registered module has no layers that need a plan.
         self._architecture = architecture if isinstance(architecture, Architecture) else Architecture((), (1,), 1)

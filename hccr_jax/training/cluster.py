@@ -2,22 +2,28 @@
 
 import contextlib
 import dataclasses
+import functools
 import logging
 import os
+import re
 import sys
-from collections.abc import Iterator
+import traceback
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
+from jax.sharding import NamedSharding
 from jaxtyping import Int
 
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.errors import HccrError
+from hccr_jax.kernels.devices import shardings
 from hccr_jax.models.classifier import Classifier
 
 _LOOPBACK = ("127.0.0.1", "localhost", "[::1]")
+_LOST_PEER = re.compile("(?i)gloo|nccl|collective|coordination|heartbeat|connection|socket|barrier|rendezvous")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,6 +35,7 @@ class Cluster:
     process_id: int | None = None
     detect: bool = False  # Asks Slurm, Open MPI or Cloud TPU's metadata server. Never the default.
     timeout: int | None = None  # Seconds to wait for the others, at the start or when one is silent. None: JAX's own.
+    local_devices: tuple[int, ...] | None = None  # This process's GPUs, where several processes share a machine.
 
     def join(self) -> None:
         """Call it before JAX computes anything. Afterwards only process 0 reports progress."""
@@ -50,12 +57,21 @@ class Cluster:
             self.coordinator,
             self.processes,
             self.process_id,
+            local_device_ids=self._own_devices(local),
             cluster_detection_method=None if self.detect else "deactivate",
             coordinator_bind_address=self.coordinator if local else None,  # By default, every interface.
             **patience,
         )
         if not is_leader():
             logging.getLogger("hccr_jax").setLevel(logging.ERROR)
+
+    def _own_devices(self, all_on_this_machine: bool) -> list[int] | None:
+        """Left to itself, every process of a machine would open all its GPUs."""
+        if self.local_devices is not None:
+            return list(self.local_devices)
+        chosen = {"CUDA_VISIBLE_DEVICES", "JAX_LOCAL_DEVICE_IDS"} & os.environ.keys()
+        several = all_on_this_machine and (self.processes or 1) > 1 and not self.detect
+        return [self.process_id or 0] if several and not chosen else None
 
 
 def is_leader() -> bool:
@@ -82,6 +98,25 @@ def wait_for_all() -> None:
     on_any(False)
 
 
+def poll(flag: bool) -> jax.Array | bool:
+    """`on_any`, without waiting: the answer is on the devices, behind the work that they already have."""
+    if jax.process_count() == 1:
+        return flag
+    replicated, split = shardings(jax.devices())
+    return _any(replicated)(jax.make_array_from_process_local_data(split, np.full(jax.local_device_count(), flag)))
+
+
+@functools.cache
+def _any(replicated: NamedSharding) -> Callable[[jax.Array], jax.Array]:
+    return jax.jit(jax.numpy.any, out_shardings=replicated)
+
+
+def check_batch_size(batch_size: int) -> None:
+    if spare := batch_size % (devices := jax.device_count()):
+        nearest = " or ".join(str(size) for size in (batch_size - spare, batch_size - spare + devices) if size)
+        raise HccrError(f"train.batch_size, {batch_size}, does not split over {devices} devices. Set it to {nearest}.")
+
+
 def shared_ranks(classifier: Classifier, dataset: Dataset, passes: int | None = None) -> Int[np.ndarray, " samples"]:
     """`Classifier.ranks`, with each sample scored by one process."""
     ranks, own = np.zeros(len(dataset), np.int32), own_slice(len(dataset))
@@ -94,14 +129,25 @@ def leaving_on_error() -> Iterator[None]:
     """In a cluster an error ends the process at once. A normal exit would wait for the others, who wait for it."""
     try:
         yield
-    except (HccrError, OSError) as error:
+    except Exception as error:
+        message = _explain(error)
         if not jax.distributed.is_initialized():
+            if message and not isinstance(error, HccrError | OSError):
+                raise HccrError(message) from error
             raise
-        print(f"error: {error}", file=sys.stderr, flush=True)
+        print(f"error: {message}" if message else traceback.format_exc(), file=sys.stderr, flush=True)
         os._exit(1)
-    except (jax.errors.JaxRuntimeError, ValueError) as error:
-        if not jax.distributed.is_initialized():
-            raise
-        cause = str(error).splitlines()[0][:300]
-        print(f"error: a step failed; another process may have ended ({cause}).", file=sys.stderr, flush=True)
-        os._exit(1)
+
+
+def _explain(error: Exception) -> str | None:
+    """One line for a fault that the user can act on. Anything else keeps its traceback."""
+    if isinstance(error, HccrError | OSError):
+        return str(error)
+    if not isinstance(error, jax.errors.JaxRuntimeError | ValueError):
+        return None
+    cause = (str(error).splitlines() or [""])[0][:300]
+    if "RESOURCE_EXHAUSTED" in cause:
+        return f"a device ran out of memory. Lower train.batch_size, or use more devices ({cause})."
+    if jax.distributed.is_initialized() and _LOST_PEER.search(str(error)):
+        return f"a step failed; another process may have ended ({cause})."
+    return None

@@ -21,6 +21,7 @@ from hccr_jax.features.featuriser import densify
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.network import Variables
 from hccr_jax.progress import progress_bar, with_progress
+from hccr_jax.training.cluster import gather, own_slice
 
 History = dict[str, list[float]]  # Each metric's value at each of a stage's iterations.
 Fit = tuple[Variables, History]  # What a stage gives: the variables that it sets, and its history.
@@ -68,8 +69,13 @@ def rescale_stage(classifier: Classifier, train: Dataset) -> Fit:
     return {"gain": np.float32(-math.log(0.8) / (logits.max(axis=1) - logits.mean(axis=1)).mean())}, {}
 
 
-def class_means(classifier: Classifier, train: Dataset) -> Float[np.ndarray, "classes hidden"] | None:
-    """directMap's Eq. 1, over at most `train.mean_samples` random samples of each class. None without embeddings."""
+def class_means(
+    classifier: Classifier, train: Dataset, shared: bool = False
+) -> Float[np.ndarray, "classes hidden"] | None:
+    """directMap's Eq. 1, over at most `train.mean_samples` random samples of each class. None without embeddings.
+
+    If `shared`, every process calls it, and each embeds its own part of the samples.
+    """
     if not classifier.architecture.hidden:
         return None
     order = np.random.default_rng(0).permutation(len(train)).astype(np.int32)
@@ -77,13 +83,15 @@ def class_means(classifier: Classifier, train: Dataset) -> Float[np.ndarray, "cl
     counts = np.bincount(train.labels, minlength=len(classifier.vocabulary))
     taken = np.minimum(counts, classifier.config.train.mean_samples)
     places = np.repeat(counts.cumsum() - counts - taken.cumsum() + taken, taken) + np.arange(taken.sum())
-    some = train.select(order[places])
+    some = train.select(order[places][own_slice(len(places)) if shared else slice(None)])
     sums, done = np.zeros((len(counts), classifier.architecture.hidden)), 0
     with progress_bar("Class means", len(some), unit="sample") as bar:
         for vectors in classifier.embeddings(some):
             labels, starts = np.unique(some.labels[done : (done := done + len(vectors))], return_index=True)
             sums[labels] += np.add.reduceat(vectors, starts)
             bar.update(len(vectors))
+    if shared and jax.process_count() > 1:
+        sums = gather(sums.astype(np.float32)).sum(axis=0)
     return (sums / np.maximum(taken, 1)[:, None]).astype(np.float32)
 
 

@@ -9,7 +9,10 @@ from types import FrameType
 
 @contextlib.contextmanager
 def deferred_signals() -> Iterator[list[int]]:
-    """Notes the first such signal in the list given, and raises it again at the end. A second one acts at once."""
+    """Notes such signals in the list given, and raises the first again at the end.
+
+    A second Ctrl-C acts at once. A second SIGTERM does not, since Slurm sends two with no pause.
+    """
     received: list[int] = []
     on_main_thread = threading.current_thread() is threading.main_thread()
     handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM) if on_main_thread}
@@ -21,7 +24,8 @@ def deferred_signals() -> Iterator[list[int]]:
 
     def note(number: int, frame: FrameType | None) -> None:
         received.append(number)
-        restore()
+        if signal.SIGINT in handlers:
+            signal.signal(signal.SIGINT, handlers[signal.SIGINT])
 
     for number in handlers:
         signal.signal(number, note)

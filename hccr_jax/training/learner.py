@@ -6,17 +6,18 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import NamedSharding
 from ml_collections import ConfigDict
 
 from hccr_jax.data.dataset import Dataset, Inputs
-from hccr_jax.errors import HccrError
 from hccr_jax.features.featuriser import Features, Featuriser
+from hccr_jax.kernels.devices import shardings
 from hccr_jax.kernels.xla import compiler_options
 from hccr_jax.models.architecture import AnyArchitecture
 from hccr_jax.models.classifier import Classifier, architecture_for, planner_for
 from hccr_jax.models.network import Variables
 from hccr_jax.models.sparse_plan import Planner
+from hccr_jax.training.cluster import check_batch_size
 from hccr_jax.training.input_pipeline import Batch
 from hccr_jax.training.step import (
     Outcome,
@@ -111,10 +112,8 @@ def _placed(tree: Any, sharding: NamedSharding) -> Any:
 
 def _shardings(batch_size: int) -> tuple[NamedSharding, NamedSharding]:
     """A copy on each device, and a batch split across them."""
-    if batch_size % jax.device_count():
-        raise HccrError(f"train.batch_size, {batch_size}, does not split over {jax.device_count()} devices.")
-    mesh = Mesh(np.array(sorted(jax.devices(), key=lambda device: device.process_index)), ("data",))
-    return NamedSharding(mesh, PartitionSpec()), NamedSharding(mesh, PartitionSpec("data"))
+    check_batch_size(batch_size)
+    return shardings(jax.devices())
 
 
 @functools.cache

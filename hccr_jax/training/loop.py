@@ -6,6 +6,7 @@ import logging
 import math
 import signal
 import time
+from typing import Any
 
 import jax
 import numpy as np
@@ -15,13 +16,15 @@ from hccr_jax.data.splits import Splits
 from hccr_jax.errors import DivergedError
 from hccr_jax.models.classifier import Classifier, accuracies
 from hccr_jax.progress import progress_bar
+from hccr_jax.sampling import SampleBatch
 from hccr_jax.sampling.rounds import Ids
-from hccr_jax.training.checkpoints import Checkpoint, checkpoint_manager, restore_checkpoint, save_checkpoint
-from hccr_jax.training.cluster import on_any, own_slice, shared_ranks
+from hccr_jax.training.checkpoints import Checkpoint, background_saver, restore_checkpoint
+from hccr_jax.training.cluster import is_leader, on_any, own_slice, poll, shared_ranks
 from hccr_jax.training.input_pipeline import synthetic_classes, training_source
 from hccr_jax.training.interrupts import deferred_signals
 from hccr_jax.training.learner import Learner
 from hccr_jax.training.metrics import Record, metrics_log
+from hccr_jax.training.profiling import step_tracer
 from hccr_jax.training.step import Outcome
 from hccr_jax.training.workdir import Workdir
 
@@ -39,6 +42,8 @@ class Progress:
 
 
 class Loop:
+    """Trains one network: it joins the sampler to the learner, and logs, saves and resumes."""
+
     def __init__(self, classifier: Classifier, splits: Splits, workdir: Workdir) -> None:
         config = classifier.config
         self.classifier, self.splits, self.workdir, self.settings = classifier, splits, workdir, config.train
@@ -47,46 +52,63 @@ class Loop:
         self.source = training_source(classifier, splits, self.steps, own_slice(config.train.batch_size))
         self.sampler = self.source.sampler
         self.progress = Progress()
-        self._pending: collections.deque[tuple[Ids, Outcome]] = collections.deque()
+        self._pending: collections.deque[tuple[Ids, Outcome, Any]] = collections.deque()
+        # Shuffled epochs do not depend on feedback, so they can run ahead at any lag.
+        self._lag = max(config.sampler.lag, config.sampler.kind == "uniform")
+        self._loaded: SampleBatch | None = None
+        self._stopping = False
         self._test_at = set(np.ceil(np.linspace(0, self.steps, config.train.evaluations + 1)).astype(int).tolist())
         self._resume()
+        self._batches = iter(self.source)
 
-    def run(self) -> None:
-        """Trains to the last step, and leaves the result in the classifier."""
+    def run(self, profile: bool = False) -> None:
+        """Trains to the last step, and leaves the result in the classifier. `profile` traces a few steps."""
         settings, learner, first = self.settings, self.learner, self.learner.step
-        batches, alone = iter(self.source), jax.process_count() == 1
-        with (
-            deferred_signals() as stopping,
-            checkpoint_manager(self.workdir.checkpoints, settings.keep_checkpoints) as manager,
-            metrics_log(self.workdir, learner.step) as log,
-            progress_bar("Training", self.steps, learner.step) as bar,
-        ):
-            while learner.step < self.steps:
-                started = time.perf_counter()
-                batch = next(batches)
-                self._pending.append((batch.ids, learner.learn(batch.data)))
-                step = learner.step
-                logs = step % settings.log_every == 0 or step in self._test_at or step == self.steps
-                # Hosts must stop at the same step, so they confer where they wait for the devices anyway.
-                stop = (alone or logs) and on_any(bool(stopping))
-                saves = step % settings.checkpoint_every == 0 or step == self.steps or stop
-                self._feed_back(leave=0 if logs or saves else self.classifier.config.sampler.lag)
-                self.progress.seconds += time.perf_counter() - started
-                if logs:
-                    log(record := self._record())
-                    bar.set_postfix(loss=f"{record['loss']:.3f}", top1=f"{record['train_top1']:.1%}", refresh=False)
-                if saves:
-                    log.upload()
-                    progress = dataclasses.asdict(self.progress) | {"capacities": list(learner.planner.capacities)}
-                    save_checkpoint(manager, step, Checkpoint(learner.state, self.sampler.state(), progress))
-                if step == first + 1:
-                    bar.unpause()  # Keeps the first compilation out of the estimate of time left.
-                bar.update()
-                if stop:
-                    logger.info("Stopping at step %d. The same command again resumes", step)
-                    stopping.append(signal.SIGTERM)  # For a host that had no signal of its own.
-                    break
+        traces = self.workdir.profile if profile and is_leader() else None
+        with deferred_signals() as signals:
+            with (
+                background_saver(self.workdir.checkpoints, settings.keep_checkpoints) as save,
+                metrics_log(self.workdir, first) as log,
+                progress_bar("Training", self.steps, first) as bar,
+                step_tracer(traces, first, self.steps) as traced,
+            ):
+                while learner.step < self.steps and not self._stopping:
+                    step = learner.step + 1
+                    logs = step % settings.log_every == 0 or step in self._test_at or step == self.steps
+                    saves = step % settings.checkpoint_every == 0 or step == self.steps
+                    with traced(learner.step, learner.state):
+                        self._step(signals, settle=logs or saves)
+                    if logs:
+                        log(record := self._record())
+                        bar.set_postfix(loss=f"{record['loss']:.3f}", top1=f"{record['train_top1']:.1%}", refresh=False)
+                    if saves or self._stopping:
+                        log.upload()
+                        save(step, self._checkpoint())
+                    if step == first + 1:
+                        bar.unpause()  # Keeps the first compilation out of the estimate of time left.
+                    bar.update()
+            # All wait here: a host that left sooner would take process 0 with it, before its save was whole.
+            if on_any(bool(signals)):
+                logger.info("Stopping at step %d. The same command again resumes", learner.step)
+                signals.append(signal.SIGTERM)  # For a host that had no signal of its own.
         self.classifier.variables = self.learner.variables()
+
+    def _step(self, signals: list[int], settle: bool) -> None:
+        """Starts a step, and loads the next batch while the devices work. `settle` waits for them to finish."""
+        started = time.perf_counter()
+        batch = self._loaded or next(self._batches)
+        # Hosts must stop at the same step, so each one's vote travels with the step's results.
+        self._pending.append((batch.ids, self.learner.learn(batch.data), poll(bool(signals))))
+        self._feed_back(leave=self._lag)
+        self._loaded = next(self._batches) if self.learner.step < self.steps else None
+        self._stopping |= bool(signals) and jax.process_count() == 1
+        if settle or self._stopping:
+            self._feed_back(leave=0)
+        self.progress.seconds += time.perf_counter() - started
+
+    def _checkpoint(self) -> Checkpoint:
+        progress = dataclasses.asdict(self.progress) | {"capacities": list(self.learner.planner.capacities)}
+        return Checkpoint(self.learner.state, self.sampler.state(), progress)
 
     def _resume(self) -> None:
         if checkpoint := restore_checkpoint(self.workdir.checkpoints, self.learner.state, self.sampler.state()):
@@ -101,7 +123,8 @@ class Loop:
 
     def _feed_back(self, leave: int) -> None:
         while len(self._pending) > leave:
-            ids, outcome = jax.device_get(self._pending.popleft())
+            ids, outcome, stop = jax.device_get(self._pending.popleft())
+            self._stopping |= bool(stop)
             metrics = {name: float(value) for name, value in outcome.metrics.items()}
             if not math.isfinite(metrics["loss"] + metrics["gradient_norm"]):
                 raise DivergedError(

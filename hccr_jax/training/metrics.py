@@ -11,6 +11,7 @@ from typing import Any
 from hccr_jax import atomic
 from hccr_jax.locations import is_remote
 from hccr_jax.training.cluster import is_leader
+from hccr_jax.training.retries import retried
 from hccr_jax.training.workdir import Workdir
 
 Record = dict[str, Any]
@@ -32,29 +33,38 @@ class MetricsLog:
         self._workdir, self._local, self._step = workdir, local, step
         self._events: Any = None
         if local:
-            kept = [record for record in read_metrics(workdir.metrics) if record["step"] <= step]
-            atomic.write_text(local.metrics, "".join(json.dumps(record) + "\n" for record in kept))
+            kept = [record for record in retried(lambda: read_metrics(workdir.metrics)) if record["step"] <= step]
+            retried(lambda: atomic.write_text(local.metrics, "".join(json.dumps(record) + "\n" for record in kept)))
 
     def __call__(self, record: Record) -> None:
-        if self._local:
-            with atomic.writing(self._local.metrics), self._local.metrics.open("a") as lines:
-                lines.write(json.dumps(record) + "\n")
-            with atomic.writing(self._local.events):
-                self._add_event(record, self._local.events)
+        if local := self._local:
+            size = retried(local.metrics.stat).st_size
+            retried(lambda: self._add_line(record, local.metrics, size))
+            with atomic.writing(local.events):
+                retried(lambda: self._add_event(record, local.events))
 
     def upload(self) -> None:
         """A bucket has no appending, so its copies are replaced whole."""
-        if self._local and self._local is not self._workdir:
-            for file in [self._local.metrics, *self._local.events.glob("*")]:
-                target = self._workdir.path / file.relative_to(self._local.path).as_posix()
-                target.parent.mkdir(exist_ok=True)
-                with atomic.replacing(target) as copy:
-                    copy.write(file.read_bytes())
+        if (local := self._local) and local is not self._workdir:
+            retried(lambda: self._copy_from(local))
 
     def close(self) -> None:
         if self._events:
             with contextlib.suppress(OSError):  # Every event was flushed, or its failure reported.
                 self._events.close()
+
+    def _add_line(self, record: Record, path: Path, size: int) -> None:
+        """It writes from a known place, so a second try leaves no half line."""
+        with atomic.writing(path), path.open("r+b") as lines:
+            lines.seek(size)
+            lines.write(json.dumps(record).encode() + b"\n")
+
+    def _copy_from(self, local: Workdir) -> None:
+        for file in [local.metrics, *local.events.glob("*")]:
+            target = self._workdir.path / file.relative_to(local.path).as_posix()
+            target.parent.mkdir(exist_ok=True)
+            with atomic.replacing(target) as copy:
+                copy.write(file.read_bytes())
 
     def _add_event(self, record: Record, folder: Path) -> None:
         # Not sooner: the import can take seconds, as it brings in PyTorch if found.

@@ -17,7 +17,8 @@ from hccr_jax.data.splits import Splits, splits_for
 from hccr_jax.errors import WrongKindError
 from hccr_jax.models.classifier import Classifier, accuracies
 from hccr_jax.models.model_file import save_arrays
-from hccr_jax.training.cluster import is_leader, on_any, shared_ranks, wait_for_all
+from hccr_jax.training.broadcast import from_leader
+from hccr_jax.training.cluster import check_batch_size, shared_ranks
 from hccr_jax.training.curves import plot_curves, save_figure
 from hccr_jax.training.learner import compile_featuriser
 from hccr_jax.training.metrics import read_metrics
@@ -35,6 +36,7 @@ def train(
     workdir: str | os.PathLike[str],
     train_data: Dataset | None = None,
     test_data: Dataset | None = None,
+    profile: bool = False,
 ) -> Summary:
     """Trains and tests a model. The same call again resumes.
 
@@ -43,24 +45,33 @@ def train(
         workdir: The folder for the checkpoints, the metrics and the finished model.
         train_data: A data set from `make_dataset` or `load_dataset`, in place of the files of `data.train`.
         test_data: Likewise for `data.test`. With neither, a tenth of the training data is held out.
+        profile: Write a JAX trace of a few steps to the workdir's `profile` folder.
 
     Returns:
         The run's summary, with `top1`, `top5`, `top10` and more.
     """
     folder = Workdir(workdir)
-    config = folder.as_started(checked(load_config(config) if isinstance(config, str) else config))
+    wanted = checked(load_config(config) if isinstance(config, str) else config)
+    config = checked(from_leader(lambda: folder.as_started(wanted).to_dict()))
+
+    def finished() -> bool:
+        return from_leader(lambda: folder.summary.exists() and folder.model.exists())
+
+    model = config.model
+    unfinished = not finished()
+    if unfinished and not model.features_from and (model.classifier == "softmax" or model.layers):
+        check_batch_size(config.train.batch_size)
     with ThreadPoolExecutor() as background:
-        if config.data.train and not folder.summary.exists():
+        if config.data.train and unfinished:
             background.submit(compile_featuriser, config)  # Only a head start: its errors come up again below.
         config, splits = _with_data(config, train_data, test_data)
     classifier = Classifier(config, splits.train.vocabulary)
     with folder.claimed(config, splits):
-        if not on_any(not (folder.summary.exists() and folder.model.exists())):
+        if finished():
             logger.info("%s is already finished", folder.path)
         else:
-            _fit_and_test(classifier, splits, folder, synthetic=not config.data.train and train_data is None)
-        wait_for_all()
-        return atomic.read_json(folder.summary)
+            _fit_and_test(classifier, Stages(splits, folder, profile), not config.data.train and train_data is None)
+        return from_leader(lambda: atomic.read_json(folder.summary))
 
 
 def _with_data(config: ConfigDict, *given: Dataset | None) -> tuple[ConfigDict, Splits]:
@@ -78,7 +89,8 @@ def _with_data(config: ConfigDict, *given: Dataset | None) -> tuple[ConfigDict, 
     return config, splits
 
 
-def _fit_and_test(classifier: Classifier, splits: Splits, workdir: Workdir, synthetic: bool) -> None:
+def _fit_and_test(classifier: Classifier, stages: Stages, synthetic: bool) -> None:
+    splits, workdir = stages.splits, stages.workdir
     hardware = f"{jax.device_count()} x {jax.devices()[0].device_kind}"
     logger.info(
         "%s training and %s test samples of %s classes; %s parameters; %s; workdir %s",
@@ -86,16 +98,13 @@ def _fit_and_test(classifier: Classifier, splits: Splits, workdir: Workdir, synt
         hardware,
         workdir.path,
     )
-    stages = Stages(splits, workdir)
     classifier.notice = notice_for(classifier.config, splits.train)
     stages.fit(classifier)
     save_finished(classifier, splits.train, workdir.model)
 
     ranks = shared_ranks(classifier, splits.test)
-    if not is_leader():
-        return
-    save_arrays(workdir.ranks, {"ranks": ranks})
-    save_figure(plot_curves(read_metrics(workdir.metrics)), workdir.curves)
+    from_leader(lambda: save_arrays(workdir.ranks, {"ranks": ranks}))
+    from_leader(lambda: save_figure(plot_curves(read_metrics(workdir.metrics)), workdir.curves))
     summary = {
         **accuracies(ranks),
         "test_samples": len(splits.test),
@@ -110,4 +119,4 @@ def _fit_and_test(classifier: Classifier, splits: Splits, workdir: Workdir, synt
         "devices": hardware,
         "stages": stages.notes,
     }
-    atomic.write_json(workdir.summary, summary)  # Last: it marks the run as finished.
+    from_leader(lambda: atomic.write_json(workdir.summary, summary))  # Last: it marks the run as finished.

@@ -18,7 +18,8 @@ from hccr_jax.data.splits import Splits
 from hccr_jax.models.classifier import Classifier, accuracies
 from hccr_jax.models.model_file import check_shapes, load_arrays, save_arrays, save_model
 from hccr_jax.training import fitting
-from hccr_jax.training.cluster import is_leader, on_any, shared_ranks, wait_for_all
+from hccr_jax.training.broadcast import from_leader
+from hccr_jax.training.cluster import shared_ranks
 from hccr_jax.training.loop import Loop, curve_accuracy
 from hccr_jax.training.metrics import metrics_log
 from hccr_jax.training.reuse import reuse_stage, start_stage, trunk_of
@@ -30,8 +31,8 @@ T = TypeVar("T")
 
 
 class Stages:
-    def __init__(self, splits: Splits, workdir: Workdir) -> None:
-        self.splits, self.workdir = splits, workdir
+    def __init__(self, splits: Splits, workdir: Workdir, profile: bool = False) -> None:
+        self.splits, self.workdir, self._profile = splits, workdir, profile
         self.steps = 0  # The network's steps, then the classifier's iterations.
         self.notes: dict[str, dict[str, Any]] = {}  # By stage, for the summary.
 
@@ -73,7 +74,7 @@ class Stages:
             history = self._stage("rbm", fitting.rbm_stage, network, lambda: fitting.embed(inputs, self.splits.train))
             self.notes["rbm"] |= {name: [values[0], values[-1]] for name, values in history.items()}
         loop = Loop(network, self.splits, self.workdir)
-        loop.run()
+        loop.run(self._profile)
         self.steps = loop.steps
         self.notes["network"] = {
             "seconds": round(loop.progress.seconds, 3),
@@ -105,17 +106,16 @@ class Stages:
     ) -> fitting.History:
         """Runs a stage, or reads it back without calling for its data. Sets its variables, and returns its history."""
         path = self.workdir.checkpoints / f"{name}.npz"
-        if not on_any(not path.exists()):
+        if from_leader(path.exists):
             logger.info("Resuming: %s is already fitted", name)
         else:
             started = time.perf_counter()
             variables, history = fit(classifier, data())
             curves = {metric: np.array(values) for metric, values in history.items()}
-            if is_leader():
-                path.parent.mkdir(exist_ok=True)
-                save_arrays(path, {"variables": variables, "history": curves, "seconds": time.perf_counter() - started})
-            wait_for_all()
-        saved = load_arrays(path)
+            arrays = {"variables": variables, "history": curves, "seconds": time.perf_counter() - started}
+            from_leader(lambda: path.parent.mkdir(exist_ok=True))
+            from_leader(lambda: save_arrays(path, arrays))
+        saved = from_leader(lambda: load_arrays(path))
         check_shapes(classifier.variables | saved["variables"], classifier.variables, path)
         classifier.variables = classifier.variables | saved["variables"]
         self.notes[name] = {"seconds": round(float(saved["seconds"]), 6)}
@@ -129,9 +129,8 @@ class Stages:
 
 def save_finished(classifier: Classifier, train: Dataset, path: Path) -> None:
     """Saves a model with its class means."""
-    classifier.class_means = fitting.class_means(classifier, train)
-    if is_leader():
-        save_model(classifier, path)
+    classifier.class_means = fitting.class_means(classifier, train, shared=True)
+    from_leader(lambda: save_model(classifier, path))
 
 
 def _variant(classifier: Classifier, changes: dict[str, str]) -> Classifier:

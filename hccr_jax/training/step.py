@@ -1,6 +1,7 @@
 """One training step, as pure functions."""
 
 import dataclasses
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -119,6 +120,25 @@ def featurise(
     return featuriser(inputs, degree, _key(seed, step, _DISTORTION_STREAM))
 
 
+def forward(
+    recipe: Recipe,
+    state: State,
+    features: Features,
+    labels: Int[ArrayLike, " batch"],
+    plan: Plan,
+    real: Bool[ArrayLike, " batch"] | None,
+    weights: Variables,
+) -> tuple[Float[Array, ""], tuple[Array, Array, Variables]]:
+    """The loss under these weights. Beside it, the outputs of each label and the best class, and the variables."""
+    step = jnp.asarray(state.step)
+    weights = _trained_part(recipe, weights, jax.lax.stop_gradient(weights))
+    weights = jax.tree.map(lambda weight: weight.astype(recipe.precision), weights)
+    network = assemble(recipe.architecture, state.variables | {"weights": weights})
+    logits = network(features, plan, None if recipe.frozen else _key(state.seed, step, _DROPOUT_STREAM))
+    loss, own, best = _loss(recipe, logits.astype(jnp.float32), jnp.asarray(labels), step, real)
+    return loss, (own, best, network.variables())
+
+
 def update(
     recipe: Recipe,
     state: State,
@@ -128,21 +148,7 @@ def update(
     real: Bool[ArrayLike, " batch"] | None = None,
 ) -> tuple[State, Outcome]:
     step, weights, optimiser = jnp.asarray(state.step), state.variables["weights"], recipe.optimiser
-
-    def trainable(changed: Variables, fixed: Variables) -> Variables:
-        """Under `model.frozen`, only the output layer is taken from the first."""
-        return map_weights(
-            lambda path, new, old: old if recipe.frozen and path not in optimiser.outputs else new, changed, fixed
-        )
-
-    def loss_of(weights: Variables) -> tuple[Array, tuple[Array, Array, Variables]]:
-        weights = trainable(weights, jax.lax.stop_gradient(weights))
-        weights = jax.tree.map(lambda weight: weight.astype(recipe.precision), weights)
-        network = assemble(recipe.architecture, state.variables | {"weights": weights})
-        logits = network(features, plan, None if recipe.frozen else _key(state.seed, step, _DROPOUT_STREAM))
-        loss, own, best = _loss(recipe, logits.astype(jnp.float32), jnp.asarray(labels), step, real)
-        return loss, (own, best, network.variables())
-
+    loss_of = functools.partial(forward, recipe, state, features, labels, plan, real)
     (loss, (own, best, variables)), gradients = jax.value_and_grad(loss_of, has_aux=True)(weights)
     transformation = optimiser.transformation(state.plateau.plateaus)
     with optimiser.part.blamed():
@@ -154,7 +160,7 @@ def update(
     moved = optax.apply_updates(weights, moves)
     if optimiser.unit_norm:
         moved = map_weights(lambda path, weight: unit_norm(weight) if is_kernel(path, weight) else weight, moved)
-    variables = state.variables | variables | {"weights": trainable(moved, weights)}
+    variables = state.variables | variables | {"weights": _trained_part(recipe, moved, weights)}
 
     metrics = {
         "loss": loss,
@@ -172,6 +178,13 @@ def train_step(recipe: Recipe, state: State, batch: Batch, plan: Plan) -> tuple[
     """Samples in, new state out. Sparse execution runs the two halves apart, and plans between them."""
     features = featurise(recipe.featuriser, batch.inputs, distortion_degree(recipe, state), state.seed, state.step)
     return update(recipe, state, features, batch.labels, plan, Batch(*batch).real)
+
+
+def _trained_part(recipe: Recipe, changed: Variables, fixed: Variables) -> Variables:
+    """The first weights, or under `model.frozen`, only their output layer."""
+    if not recipe.frozen:
+        return changed
+    return map_weights(lambda path, new, old: new if path in recipe.optimiser.outputs else old, changed, fixed)
 
 
 def _loss(

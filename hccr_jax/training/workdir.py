@@ -1,6 +1,7 @@
 """A run's folder: what it holds, and whether a command may go on with it."""
 
 import contextlib
+import errno
 import logging
 import os
 from collections.abc import Iterator
@@ -17,7 +18,7 @@ from hccr_jax.errors import HccrError
 from hccr_jax.locations import is_remote, locate
 from hccr_jax.models.model_file import check_format
 from hccr_jax.models.shipped import WORKDIR_MODEL
-from hccr_jax.training.cluster import is_leader, wait_for_all
+from hccr_jax.training.broadcast import from_leader
 
 logger = logging.getLogger(__name__)
 
@@ -39,6 +40,7 @@ class Workdir:
         self.model = self.path / WORKDIR_MODEL
         self.ranks = self.path / "test_ranks.npz"
         self.curves = self.path / "curves.png"
+        self.profile = self.path / "profile"
         self.summary = self.path / "summary.json"
 
     def config(self) -> ConfigDict:
@@ -72,17 +74,20 @@ class Workdir:
     def claimed(self, config: ConfigDict, splits: Splits) -> Iterator[None]:
         """Holds the folder for one run. If it has the work of a different run, nothing in it is touched."""
         description = _describe(splits)
-        self._check(config, description)
-        wait_for_all()
-        with self._lock():
-            if is_leader():
+        with contextlib.ExitStack() as held:
+
+            def claim() -> None:
+                held.close()
+                self._check(config, description)
+                held.enter_context(self._lock())
                 self._check(config, description)  # Another run may have started, and ended, since.
                 stored = config.to_dict()
                 for section, name in (key.split(".") for key in self._newer_keys()):
                     del stored[section][name]
                 atomic.write_json(self.config_file, {"format_version": WORKDIR_FORMAT, **stored})
                 atomic.write_json(self.data_file, description)
-            wait_for_all()
+
+            from_leader(claim)
             yield
 
     def check(self, config: ConfigDict, splits: Splits) -> None:
@@ -90,15 +95,18 @@ class Workdir:
         self._check(config, _describe(splits))
 
     def _lock(self) -> contextlib.AbstractContextManager[object]:
-        """The leading process holds it. A bucket has no locks."""
+        """A bucket has no locks, nor have some cluster file systems."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            if is_remote(self.path) or not is_leader():
+            if is_remote(self.path):
                 return contextlib.nullcontext()
             return filelock.FileLock(self.path / ".lock").acquire(blocking=False)
         except filelock.Timeout:
             raise HccrError(f"{self.path}: another run is using this workdir.") from None
-        except OSError as error:
+        except (OSError, NotImplementedError) as error:
+            if not isinstance(error, OSError) or error.errno in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
+                logger.warning("%s cannot be locked, so nothing stops a second run from using it", self.path)
+                return contextlib.nullcontext()
             raise HccrError(f"{self.path}: cannot be used as a workdir ({error.strerror}).") from error
 
     def _check(self, config: ConfigDict, now: dict[str, object]) -> None:
