@@ -13,11 +13,12 @@ from typing import Any
 
 from hccr_jax import __version__
 from hccr_jax.data.charsets import CHARSETS
+from hccr_jax.data.reading import LAYOUTS
 from hccr_jax.errors import HccrError
 from hccr_jax.plugins import load_plugin
 from hccr_jax.runtime import tune_process
 
-_DATA_HELP = "files, folders, zips or globs"
+_DATA_HELP = "files, folders, zips, globs or lists of labelled files"
 _MODEL_HELP = "online, offline, a workdir or a model file"
 _OVERRIDES_HELP = "Any setting can be changed with --config.KEY=VALUE; hccr_jax/config/defaults.py lists them."
 
@@ -99,14 +100,17 @@ def _parser() -> argparse.ArgumentParser:
     train = command("train", "train a model, or resume training it", _OVERRIDES_HELP)
     train.add_argument("--config", required=True, metavar="FILE[:PRESET,...]", help="such as configs/dropsample.py:C")
     train.add_argument("--workdir", help="where the run is kept (default: a folder under ./workdirs), or gs://...")
+    _add_reading_arguments(train)
     _add_cluster_arguments(train)
 
     inspect = command("inspect", "count the samples, classes and writers in a data set")
+    _add_reading_arguments(inspect)
     inspect.add_argument("data", nargs="+", metavar="DATA", help=_DATA_HELP)
 
     evaluate = command("evaluate", "score a model or an ensemble on labelled data")
     _add_model_arguments(evaluate)
     _add_restrictions(evaluate)
+    _add_reading_arguments(evaluate)
     evaluate.add_argument(
         "--report", metavar="FOLDER", help="write top-N, writers and confused pairs as tables and plots"
     )
@@ -117,6 +121,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_model_arguments(recognize)
     recognize.add_argument("--top", type=_count, default=10, metavar="N", help="candidates to list (default: 10)")
     _add_restrictions(recognize)
+    _add_reading_arguments(recognize, may_skip=False)
     recognize.add_argument("--profile", metavar="FILE", help="a person's adaptation, from Recognizer.save_profile")
     recognize.add_argument("files", nargs="+", metavar="FILE", help=_DATA_HELP)
 
@@ -158,6 +163,15 @@ def _add_restrictions(parser: argparse.ArgumentParser) -> None:
         "--charset", metavar="NAME,...", help=f"allow only candidates from these sets: {', '.join(CHARSETS)}"
     )
     parser.add_argument("--only", metavar="CHARACTERS", help="allow only these candidates")
+
+
+def _add_reading_arguments(parser: argparse.ArgumentParser, may_skip: bool = True) -> None:
+    parser.add_argument("--y-up", action="store_true", help="the ink's y axis points up")
+    parser.add_argument(
+        "--layout", choices=LAYOUTS, help="of a stroke in JSON: [[x, y], ...] or [[x, ...], [y, ...]] (default: auto)"
+    )
+    if may_skip:
+        parser.add_argument("--skip-bad", action="store_true", help="go on without the files that cannot be read")
 
 
 def _add_cluster_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,7 +1,7 @@
 """The exception that bad input raises."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class HccrError(Exception):
@@ -22,6 +22,24 @@ class WrongKindError(HccrError):
     @classmethod
     def holding(cls, name: object, kind: str, reads: Iterable[str]) -> "WrongKindError":
         return cls(f"{name}: it holds {kind}, but the model reads {' and '.join(reads)}.", kind)
+
+
+class BadFilesError(HccrError):
+    """Files of a data set cannot be read. `problems` has a message for each."""
+
+    def __init__(self, message: str, problems: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.problems = tuple(problems)
+
+    @classmethod
+    def of(cls, problems: Sequence[HccrError | str], advice: str = "") -> HccrError:
+        """One error that names them all, and ends in the advice. A lone error that needs none stays as it is."""
+        if len(problems) == 1 and not advice and isinstance(problems[0], HccrError):
+            return problems[0]
+        texts = list(map(str, problems))
+        if len(texts) == 1:
+            return cls(f"{texts[0]} {advice}".strip(), texts)
+        return cls("\n  ".join([f"{len(texts):,} files cannot be used. {advice}".strip(), *texts]), texts)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

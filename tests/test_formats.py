@@ -8,7 +8,8 @@ import zipfile
 
 import numpy as np
 import pytest
-from helpers import as_dataset, drawn, gnt_record, hgu1_file, idx_file, image_bytes, mpf_file, pot_record
+from helpers import ROOT, as_dataset, drawn, gnt_record, hgu1_file, idx_file, image_bytes, mpf_file, pot_record
+from input_files import mutated
 from PIL import Image, ImageOps
 
 from hccr_jax import HccrError, load_dataset
@@ -40,6 +41,8 @@ VALID = {
     ".idx3": idx_file(255 - np.asarray(drawn("十", 8, 1))[None]),
     ".mpf": mpf_file("十一", np.arange(8).reshape(2, 4)),
     **{f".{kind}": image_bytes(SMALL, kind) for kind in ("png", "jpeg", "gif", "bmp", "tiff", "webp", "ppm")},
+    ".avif": image_bytes(SMALL.convert("RGB"), "AVIF", speed=10),
+    ".heic": (ROOT / "tests/inputs/photo.heic").read_bytes(),
 }
 
 
@@ -87,7 +90,7 @@ def test_zinnia_labels_that_look_like_syntax(label):
 @pytest.mark.parametrize(
     ("name", "text", "cause"),
     [
-        ("a.inkml", INKML.replace("40 52", "40 x"), "sample 1: stroke 1: a point should be"),
+        ("a.inkml", INKML.replace("40 52", "40 x"), "trace 1: a point should be"),
         ("a.inkml", INKML[:-9], "cut off"),
         ("a.xml", TEGAKI.replace('x="40"', 'x="NaN"'), "sample 1: stroke 1: the coordinate nan"),
         ("a.xml", "<html/>", "neither InkML"),
@@ -182,8 +185,8 @@ def test_a_cut_download_names_file_record_and_byte(suffix, message):
 @pytest.mark.parametrize(
     ("name", "data", "message"),
     [
-        ("a.gnt", VALID[".pot"], r"looks like a \.pot file: rename it"),
-        ("a.pot", VALID[".gnt"], r"looks like a \.gnt file: rename it"),
+        ("a.png", b"%PDF-1.4", r"\.pdf file, which is not read\. Save"),
+        ("a.xlsx", b"PK\3\4" + bytes(20), "Save it as CSV"),
         ("a.gntx", b"x", r"\.gntx file, which is not read\. Use"),
         ("a.png", b"text", "not an image"),
         ("a.png", VALID[".png"][:60], "cut off or damaged"),
@@ -196,19 +199,10 @@ def test_a_wrong_file_names_the_next_step(tmp_path, name, data, message):
         load_dataset(saved(tmp_path / name, data))
 
 
-def mutated(data, rng):
-    data = bytearray(data)
-    for _ in range(rng.randint(1, 4)):
-        at, other = rng.randrange(len(data) + 1), rng.randrange(len(data) + 1)
-        new = rng.choice([b"", rng.randbytes(1), b"\xff" * 4, b"\0" * 4, data[other : other + rng.randrange(24)]])
-        data[at : at + rng.choice([0, len(new), len(new), rng.randrange(9), len(data)])] = new
-    return bytes(data)
-
-
 @pytest.mark.parametrize("suffix", VALID)
 def test_any_bytes_give_samples_or_our_error(suffix):
     rng, refused = random.Random(0), []
-    for _ in range(200):
+    for _ in range(30 if suffix in (".avif", ".heic") else 200):
         try:
             dataset = in_memory([READERS[suffix](mutated(VALID[suffix], rng) or b"x", "file")])
         except HccrError as error:

@@ -103,7 +103,7 @@ def test_short_texts_valid_in_two_encodings(label, encoding):
         ('{"label": "a"}', '"strokes"'),
         ('{"strokes": [[[0, NaN]]]}', "nan is not a finite number"),
         ('{"strokes": [[[0, 1e999]]]}', "inf is not a finite number"),
-        ('{"strokes": [[[0, "1"]]]}', "'1' is not a finite number"),
+        ('{"strokes": [[[0, "one"]]]}', "'one' is not a finite number"),
         ('{"strokes": [[[0, true]]]}', "True is not a finite number"),
         ('{"strokes": [[0, 1]]}', "a point should be"),
         ('{"label": ["a"], "strokes": [[[0, 1]]]}', "label should be text"),

@@ -129,6 +129,6 @@ def test_plain_lists_are_read_as_any_other_points_are():
         points = [[int(x), y, *rest] for x, y, *rest in rng.normal(0, 99, rng.integers((1, 2), 5)).tolist()]
         named = [{"x": x, "y": y} for x, y, *_ in points]
         np.testing.assert_array_equal(*parse_strokes([points, named], "Here"))
-        points[rng.integers(len(points))][rng.integers(2)] = [True, None, "1", np.nan, 10**400, [1]][rng.integers(6)]
+        points[rng.integers(len(points))][rng.integers(2)] = [True, None, "x", np.nan, 10**400, [1]][rng.integers(6)]
         with pytest.raises(HccrError, match="Here: stroke 1: the coordinate"):
             parse_strokes([points], "Here")

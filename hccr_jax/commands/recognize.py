@@ -4,16 +4,17 @@ import argparse
 import json
 
 from hccr_jax.commands.models import load_recognizer
-from hccr_jax.commands.options import restrictions
-from hccr_jax.data.store import blank_sources, load_dataset
-from hccr_jax.errors import HccrError
+from hccr_jax.commands.options import reading, restrictions
+from hccr_jax.data.reading import InkOptions
+from hccr_jax.data.store import blank_sources, load_readable
+from hccr_jax.errors import BadFilesError
 
 
 def run(arguments: argparse.Namespace) -> None:
     recognizer = load_recognizer(arguments)
     if arguments.profile:
         recognizer.load_profile(arguments.profile)
-    dataset = load_dataset(arguments.files, recognizer.kinds)
+    dataset = load_readable(arguments.files, recognizer.kinds, InkOptions(**reading(arguments)))
     found = recognizer.candidates(dataset, arguments.top, **restrictions(arguments))
     for entry, candidates in zip(dataset.index, found, strict=True):
         source, index = dataset.source_names[entry["source"]], int(entry["record"])
@@ -22,5 +23,6 @@ def run(arguments: argparse.Namespace) -> None:
             print(json.dumps(line, ensure_ascii=False))
         else:
             print(f"{source}[{index}]  " + "  ".join(f"{text} {score:.3f}" for text, score in candidates))
-    if blank := blank_sources(dataset):
-        raise HccrError(f"{', '.join(blank)}: blank, so there is nothing to recognise.")
+    blank = [f"{name}: blank, so there is nothing to recognise." for name in blank_sources(dataset)]
+    if problems := [*dataset.report.bad_files, *blank]:
+        raise BadFilesError.of(problems)

@@ -8,6 +8,7 @@ import shlex
 import sys
 from pathlib import Path
 
+from hccr_jax.commands.options import reading
 from hccr_jax.commands.printing import describe_scores
 from hccr_jax.config.checks import checked
 from hccr_jax.config.loading import load_config, split_spec
@@ -21,8 +22,12 @@ def run(arguments: argparse.Namespace) -> None:
         _join_cluster(arguments)
     for plugin in getattr(arguments, "plugin", ()):
         load_plugin(plugin)
-    config = checked(load_config(arguments.config, arguments.overrides))
-    workdir = arguments.workdir or _default_workdir(arguments.config, arguments.overrides)
+    overrides = {
+        **arguments.overrides,
+        **{f"data.{name}": str(value).lower() for name, value in reading(arguments).items()},
+    }
+    config = checked(load_config(arguments.config, overrides))
+    workdir = arguments.workdir or _default_workdir(arguments.config, overrides)
 
     # After the config is known to be good: these imports take seconds.
     from hccr_jax.training.cluster import is_leader, leaving_on_error

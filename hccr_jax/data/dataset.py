@@ -22,6 +22,7 @@ from hccr_jax.data.ink import (
     shorten,
     split_strokes,
 )
+from hccr_jax.data.reading import Report
 from hccr_jax.data.vocabulary import in_class_order
 from hccr_jax.errors import HccrError
 
@@ -58,6 +59,7 @@ class Dataset:
         default_factory=lambda: np.empty((0, CANVAS, CANVAS), np.uint8)
     )
     vectors: UInt8[np.ndarray, "_ dimensions"] = dataclasses.field(default_factory=lambda: np.empty((0, 0), np.uint8))
+    report: Report = dataclasses.field(default_factory=Report)
 
     def __len__(self) -> int:
         return len(self.index)

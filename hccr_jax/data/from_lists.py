@@ -10,17 +10,27 @@ import numpy as np
 
 from hccr_jax.data.dataset import UNKNOWN, Dataset
 from hccr_jax.data.python_inputs import dataset_of
+from hccr_jax.data.reading import InkOptions
 from hccr_jax.data.vocabulary import in_class_order
 from hccr_jax.errors import HccrError
 
 
-def make_dataset(characters: Iterable[Any], labels: Iterable[Any], writers: Iterable[Any] | None = None) -> Dataset:
+def make_dataset(
+    characters: Iterable[Any],
+    labels: Iterable[Any],
+    writers: Iterable[Any] | None = None,
+    *,
+    y_up: bool = False,
+    layout: str = "auto",
+) -> Dataset:
     """A data set for `train` and `evaluate`, from characters in memory.
 
     Args:
         characters: Each is strokes or an image, in any form that `Recognizer.recognize` takes.
         labels: One for each character: text, a whole number (which stands for its digits), or None if it has none.
         writers: Likewise. With them, a held-out test set is made of whole writers.
+        y_up: Whether the ink's y axis points up.
+        layout: Of a stroke: "points", "columns" or "auto".
 
     Returns:
         The samples in the order given. Its classes are the distinct labels.
@@ -28,7 +38,7 @@ def make_dataset(characters: Iterable[Any], labels: Iterable[Any], writers: Iter
     >>> make_dataset([[[[0, 5], [9, 5]]], [[[0, 5], [9, 5]], [[5, 0], [5, 9]]]], ["一", "十"])
     Dataset(2 samples, 2 classes)
     """
-    dataset = dataset_of(characters)
+    dataset = dataset_of(characters, InkOptions(y_up, layout))
     if not len(dataset):
         raise HccrError("There are no characters to make a data set from.")
     texts = _texts(labels, "label", len(dataset))

@@ -35,6 +35,9 @@ class Chunk:
     records: Int[np.ndarray, " samples"]  # Each sample's position in the file, from 0.
     empty_records: int = 0
     arrays: UInt8[np.ndarray, "samples *shape"] | None = None  # Images or vectors.
+    notes: tuple[str, ...] = ()  # Warnings about how the samples were read,
+    label_notes: tuple[str, ...] = ()  # and those that matter only where labels do.
+    labelled_by: str = ""  # Where the labels came from, if not from the file itself.
 
 
 def chunk_from_arrays(

@@ -12,10 +12,11 @@ from ml_collections import ConfigDict
 from hccr_jax.config.checks import kinds_read
 from hccr_jax.data.dataset import UNKNOWN, Dataset
 from hccr_jax.data.ink import KINDS
-from hccr_jax.data.store import load_dataset
+from hccr_jax.data.reading import warn
+from hccr_jax.data.store import SKIP_ADVICE, load_dataset
 from hccr_jax.data.synthesis.additions import with_additions
 from hccr_jax.data.synthesis.writers import synthetic_dataset
-from hccr_jax.errors import HccrError, WrongKindError
+from hccr_jax.errors import BadFilesError, HccrError, WrongKindError
 
 logger = logging.getLogger(__name__)
 
@@ -29,6 +30,7 @@ class Splits:
     true_labels: Int[np.ndarray, " samples"]  # The training labels before `data.label_noise`.
     test_left_out: int  # Test samples without a label that training knows.
     added: Bool[np.ndarray, " samples"] | None = None  # Which training samples were synthesised, if any were.
+    bad_files: int = 0  # Left out under `data.skip_bad`.
 
 
 def splits_for(config: ConfigDict, train: Dataset | None = None, test: Dataset | None = None) -> Splits:
@@ -47,6 +49,7 @@ def load_splits(
     name = data.train if train is None else "train_data"
     test_name = data.test or name if test is None else "test_data"
     train, test = _load(data, kinds, train, test)
+    bad_files = len({problem for each in (train, test) if each is not None for problem in each.report.bad_files})
     train = _keep_classes(train, data.classes, name)
     if test is None:
         held_out = _held_out(train, name, data.holdout)
@@ -70,7 +73,7 @@ def load_splits(
     true_labels = train.labels
     if data.label_noise:
         train = train.with_labels(redraw_labels(true_labels, len(train.vocabulary), data.label_noise, seed))
-    return Splits(train, test, true_labels, left_out, added)
+    return Splits(train, test, true_labels, left_out, added, bad_files)
 
 
 def redraw_labels(
@@ -96,10 +99,9 @@ def _load(
             raise HccrError(f"{name} should come from make_dataset or load_dataset, not be a {type(given).__name__}.")
         if given is not None and (others := [kind for kind in given.kinds if kind not in kinds]):
             raise WrongKindError.holding(name, others[0], kinds)
-    if test is None and data.test:
-        test = load_dataset(data.test, kinds)
-    if train is not None or data.train:
-        return load_dataset(data.train, kinds) if train is None else train, test
+    train, test = _read_files([(train, data.train), (test, data.test)], data, kinds)
+    if train is not None:
+        return train, test
     if "ink" not in kinds:
         raise HccrError("features.kind=vectors needs .mpf files as data.train.")
     synthetic = data.synthetic
@@ -113,6 +115,29 @@ def _load(
     if test is None:
         test = synthetic_dataset(classes, synthetic.test_writers, "test", synthetic.seed)
     return synthetic_dataset(classes, synthetic.train_writers, "train", synthetic.seed), test
+
+
+def _read_files(
+    wanted: list[tuple[Dataset | None, str]], data: ConfigDict, kinds: Collection[str]
+) -> list[Dataset | None]:
+    """Each data set that is not given, from its paths. One error names the bad files of them all."""
+    options = {name: data[name] for name in ("y_up", "layout", "skip_bad") if name in data}
+    datasets, errors = [], []
+    for dataset, paths in wanted:
+        try:
+            if dataset is None and paths:
+                dataset = load_dataset(paths, kinds, **options)
+                warn(dataset.report.label_notes)
+        except HccrError as error:
+            errors.append(error)
+        datasets.append(dataset)
+    if len(errors) > 1:
+        problems = dict.fromkeys(each for error in errors for each in getattr(error, "problems", [str(error)]))
+        if len(problems) > 1:
+            raise BadFilesError.of(list(problems), SKIP_ADVICE * all(SKIP_ADVICE in str(error) for error in errors))
+    if errors:
+        raise errors[0]
+    return datasets
 
 
 def _keep_classes(dataset: Dataset, classes: int, name: str) -> Dataset:

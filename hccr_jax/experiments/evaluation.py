@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from hccr_jax.data.dataset import UNKNOWN, Dataset
+from hccr_jax.data.reading import warn
 from hccr_jax.data.sources import Paths, describe
 from hccr_jax.data.store import load_dataset
 from hccr_jax.errors import HccrError
@@ -22,6 +23,7 @@ from hccr_jax.recognition.restriction import Names, restricted
 logger = logging.getLogger(__name__)
 
 _CALIBRATION_BINS = 15
+_WHERE_LABELS_GO = ' Give ink a "label", put files in a folder for each class, or list them in a labels.csv.'
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Evaluation:
             "unlabelled": self.unlabelled,
             "unknown_labels": self.unknown_labels,
             "outside_charset": self.outside_charset,
+            "bad_files": len(self.dataset.report.bad_files),
         }
         return {"samples": len(self.dataset), **scores, **left_out, **self._gain(slice(None))}
 
@@ -97,6 +100,9 @@ def evaluate(
     *,
     only: Names = None,
     charset: Names = None,
+    y_up: bool = False,
+    layout: str = "auto",
+    skip_bad: bool = False,
 ) -> Evaluation:
     """Scores a recogniser on labelled data.
 
@@ -106,6 +112,9 @@ def evaluate(
         adapt: Whether to adapt first to all of each writer's samples, without reading their labels.
         only: The characters allowed as candidates, as for `Recognizer.recognize`.
         charset: The named sets allowed, likewise.
+        y_up: How files are read, as for `load_dataset`.
+        layout: Likewise.
+        skip_bad: Likewise.
 
     Returns:
         The result for each sample. Those without a label, or with one that the recogniser lacks or that is not
@@ -114,19 +123,25 @@ def evaluate(
     columns = recognizer.allowed_columns(only, charset)
     allowed = np.arange(len(recognizer.vocabulary)) if columns is None else columns
     name = "The data" if isinstance(data, Dataset) else describe(data)
-    dataset = data if isinstance(data, Dataset) else load_dataset(data, recognizer.kinds)
+    dataset = (
+        data
+        if isinstance(data, Dataset)
+        else load_dataset(data, recognizer.kinds, y_up=y_up, layout=layout, skip_bad=skip_bad)
+    )
+    examples, hint = dataset.vocabulary[:1], dataset.report.about_labels()
     unlabelled = int((dataset.labels == UNKNOWN).sum())
     dataset = dataset.with_vocabulary(recognizer.vocabulary)
     unknown = int((dataset.labels == UNKNOWN).sum()) - unlabelled
     scored = np.isin(dataset.labels, allowed)
     outside = len(dataset) - int(scored.sum()) - unknown - unlabelled
     if unlabelled == len(dataset):
-        raise HccrError(f"{name}: no sample has a label.")
+        raise HccrError(f"{name}: no sample has a label.{hint or _WHERE_LABELS_GO}")
     if not scored.any():
         among = (
             f"the {len(allowed):,} classes allowed" if outside else f"the model's {len(dataset.vocabulary):,} classes"
         )
-        raise HccrError(f"{name}: no sample has a label among {among}.")
+        raise HccrError(f"{name}: no sample has a label among {among} (the first is {examples[0]}).{hint}")
+    warn(dataset.report.label_notes)
     if unknown or unlabelled:
         logger.warning(
             "Not scoring %s sample(s) whose label the model lacks, and %s with no label",

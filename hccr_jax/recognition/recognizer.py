@@ -12,6 +12,7 @@ import numpy as np
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.ink import KINDS
 from hccr_jax.data.python_inputs import dataset_of, single_ink
+from hccr_jax.data.reading import AS_WRITTEN, InkOptions
 from hccr_jax.data.vocabulary import in_class_order
 from hccr_jax.errors import HccrError, suggestion
 from hccr_jax.locations import locate
@@ -82,7 +83,14 @@ class Recognizer:
         return cls([load_classifier(each) for each in models], combine, passes, fallback)
 
     def recognize(
-        self, strokes_or_image: Any, top: int = 10, only: Names = None, *, charset: Names = None
+        self,
+        strokes_or_image: Any,
+        top: int = 10,
+        only: Names = None,
+        *,
+        charset: Names = None,
+        y_up: bool = False,
+        layout: str = "auto",
     ) -> list[Candidate]:
         """The best candidates for one character, best first.
 
@@ -94,17 +102,27 @@ class Recognizer:
             only: The characters allowed, such as "一二三". Those that the model lacks are ignored.
             charset: The named sets allowed, as a list or joined by commas: "gb1", "simplified", "traditional",
                 "digits", "latin", "punctuation". With `only`, a candidate must be in both.
+            y_up: Whether the ink's y axis points up.
+            layout: Of a stroke: "points" for `[[x, y], ...]`, "columns" for `[[x, ...], [y, ...]]`, or "auto".
         """
         reader = self._ensemble.sole_ink_reader
-        if reader is not None and (ink := single_ink(strokes_or_image, reader.featuriser.points)) is not None:
+        options = InkOptions(y_up, layout) if y_up or layout != "auto" else AS_WRITTEN
+        if reader is not None and (ink := single_ink(strokes_or_image, reader.featuriser.points, options)) is not None:
             return next(self._ranked([single_log_probabilities(reader, ink)], top, only, charset))
-        return self.recognize_batch([strokes_or_image], top, only, charset=charset)[0]
+        return self.recognize_batch([strokes_or_image], top, only, charset=charset, y_up=y_up, layout=layout)[0]
 
     def recognize_batch(
-        self, characters: Iterable[Any], top: int = 10, only: Names = None, *, charset: Names = None
+        self,
+        characters: Iterable[Any],
+        top: int = 10,
+        only: Names = None,
+        *,
+        charset: Names = None,
+        y_up: bool = False,
+        layout: str = "auto",
     ) -> list[list[Candidate]]:
         """`recognize` for many characters, which is much faster than one at a time."""
-        return list(self.candidates(dataset_of(characters), top, only, charset=charset))
+        return list(self.candidates(dataset_of(characters, InkOptions(y_up, layout)), top, only, charset=charset))
 
     def candidates(
         self, dataset: Dataset, top: int = 10, only: Names = None, *, charset: Names = None
@@ -125,6 +143,9 @@ class Recognizer:
         characters: Iterable[Any] | Dataset,
         labels: Sequence[str | None] | None = None,
         adaptation: Adaptation | None = None,
+        *,
+        y_up: bool = False,
+        layout: str = "auto",
     ) -> None:
         """Adapts to the hand that wrote these characters, on top of any given before.
 
@@ -132,8 +153,10 @@ class Recognizer:
             characters: As for `recognize_batch`, or a data set, whose own labels are not read.
             labels: What each one is, or None where that is unknown. Without labels it trusts its own readings.
             adaptation: The method's constants.
+            y_up: As for `recognize`.
+            layout: Likewise.
         """
-        dataset = characters if isinstance(characters, Dataset) else dataset_of(characters)
+        dataset = characters if isinstance(characters, Dataset) else dataset_of(characters, InkOptions(y_up, layout))
         texts = np.array([None] * len(dataset) if labels is None else list(labels), object)
         if texts.shape != (len(dataset),):
             raise HccrError(f"There are {len(dataset):,} characters to adapt to, but {len(texts):,} labels.")

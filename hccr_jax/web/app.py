@@ -18,9 +18,11 @@ from werkzeug.exceptions import HTTPException
 from hccr_jax.data import limits
 from hccr_jax.data.charsets import CHARSETS, in_charset
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.data.python_inputs import dataset_of
-from hccr_jax.data.readers.json_ink import parse_strokes
+from hccr_jax.data.python_inputs import quiet_dataset_of
+from hccr_jax.data.readers.compressed import is_packed
+from hccr_jax.data.readers.sniffing import content_format
 from hccr_jax.data.readers.text import decode_text
+from hccr_jax.data.reading import InkOptions
 from hccr_jax.errors import HccrError
 from hccr_jax.features.featuriser import densify
 from hccr_jax.recognition.profile_migration import migrations_to
@@ -44,10 +46,10 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
     charsets = [name for name in CHARSETS if in_charset(recognizer.vocabulary, name)]
 
     @functools.lru_cache(_REMEMBERED)
-    def adapted(examples: str) -> Recognizer:
+    def adapted(examples: str, options: InkOptions) -> Recognizer:
         person, given = recognizer.copy(), json.loads(examples)
         characters = [_character(each, f"Example {number}") for number, each in enumerate(given, 1)]
-        person.adapt(characters, [each.get("label") for each in given])
+        person.adapt(quiet_dataset_of(characters, options, "Example {}"), [each.get("label") for each in given])
         return person
 
     @app.get("/")
@@ -70,15 +72,18 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
     @app.post("/api/recognize")
     def recognize() -> Response:
         body = _body()
-        dataset, examples = dataset_of([_character(body, "The request")]), _field(body, "examples", list, [])
+        options = InkOptions(_field(body, "y_up", bool, False), _field(body, "layout", str, "auto"))
+        dataset = quiet_dataset_of([_character(body, "The request")], options, "The request")
+        examples = _field(body, "examples", list, [])
         limits.check_limit(len(examples), limits.EXAMPLES, "examples", "The request")
         text = json.dumps(examples)
         fit = adapted if len(text) < limits.REQUEST_BYTES / 8 else adapted.__wrapped__
-        person = fit(text) if examples else recognizer
+        person = fit(text, options) if examples else recognizer
         only, charset = _field(body, "only", str, "") or None, _charset(body)
         (candidates,) = person.candidates(dataset, _field(body, "top", int, 10), only, charset=charset)
         maps = {"maps": feature_maps(recognizer, dataset)} if _field(body, "maps", bool, False) else {}
-        return jsonify(candidates=[each._asdict() for each in candidates], **maps)
+        warnings = {"warnings": dataset.report.notes} if dataset.report.notes else {}
+        return jsonify(candidates=[each._asdict() for each in candidates], **warnings, **maps)
 
     @app.errorhandler(HccrError)
     def bad_input(error: HccrError) -> tuple[Response, int]:
@@ -98,10 +103,17 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
 
 
 def _body() -> dict[str, Any]:
+    """The request's fields. A body that is a list of strokes, or a file in another format, stands for the character."""
+    if content_format(data := request.get_data()) not in ("", ".json") or data.startswith(
+        (b"data:image/js", b"image/js")
+    ):
+        return {"image": data}
     try:
-        body = json.loads(decode_text(request.get_data(), "The request"))
+        body = json.loads(decode_text(data, "The request"))
     except (ValueError, RecursionError) as error:
         raise HccrError(f"The request: invalid JSON ({error}).") from error
+    if isinstance(body, list) and body:
+        return {"strokes": body}
     if not isinstance(body, dict):
         raise HccrError('The request: expected an object with "strokes" or "image".')
     return body
@@ -122,15 +134,19 @@ def _charset(body: dict[str, Any]) -> str | None:
 
 
 def _character(fields: Any, where: str) -> Any:
-    """Strokes, or an image's bytes. Never text, which a recogniser would take for a path."""
+    """An object with strokes, or a file's bytes. Never text, which a recogniser would take for a path."""
     if not isinstance(fields, dict):
         raise HccrError(f'{where}: expected an object with "strokes" or "image".')
     if "image" not in fields:
-        return parse_strokes(fields, where)
+        return fields
     try:
-        return base64.b64decode("".join(fields["image"].rpartition(",")[2].split()), validate=True)
+        if not isinstance(data := fields["image"], bytes):
+            data = base64.b64decode("".join(data.rpartition(",")[2].split()), validate=True)
     except (AttributeError, ValueError) as error:
         raise HccrError(f'{where}: "image" should be an image file in base64, or a data URL.') from error
+    if is_packed(data):  # It could unpack to far more than a request may hold.
+        raise HccrError(f"{where}: the file is compressed. Unpack it first.")
+    return data
 
 
 def feature_maps(recognizer: Recognizer, dataset: Dataset) -> dict[str, Any]:

@@ -17,15 +17,25 @@ def _on_demand(module: str, name: str) -> Reader:
     return lambda *arguments: getattr(importlib.import_module(f"{__package__}.{module}"), name)(*arguments)
 
 
-IMAGE_FILES = (".png", ".jpg", ".jpeg", ".jfif", ".bmp", ".gif", ".tif", ".tiff", ".webp", ".pbm", ".pgm", ".ppm")
+IMAGE_FILES = (
+    *(".png", ".jpg", ".jpeg", ".jfif", ".bmp", ".gif", ".tif", ".tiff", ".webp", ".pbm", ".pgm", ".ppm"),
+    *(".heic", ".heif", ".avif"),
+)
+JSON_FILES = (".json", ".jsonl", ".ndjson", ".jiix")
+TABLE_FILES = (".csv", ".tsv")
 CASIA_FILES = (".pot", ".gnt", ".mpf")
+SELF_LABELLED = (*CASIA_FILES, ".hgu1", ".idx3")  # Their paths never give a label.
+LABELS = "labels"  # In place of a suffix: text that may be a list or a map of labels.
 
 _BY_KIND: dict[str, dict[str, Reader]] = {
     "ink": {
         ".pot": read_pot,
-        **dict.fromkeys((".json", ".jsonl", ".ndjson"), read_json_ink),
-        **dict.fromkeys((".inkml", ".xml"), _on_demand("xml_ink", "read_xml_ink")),
+        **dict.fromkeys(JSON_FILES, read_json_ink),
+        **dict.fromkeys((".inkml", ".xml", ".charcol"), _on_demand("xml_ink", "read_xml_ink")),
         **dict.fromkeys((".s", ".sexp", ".zinnia"), _on_demand("zinnia", "read_zinnia")),
+        **dict.fromkeys(TABLE_FILES, _on_demand("csv_ink", "read_csv_ink")),
+        ".svg": _on_demand("svg", "read_svg"),
+        ".npy": _on_demand("npy", "read_npy"),
     },
     "images": {
         ".gnt": _on_demand("gnt", "read_gnt"),
@@ -48,7 +58,19 @@ ADVICE = {
     ),
     ".gntx": "file, which is not read. Use CASIA's .gnt files, or save its images as FOLDER/<character>/*.png",
     ".idx1": "file, which holds only labels. Give the images' file; its labels are found beside it",
-    **dict.fromkeys((".heic", ".heif", ".avif", ".svg", ".pdf"), "file, which is not read. Save it as PNG or JPEG"),
+    ".pdf": "file, which is not read. Save each character as PNG or JPEG",
+    **dict.fromkeys((".xlsx", ".xls", ".ods"), "spreadsheet, which is not read. Save it as CSV UTF-8"),
+    **dict.fromkeys((".pkl", ".pickle"), "file, a pickle, which is never opened. Convert it to JSON in Python"),
+    ".chardb": "file, an SQLite database, which is not read. If it is Tegaki's, export it as XML with tegaki-convert",
+    **dict.fromkeys(
+        (".npz", ".parquet", ".h5", ".hdf5", ".mat", ".tfrecord"),
+        "file, which is not read. Load it in Python, and give its characters to make_dataset or recognize_batch",
+    ),
+    **dict.fromkeys(
+        (".unipen", ".unp", ".isf", ".uim", ".will", ".tdic", ".ptts", ".wptt"),
+        "file of ink, which is not read. Convert it to InkML, or to JSON ink with one character a sample",
+    ),
+    **dict.fromkeys((".dgr", ".dgrl"), "file of text lines, which is not read. Use CASIA's .gnt files of characters"),
 }
 
 
@@ -57,6 +79,12 @@ def suffix_of(name: str) -> str:
     if idx := re.search(r"[-._]idx([13])([-._]ubyte)?(\.gz)?$", name.lower()):
         return f".idx{idx[1]}"
     return PurePosixPath(name).suffix.lower()
+
+
+def names_a_sample(text: str) -> bool:
+    """Whether some text ends like the name of a file of ink or an image."""
+    ending = re.search(r"(?i)[^\s.](\.\w+?)(\.gz)?$", text[-20:])
+    return ending is not None and ending[1].lower() in READERS and ending[1].lower() not in SELF_LABELLED
 
 
 def ink_suffix(start: bytes) -> str:

@@ -1,15 +1,13 @@
 """MNIST's idx files, plain or gzipped: two zero bytes, a type, a rank, big-endian sizes, then the values."""
 
-import gzip
-import io
 import math
-import zlib
 
 import numpy as np
 from jaxtyping import UInt8
 
 from hccr_jax.data import limits
 from hccr_jax.data.ink import Chunk
+from hccr_jax.data.readers.compressed import unpacked
 from hccr_jax.data.readers.images import chunk_from_images
 from hccr_jax.data.readers.records import cut_off
 from hccr_jax.errors import HccrError
@@ -29,8 +27,7 @@ def read_idx(data: bytes, source: str, labels: tuple[bytes, str] | None = None) 
 
 
 def _array(data: bytes, source: str, rank: int) -> UInt8[np.ndarray, "records *shape"]:
-    if data.startswith(b"\x1f\x8b"):  # By content: browsers unpack these files and keep the name.
-        data = _unzipped(data, source)
+    data = unpacked(data, source)
     start = 4 + 4 * rank
     shape = [int.from_bytes(data[at : at + 4], "big") for at in range(4, start, 4)]
     size = math.prod(shape[1:])
@@ -42,14 +39,3 @@ def _array(data: bytes, source: str, rank: int) -> UInt8[np.ndarray, "records *s
     if not whole:
         raise HccrError(f"{source}: the file is empty.")
     return np.frombuffer(data, np.uint8, offset=start).reshape(shape)
-
-
-def _unzipped(packed: bytes, source: str) -> bytes:
-    try:
-        with gzip.GzipFile(fileobj=io.BytesIO(packed)) as file:
-            data = file.read(min(limits.most_unpacked(len(packed)), limits.FILE_BYTES) + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise HccrError(f"{source}: the file is cut off or damaged ({error}). Copy or download it again.") from error
-    limits.check_expansion(len(data), len(packed), source)
-    limits.check_limit(len(data), limits.FILE_BYTES, "bytes", source)
-    return data

@@ -16,7 +16,7 @@ from hccr_jax.errors import HccrError
 Gray = UInt8[np.ndarray, "height width"]
 
 # Pillow reads more, but some of its other formats start outside programs.
-_FORMATS = ("PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP", "PPM")
+_FORMATS = ("PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP", "PPM", "AVIF")
 _JPEG_SIDE = 2048
 _DECODING = threading.Lock()  # Silencing Pillow's warnings is not safe from two threads at once.
 
@@ -27,7 +27,7 @@ def read_image(data: bytes, source: str) -> Chunk:
         with (
             _DECODING,
             warnings.catch_warnings(action="ignore"),
-            Image.open(io.BytesIO(data), formats=_FORMATS) as image,
+            Image.open(io.BytesIO(data), formats=_formats_for(data)) as image,
         ):
             image.draft(None, (_JPEG_SIDE, _JPEG_SIDE))
             pages, pixels = [], 0
@@ -39,10 +39,20 @@ def read_image(data: bytes, source: str) -> Chunk:
     except Image.DecompressionBombError as error:
         raise HccrError(f"{source}: the image is over the limit of {limits.PIXELS:,} pixels.") from error
     except Image.UnidentifiedImageError as error:
-        raise HccrError(f"{source}: this is not an image in any of {', '.join(_FORMATS)}.") from error
+        raise HccrError(f"{source}: this is not an image in any of {', '.join(_FORMATS)}, HEIC.") from error
     except Exception as error:  # Pillow's decoders raise many kinds.
         raise HccrError(f"{source}: the image is cut off or damaged ({error}).") from error
     return chunk_from_images(source, pages)
+
+
+def _formats_for(data: bytes) -> tuple[str, ...]:
+    """Pillow reads HEIC through a plugin, which is loaded only for a file that may be one."""
+    if data[4:8] != b"ftyp" or b"avif" in data[8:32]:
+        return _FORMATS
+    import pi_heif
+
+    pi_heif.register_heif_opener()
+    return (*_FORMATS, "HEIF")
 
 
 def chunk_from_images(

@@ -9,12 +9,13 @@ from jaxtyping import Int
 
 from hccr_jax.data.ink import Chunk, pack_points
 from hccr_jax.data.readers.records import apparent_format, casia_writer, cut_off, decode_label, not_a_record
+from hccr_jax.data.reading import AS_WRITTEN, InkOptions
 
 _SMALLEST = 12  # A header and an end mark.
 _END = b"\xff\xff\xff\xff"
 
 
-def read_pot(data: bytes, source: str) -> Chunk:
+def read_pot(data: bytes, source: str, options: InkOptions = AS_WRITTEN) -> Chunk:
     offsets = _record_offsets(data, source)
     pairs = np.frombuffer(data, "<i2").reshape(-1, 2)
     first = offsets // 4
@@ -26,7 +27,8 @@ def read_pot(data: bytes, source: str) -> Chunk:
     lengths = np.add.reduceat(is_point, first, dtype=np.int64)
     records = np.flatnonzero(lengths)
 
-    points = pack_points(np.compress(is_point, pairs, axis=0), opens[is_point], lengths[records])
+    xy = np.compress(is_point, pairs, axis=0)
+    points = pack_points(xy * (1, -1) if options.y_up else xy, opens[is_point], lengths[records])
     # The tag is a GB code stored as an integer, so its trail byte comes first.
     labels = [decode_label(data[offset + 5 : offset + 1 : -1]) for offset in offsets[records].tolist()]
     writer = casia_writer(source)

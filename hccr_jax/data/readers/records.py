@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import UInt8
 
 from hccr_jax.data import limits
+from hccr_jax.data.readers.compressed import unpacked_name
 from hccr_jax.errors import HccrError
 
 
@@ -22,7 +23,7 @@ def decode_label(code: bytes, encoding: str = "gb18030") -> str:
 
 def casia_writer(source: str) -> str:
     """One writer is 1001.pot in one edition and 1001-c.pot in another."""
-    return PurePosixPath(source.replace("\\", "/")).stem.split("-")[0]
+    return PurePosixPath(unpacked_name(source).replace("\\", "/")).stem.split("-")[0]
 
 
 def cut_off(source: str, record: int, offset: int, left: int, size: int) -> HccrError:
