@@ -10,12 +10,13 @@ docs/results.md has what was measured here. `hccr evaluate --adapt` is its adapt
 from ml_collections import ConfigDict
 
 from hccr_jax.config.defaults import DIRECT_MAP, DIRECT_MAP_OF
-from hccr_jax.config.overrides import Overrides, flatten, with_presets
+from hccr_jax.config.overrides import Overrides, flatten, revised, with_presets
 
 PRESETS: dict[str, Overrides] = {
     "online": flatten(DIRECT_MAP_OF["ink"], "features."),
     "offline": flatten(DIRECT_MAP_OF["images"], "features."),
     "paper": {
+        **revised({"train.mean_samples": 1_000_000}),  # All of them.
         "model.initialisation": "gaussian",
         "distortion.degrees": (0.0,),
         "optimiser.kind": "momentum",

@@ -10,7 +10,7 @@ paper reports 95.96% on SERI95a, 92.92% on PE92 and 99.67% on MNIST; docs/result
 
 from ml_collections import ConfigDict
 
-from hccr_jax.config.overrides import Overrides, with_presets
+from hccr_jax.config.overrides import Overrides, revised, with_presets
 
 
 def hangul(units: int) -> Overrides:
@@ -21,7 +21,8 @@ def hangul(units: int) -> Overrides:
 PRESETS: dict[str, Overrides] = {
     "seri95": hangul(384),
     "pe92": hangul(512),
-    "mnist": {"model.layers": "32C5-MP2-32C5-MP2-256C5-256FC", "features.size": 20, "features.grid": 32},
+    # C5 covers its whole input and no pooling follows it, so under Table 1 it is a linear layer.
+    "mnist": {**revised({"model.layers": "32C5-MP2-32C5-MP2-256L-256FC"}), "features.size": 20, "features.grid": 32},
     "mse": {"train.loss": "mse", "train.amplification": 300.0, "train.label_smoothing": 0.0},
     "paper": {
         "distortion.degrees": (0.0,),

@@ -8,6 +8,7 @@ import nbformat
 import numpy as np
 import pytest
 from helpers import ROOT, TINY, contents, tiny_config
+from matplotlib.figure import Figure
 
 from hccr_jax import HccrError, ablate, run_study, train
 from hccr_jax.data.synthesis.writers import synthetic_dataset
@@ -16,9 +17,10 @@ from hccr_jax.experiments.comparison import Variant, compare, mcnemar
 from hccr_jax.experiments.evaluation import Evaluation
 from hccr_jax.experiments.report import write_report
 from hccr_jax.experiments.runs import Run
-from hccr_jax.experiments.studies import STUDIES, dropdistortion, dropsample, payoff
+from hccr_jax.experiments.studies import STUDIES, directmap, dropdistortion, dropsample, payoff
 from hccr_jax.experiments.suspects import Suspects, find_suspects
 from hccr_jax.experiments.tables import markdown
+from hccr_jax.training.workdir import Workdir
 
 
 def made_up_run(seed, right, curve, workdir=None):
@@ -79,9 +81,12 @@ def test_a_mistake_in_the_grid_is_found_before_any_training(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+RUNS = (9, 18, 11, 1, 3, 3, 18, 8, 8, 5, 18, 12, 10, 10, 7, 9, 1, 8, 4, 4, 4, 3, 3, 3, 2, 2, 8, 18, 6)
+
+
 @pytest.mark.parametrize(
     ("study", "runs"),
-    list(zip(STUDIES, (9, 18, 11, 1, 3, 3, 18, 8, 8, 10, 10, 7, 9, 1, 8, 4, 4), strict=True)),
+    list(zip(STUDIES, RUNS, strict=True)),
 )
 def test_each_study_asks_for_distinct_valid_runs(study, runs, tmp_path, monkeypatch):
     """Training is replaced here: this checks what each study asks for, and that it can present the answers."""
@@ -94,11 +99,15 @@ def test_each_study_asks_for_distinct_valid_runs(study, runs, tmp_path, monkeypa
     monkeypatch.setattr(ablation, "finished_run", record)
     monkeypatch.setattr(dropsample, "forgetting_curve", lambda workdir, repeat, steps, tested: [0.5] * (steps + 1))
     monkeypatch.setattr(payoff, "find_suspects", lambda _: Suspects([], [], None, {"precision": 1, "recall": 0.5}))
-    for module in (dropsample, dropdistortion):
+    monkeypatch.setattr(Workdir, "config", lambda _: asked[-1])
+    monkeypatch.setattr(directmap, "_plot_writers", lambda _: Figure())
+    for module in (dropsample, dropdistortion, directmap):
         monkeypatch.setattr(module, "rescored", lambda name, *_, **__: {"variant": name, "top1": 0.5})
     run_study(study, tmp_path, scale="paper", seeds=[5], overrides={"data.train": "ink"})
     assert len({config.to_json() for config in asked}) == runs
-    assert all((config.seed, config.data.train) == (5, "ink") and config.optimiser.kind != "adamw" for config in asked)
+    assert all(
+        (config.seed % 1000, config.data.train) == (5, "ink") and config.optimiser.kind != "adamw" for config in asked
+    )
     assert list(tmp_path.glob(f"{study}-paper/*.png"))
 
 

@@ -14,7 +14,8 @@ from hccr_jax.data.ink import Stroke
 from hccr_jax.data.python_inputs import dataset_of
 from hccr_jax.data.templates import template
 from hccr_jax.errors import HccrError
-from hccr_jax.features.featuriser import Featuriser, densify
+from hccr_jax.features.featuriser import Featuriser
+from hccr_jax.features.viewing import viewable_maps
 
 
 def plain(text: str) -> str:
@@ -66,9 +67,10 @@ def plot_feature_maps(config: ConfigDict, ink: Any, columns: int = 8) -> Figure:
         raise HccrError(
             f"The config's features are made from {' and '.join(featuriser.kinds)}, not {dataset.kinds[0]}."
         )
-    maps = np.asarray(densify(featuriser(dataset.batch(np.array([0]), featuriser.points))))[0]
-    margin = max((len(maps) - featuriser.size) // 2 - 2, 0)
-    maps = maps[margin : len(maps) - margin, margin : len(maps) - margin]
+    maps = viewable_maps(featuriser, dataset)
+    if maps.shape[:2] == (featuriser.grid, featuriser.grid):
+        margin = max((len(maps) - featuriser.size) // 2 - 2, 0)
+        maps = maps[margin : len(maps) - margin, margin : len(maps) - margin]
 
     columns = min(columns, maps.shape[-1])
     rows = math.ceil(maps.shape[-1] / columns)

@@ -23,6 +23,13 @@ from hccr_jax.recognition.restriction import Names, restricted
 logger = logging.getLogger(__name__)
 
 _CALIBRATION_BINS = 15
+_LEFT_OUT = {
+    "blank": "blank",
+    "unlabelled": "with no label",
+    "unknown_labels": "whose label the model lacks",
+    "outside_charset": "outside the characters allowed",
+    "bad_files": "unreadable file(s)",
+}
 _WHERE_LABELS_GO = ' Give ink a "label", put files in a folder for each class, or list them in a labels.csv.'
 
 
@@ -45,6 +52,7 @@ class Evaluation:
             "unlabelled": self.unlabelled,
             "unknown_labels": self.unknown_labels,
             "outside_charset": self.outside_charset,
+            "blank": self.dataset.empty_records,
             "bad_files": len(self.dataset.report.bad_files),
         }
         return {"samples": len(self.dataset), **scores, **left_out, **self._gain(slice(None))}
@@ -81,6 +89,16 @@ class Evaluation:
             return {}
         before, after = (float((ranks[which] > 0).mean()) for ranks in (self.unadapted_ranks, self.ranks))
         return {"top1_unadapted": 1 - before, "error_reduction": (before - after) / before if before else None}
+
+
+def describe_left_out(summary: dict[str, Any]) -> str:
+    """A sentence that counts what an evaluation did not score, or nothing if it scored all."""
+    counts = [f"{summary[key]:,} {words}" for key, words in _LEFT_OUT.items() if summary[key]]
+    sentence = f"Not scored: {', '.join(counts)}." if counts else ""
+    if blank := summary["blank"]:
+        top1 = summary["top1"] * summary["samples"] / (summary["samples"] + blank)
+        sentence += f" With the blank ones as errors, top-1 is {top1:.2%}."
+    return sentence
 
 
 def calibration_error(confidences: Float[np.ndarray, " samples"], right: Bool[np.ndarray, " samples"]) -> float:

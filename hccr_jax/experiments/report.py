@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from hccr_jax import atomic
 from hccr_jax.experiments.drawing import draw_label
-from hccr_jax.experiments.evaluation import Evaluation
+from hccr_jax.experiments.evaluation import Evaluation, describe_left_out
 from hccr_jax.experiments.tables import Rows, write_csv
 from hccr_jax.training.curves import save_figure
 
@@ -41,6 +41,7 @@ def plot_report(evaluation: Evaluation) -> Figure:
     for axes in (top, writers, pairs):
         axes.grid(alpha=0.3)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    figure.supxlabel(describe_left_out(evaluation.summary()), fontsize=10)
     return figure
 
 

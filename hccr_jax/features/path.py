@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 TINY = 1e-6
+_REST = 1.01  # Steps that a walk spends at the start of a stroke.
 
 
 class Ink(NamedTuple):
@@ -57,7 +58,7 @@ def imaginary_strokes(ink: Ink) -> Segments:
 def walk(path: Segments, samples: int) -> Walk:
     """Resamples by arc length. The walk rests for a step at the start of each stroke, so no dot is passed over."""
     lengths = jnp.linalg.norm(path.move, axis=1)
-    rests = 1.01 * path.opens
+    rests = _REST * path.opens
     spacing = jnp.maximum(lengths.sum(), 1e-3) / (samples - rests.sum())
     ends = jnp.cumsum(lengths + rests * spacing)
     along = jnp.minimum((jnp.arange(samples) + 0.5) * spacing, ends[-1] - spacing / 4)
@@ -74,6 +75,14 @@ def walk(path: Segments, samples: int) -> Walk:
         travelled, heading = jnp.where(resting, 0, travelled), facing
     points = path.start[piece] + travelled[:, None] * heading
     return Walk(points, opens, heading, jnp.where(path.opens.any(), spacing, 0))
+
+
+def point_clock(path: Segments, steps: Walk) -> Float[Array, " samples"]:
+    """At each step of the path's walk, how many of the pen's points have passed, in units of their mean distance."""
+    lengths = jnp.linalg.norm(path.move, axis=1)
+    ends, passed = jnp.cumsum(lengths + _REST * path.opens * steps.spacing), jnp.cumsum(lengths > 0)
+    along = (jnp.arange(len(steps.opens)) + 0.5) * steps.spacing
+    return jnp.interp(along, ends, passed) * lengths.sum() / jnp.maximum(passed[-1], 1)
 
 
 def stroke_bounds(opens: Bool[Array, " samples"]) -> tuple[Int[Array, " samples"], Int[Array, " samples"]]:

@@ -47,6 +47,7 @@ class Settings:
     tilt: float = DEFAULTS.distortion.tilt
     strays: bool = DEFAULTS.features.strays
     steps: int = DEFAULTS.features.steps
+    clock: str = DEFAULTS.features.clock
     registered: Part | None = None  # What `kind` stood for when these were made. A notebook may register it again.
 
     @classmethod

@@ -15,6 +15,7 @@ from hccr_jax.features.path import TINY, Walk, stroke_bounds
 from hccr_jax.kernels.xla import materialise
 
 WINDOW_STEPS = 4  # Straight pieces on either side of a window's centre.
+_LONGEST_WAIT = 1.5  # A resting pen would otherwise make the high levels unbounded.
 
 
 def signature_size(dimension: int, depth: int) -> int:
@@ -45,11 +46,14 @@ def signature(path: Float[Array, "points dimension *paths"], depth: int) -> Floa
     return jnp.concatenate([one, *levels])
 
 
-def windowed_signature(walk: Walk, depth: int, window: float, time: bool) -> Float[Array, "samples terms"]:
+def windowed_signature(
+    walk: Walk, depth: int, window: float, time: bool, clock: Float[Array, " samples"] | None = None
+) -> Float[Array, "samples terms"]:
     """At each point, the signature of the `window` of ink around it, cut at the ends of its stroke.
 
     The window is scaled to length 1 and level k is multiplied by k!, which bounds every term by 1. With `time` the
-    path is (t, x, y), where t is the distance travelled within the window.
+    path is (t, x, y), where t is the distance travelled within the window. With a `clock`, t is instead the
+    time on it since the window began, up to `_LONGEST_WAIT` windows.
     """
     first, last = stroke_bounds(walk.opens)
     stride = window / (2 * WINDOW_STEPS) / jnp.maximum(walk.spacing, TINY)
@@ -57,7 +61,9 @@ def windowed_signature(walk: Walk, depth: int, window: float, time: bool) -> Flo
     offsets, first, last, points = materialise((offsets, first, last, list(walk.points.T)))
     at = jnp.clip(jnp.arange(len(first))[None] + offsets[:, None], first[None], last[None])
     axes = [axis.at[at].get(mode="promise_in_bounds", wrap_negative_indices=False) for axis in points]
-    if time:
+    if time and clock is not None:
+        axes.insert(0, jnp.minimum(clock[at] - clock[at[:1]], _LONGEST_WAIT * window))
+    elif time:
         axes.insert(0, (at - at[:1]) * walk.spacing)
     scale = np.concatenate([np.full(len(axes) ** k, math.factorial(k), np.float32) for k in range(depth + 1)])
     return (signature(jnp.stack(materialise(axes), axis=1) / window, depth) * scale[:, None]).T

@@ -20,12 +20,13 @@ class Plateau:
     window: int  # Steps.
     tolerance: float
     patience: int
+    after: int = 0  # No plateau is counted before this step.
 
     def __call__(self, state: PlateauState, step: Int[Array, ""], loss: Float[Array, ""]) -> PlateauState:
         total = state.total + loss
         closes = (step + 1) % self.window == 0
         gains = closes & (total < state.best * (1 - self.tolerance))
-        stalls = jnp.where(gains, 0, state.stalls + closes)
+        stalls = jnp.where(gains, 0, state.stalls + (closes & (step >= self.after)))
         reached = stalls >= self.patience
         # What follows a plateau changes the loss's level, so the record starts afresh.
         best = jnp.where(reached, jnp.inf, jnp.where(gains, total, state.best))

@@ -1,12 +1,16 @@
 """The experiments of the DropSample paper. Its figures here are accuracies on OLHWDB1.1, in per cent."""
 
+import itertools
+
 import numpy as np
 
+from hccr_jax.config.overrides import override
 from hccr_jax.experiments.comparison import Variant, spread
 from hccr_jax.experiments.forgetting import forgetting_curve
 from hccr_jax.experiments.plots import Lines, plot_lines, plot_metric
 from hccr_jax.experiments.results import Results
 from hccr_jax.experiments.studies.setting import Setting, rescored
+from hccr_jax.training.workdir import Workdir
 
 _NETS = "ABCDEFGHI"
 _PAPER = {
@@ -28,6 +32,15 @@ def table2(setting: Setting) -> Results:
 def table3(setting: Setting) -> Results:
     """Each net without and with DropSample."""
     return setting.compare([_net(setting, net, kind, f"{net}, uniform") for net in _NETS for kind in _PAPER])
+
+
+def table4(setting: Setting) -> Results:
+    """Milliseconds of training for each character, without and with DropSample."""
+    results = table3(setting)
+    for row, runs in zip(results.rows, results.runs.values(), strict=True):
+        paces = [run.seconds_per_step() / Workdir(run.workdir).config().train.batch_size for run in runs]
+        row["ms a character"] = round(1000 * float(np.mean(paces)), 3) if paces else None
+    return results
 
 
 def table5(setting: Setting) -> Results:
@@ -57,6 +70,16 @@ def fig4(setting: Setting) -> Results:
                 {"net A": (range(steps + 1), curves)}, "batches of noise", "accuracy on the studied classes"
             )
         }
+    return results
+
+
+def fig5(setting: Setting) -> Results:
+    """The bitmap alone, with 8 directions, and with signatures of depth 1 to 3."""
+    directions = setting.config("dropsample:A", {"sampler.kind": "uniform", "features.directions": True})
+    results = setting.compare(
+        [*(_net(setting, net, "uniform") for net in "ABCD"), Variant("A, 8 directions", directions)]
+    )
+    results.figures["fig5"] = results.figures.pop("curves")
     return results
 
 
@@ -98,7 +121,21 @@ def fig11(setting: Setting) -> Results:
     return results
 
 
-STUDIES = (table2, table3, table5, fig4, fig6, fig7, fig9, fig10, fig11)
+def rules(setting: Setting) -> Results:
+    """Samples that each quota rule needs to reach uniform sampling's best accuracy, at three batch sizes."""
+    variants, sizes = [], []
+    for share, kind in itertools.product((1, 2, 4), ("uniform", "ds1", "ds2", "spaced")):
+        config = setting.config("dropsample:I", {"sampler.kind": kind})
+        sizes.append(size := max(config.train.batch_size // share, 1))
+        same_samples = {"train.batch_size": size, "train.steps": config.train.steps * share}
+        variants.append(Variant(f"{kind}, batches of {size}", override(config, same_samples)))
+    results = setting.compare(variants)
+    for row, size in zip(results.rows, sizes, strict=False):
+        row["samples to target"] = row["steps_to_target"] and round(row["steps_to_target"] * size)
+    return results
+
+
+STUDIES = (table2, table3, table5, fig4, fig6, fig7, fig9, fig10, fig11, fig5, table4, rules)
 
 
 def _net(setting: Setting, net: str, kind: str, baseline: str | None = None) -> Variant:

@@ -1,6 +1,7 @@
 """The experiments of the Hangul paper. Its figures here are accuracies, in per cent."""
 
 from hccr_jax.experiments.comparison import Variant
+from hccr_jax.experiments.plots import plot_metric
 from hccr_jax.experiments.results import Results
 from hccr_jax.experiments.studies.setting import Setting
 
@@ -11,8 +12,23 @@ _TECHNIQUES = {
     "elastic distortion": (False, 1.0),
     "edge operators + elastic distortion": (True, 1.0),
 }
+_FACTORS = (1, 10, 100, 300)
 _TABLE6 = {"MSE": (99.29, 99.31, 99.51, 99.65), "CE": (99.22, 99.28, 99.63, 99.67)}
 _TABLE9_ROWS = (("MSE", "baseline"), ("CE", "baseline"), ("CE", "edge operators"), ("CE", list(_TECHNIQUES)[-1]))
+
+
+def table4(setting: Setting) -> Results:
+    """Plain MSE, which stalls on many classes, against the amplified MSE of Eq. 14 (Fig. 3)."""
+    varied = {"model.edge_operators": False, "distortion.elastic": 0.0, "distortion.degrees": 0.0}
+    results = setting.compare(
+        [
+            Variant(f"factor {factor}", setting.config("hangul:seri95,mse", varied | {"train.amplification": factor}))
+            for factor in _FACTORS
+        ]
+    )
+    results.figures["table4"] = plot_metric(results.runs, "loss", "training loss")
+    results.figures["fig3"] = plot_metric(results.runs, "train_top1", "training accuracy")
+    return results
 
 
 def table6(setting: Setting) -> Results:
@@ -36,7 +52,7 @@ def table9_pe92(setting: Setting) -> Results:
     return _in_turn(setting, "pe92", (74.93, 91.44, 91.78, 92.92))
 
 
-STUDIES = (table6, table9, table9_pe92)
+STUDIES = (table6, table9, table9_pe92, table4)
 
 
 def _in_turn(setting: Setting, network: str, papers: tuple[float, ...]) -> Results:

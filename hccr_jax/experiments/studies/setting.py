@@ -74,20 +74,24 @@ class Setting:
     def compare(self, variants: Sequence[Variant]) -> Results:
         return run_variants("", variants, self.folder, self.seeds, self.target)
 
+    def again(self, variant: Variant, offset: int) -> list[Run]:
+        """Further runs of a variant, from seeds that are so much higher. Each stands under its original seed."""
+        runs = run_variants("", [variant], self.folder, [seed + offset for seed in self.seeds], self.target).runs
+        return [dataclasses.replace(run, seed=run.seed - offset) for run in runs[variant.name]]
+
 
 def rescored(name: str, members: Sequence[Sequence[Run]], paper: float | None, **options: Any) -> dict[str, Any]:
-    """A table row for finished runs tested in another way: as an ensemble, or with other `Recognizer` options.
+    """A table row for finished runs tested in another way: as an ensemble, adapted, or with more `passes`.
 
     `members` has each member's runs. Those of equal seed form an ensemble. Results are kept beside the first member.
     """
     accuracies = []
     for seed in sorted(set.intersection(*({run.seed for run in runs} for runs in members))):
         workdirs = [run.workdir for runs in members for run in runs if run.seed == seed]
-        path, key = workdirs[0] / "rescored.json", repr(([each.name for each in workdirs], sorted(options.items())))
+        path, key = workdirs[0] / "retested.json", repr(([each.name for each in workdirs], sorted(options.items())))
         known = atomic.read_json(path) if path.exists() else {}
         if key not in known:
-            test = splits_for(Workdir(workdirs[0]).config()).test
-            known[key] = evaluate(Recognizer.load(workdirs, **options), test).summary()["top1"]
+            known[key] = _accuracy(workdirs, **options)
             atomic.write_json(path, known)
         accuracies.append(known[key])
     return {
@@ -97,3 +101,10 @@ def rescored(name: str, members: Sequence[Sequence[Run]], paper: float | None, *
         "spread": spread(accuracies),
         "paper_top1": None if paper is None else round(paper / 100, 6),
     }
+
+
+def _accuracy(workdirs: list[Path], adapt: bool = False, **options: Any) -> float:
+    test, recognizer = splits_for(Workdir(workdirs[0]).config()).test, Recognizer.load(workdirs, **options)
+    if len(workdirs) == 1 and not adapt:  # As at the end of training, with fresh pooling windows for each batch.
+        return float((recognizer.classifiers[0].ranks(test, options.get("passes")) == 0).mean())
+    return evaluate(recognizer, test, adapt).summary()["top1"]
