@@ -37,6 +37,9 @@ def with_additions(train: Dataset, data: ConfigDict) -> tuple[Dataset, Bool[np.n
     whole = train
     if parts := [] if len(train.vectors) else [part for part in _synthesise(train, data) if len(part)]:
         whole = with_more_ink(train, functools.reduce(with_more_ink, parts))
+    if data.get("fonts") or data.get("cluttered"):
+        whole = functools.reduce(with_more_ink, _pictures(whole, data), whole)
+    if whole is not train:
         logger.info(
             "Added %s synthetic samples, and %s classes that have no others",
             f"{len(whole) - len(train):,}",
@@ -96,6 +99,22 @@ def _synthesise(train: Dataset, data: ConfigDict) -> Iterator[Dataset]:
     drawn = {each: writers + (data.spliced if each in named else data.spliced_known) for each in symbols}
     if drawn := {each: count for each, count in drawn.items() if count}:
         yield cached(("symbols", drawn, seed), sum(drawn.values()), lambda: symbol_chunks(drawn, seed))
+
+
+def _pictures(train: Dataset, data: ConfigDict) -> Iterator[Dataset]:
+    from hccr_jax.data import finder_network  # Ink needs neither Pillow nor SciPy.
+    from hccr_jax.data.synthesis.pictures import cluttered_chunks, printed_chunks
+
+    fonts, seed = [font.strip() for font in data.fonts.split(",") if font.strip()], data.synthetic.seed
+    classes = train.vocabulary
+    if fonts:
+        yield cached(
+            ("printed", classes, fonts, seed), len(classes) * len(fonts), lambda: printed_chunks(classes, fonts, seed)
+        )
+    if count := data.cluttered:
+        finder = hashlib.sha256(finder_network.WEIGHTS.read_bytes()).hexdigest()
+        settings = "cluttered", train.fingerprint(), count, fonts, finder, seed
+        yield cached(settings, count, lambda: cluttered_chunks(train, count, fonts, seed))
 
 
 def _named_classes(charsets: str) -> list[str]:

@@ -1,0 +1,102 @@
+"""The image model on real photos and forms beside RapidOCR, and on real scans under each kind of clutter.
+
+    pip install -e '.[benchmarks]'
+    python benchmarks/images.py --beside FOLDER... --clutter SCANS
+
+Each folder has a subfolder of images for each character. An image that is called blank counts as an error. RapidOCR runs
+its recogniser alone, without detection. Exits with 1 if a warm image takes over half of its time, or if a kind of clutter
+costs over 3 points.
+"""
+
+import argparse
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from hccr_jax import HccrError, Recognizer, load_dataset
+from hccr_jax.data.synthesis.clutter import CLUTTER, cluttered
+from hccr_jax.data.synthesis.glyphs import reweighted, sample_glyph
+from hccr_jax.runtime import cache_compilations, tune_process
+
+MOST_TIME_SHARE, MOST_LOSS = 0.5, 0.03
+
+Reader = Callable[[Image.Image], str]
+
+
+def reader_for(recognizer: Recognizer) -> Reader:
+    def read(image: Image.Image) -> str:
+        try:
+            return recognizer.recognize(image)[0].text
+        except HccrError:
+            return ""
+
+    return read
+
+
+def rapidocr_reader() -> Reader:
+    from rapidocr import RapidOCR
+
+    engine = RapidOCR(params={"Global.log_level": "error"})
+    return lambda image: "".join(engine(image, use_det=False, use_cls=False, use_rec=True).txts or ()).strip()
+
+
+def beside_rapidocr(ours: Reader, folders: list[Path], most: int) -> bool:
+    readers, times = (ours, rapidocr_reader()), []
+    for folder in folders:
+        files, right = sorted(folder.glob("*/*.*")), []
+        for at in np.random.default_rng(0).permutation(len(files))[:most]:
+            image = Image.open(files[at]).convert("RGB")
+            for read in readers:
+                started = time.perf_counter()
+                right.append(read(image) == files[at].parent.name)
+                times.append(time.perf_counter() - started)
+        own, theirs = np.reshape(right, (-1, 2)).mean(axis=0)
+        print(f"{folder.name}, {len(right) // 2} images: ours {own:.1%}, RapidOCR {theirs:.1%}", flush=True)
+    own, theirs = 1e3 * np.median(np.reshape(times, (-1, 2)), axis=0)
+    print(f"One warm image: {own:.1f} ms; RapidOCR, taking turns with it: {theirs:.1f} ms")
+    return bool(own <= MOST_TIME_SHARE * theirs)
+
+
+def under_clutter(read: Reader, scans: Path, most: int) -> bool:
+    dataset, rng = load_dataset(scans), np.random.default_rng(0)
+    ids = rng.permutation(len(dataset))[:most]
+    glyphs, labels = [sample_glyph(dataset, at, rng) for at in ids], np.array(dataset.vocabulary)[dataset.labels[ids]]
+
+    def accuracy(shown: list[Image.Image], clutter: set[str]) -> float:
+        images = (cluttered(own, clutter, np.random.default_rng(at), glyphs).image for at, own in enumerate(shown))
+        return float(np.mean([read(image) == label for image, label in zip(images, labels, strict=True)]))
+
+    clean = accuracy(glyphs, set())
+    print(f"{scans.name}, {len(ids)} scans, clean: {clean:.1%}")
+    turned = [own.rotate(15 * (-1) ** at, Image.Resampling.BILINEAR, expand=True) for at, own in enumerate(glyphs)]
+    cases = {name: (glyphs, {name}) for name in CLUTTER}
+    cases["a pen 4 pixels wider"] = [reweighted(own, 4) for own in glyphs], set()
+    cases["a tilt of 15 degrees"] = [own.crop(own.getbbox()) for own in turned], set()
+    losses = []
+    for name, case in cases.items():
+        losses.append(clean - accuracy(*case))
+        print(f"  {name:<22}{-100 * losses[-1]:+.1f} points", flush=True)
+    return max(losses) <= MOST_LOSS
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--beside", nargs="+", type=Path, default=[], metavar="FOLDER")
+    parser.add_argument("--clutter", type=Path, metavar="SCANS")
+    parser.add_argument("--model")
+    parser.add_argument("--samples", type=int, default=300, help="drawn at random from each set")
+    arguments = parser.parse_args()
+    tune_process()
+    cache_compilations()
+    ours = reader_for(Recognizer.load(arguments.model))
+    quick = not arguments.beside or beside_rapidocr(ours, arguments.beside, arguments.samples)
+    robust = not arguments.clutter or under_clutter(ours, arguments.clutter, arguments.samples)
+    return int(not (quick and robust))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

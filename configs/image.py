@@ -1,0 +1,44 @@
+"""The recipe of the shipped image model. Its card, hccr_jax/models/weights/image.md, has the command and the figures.
+
+    python -m hccr_jax.main --config=configs/image.py:finetune --config.data.train=my_images
+
+It is the network of `offline.py`, for the classes of `ink.py`. Ink in the data is drawn with random pens, and
+`data.fonts` adds print. `finetune` fits the shipped `image` to new classes.
+"""
+
+from ml_collections import ConfigDict
+
+from hccr_jax.config.loading import load_config
+from hccr_jax.config.overrides import Overrides, flatten, override, with_presets
+
+PRESETS: dict[str, Overrides] = {
+    "finetune": {
+        "model.start_from": "image",
+        "model.frozen": True,
+        "data.add_classes": "",
+        "data.spliced": 0,
+        "data.template_writers": 0,
+        "data.cluttered": 0,
+        "optimiser.kind": "adamw",
+        "optimiser.learning_rate": 7e-3,
+        "train.batch_size": 32,
+        "train.steps": 300,
+    },
+}
+
+CHANGES = {
+    "data.add_classes": "all",
+    "data.spliced": 30,
+    "data.template_writers": 4,
+    "data.cluttered": 16_000,
+    "distortion.degrees": (0.15, 0.1),
+    "distortion.tilt": 18.0,
+    "optimiser.learning_rate": 3e-3,
+    "train.batch_size": 384,
+    "train.checkpoint_every": 250,
+    "train.mean_samples": 4,
+}
+
+
+def get_config(presets: str = "") -> ConfigDict:
+    return with_presets(flatten(override(load_config("offline"), CHANGES)), PRESETS, presets)

@@ -1,0 +1,82 @@
+"""Finds the character in a photo, a form or a screenshot, and leaves the rest out.
+
+A small network says which pixels are the character's. Where plain thresholding finds the same ink, as on a clean scan,
+the thresholded image is used, since it has the full resolution and the true gray levels.
+"""
+
+import numpy as np
+from jaxtyping import Bool, Float, UInt8
+from PIL import Image
+from scipy import ndimage
+
+from hccr_jax.data.finder_network import SIDE, ink_mask, reduced
+from hccr_jax.data.image_preprocessing import Gray, Marks, character_marks, onto_canvas, plain_marks
+
+Mask = Float[np.ndarray, "height width"]
+Window = tuple[int, int, int, int]  # Left, top, right, bottom.
+
+_INK, _TRACE = 0.4, 0.12  # Levels of the mask: surely ink, and possibly ink.
+_LEAST_INK = 8  # Pixels of the mask.
+_SMALL = 0.55  # A character that spans less of the window than this is looked at again, more closely,
+_MARGIN = 0.2  # with this much around it, in character sizes.
+_MOST_DIFFERENCE = 0.04  # The share of either route's ink that the other may lack, if they are to agree.
+_MOST_STRAY = 4  # Pixels of the mask by which thresholding's box may then be larger.
+
+
+def find_character(gray: Gray, colour: Image.Image) -> UInt8[np.ndarray, "canvas canvas"] | None:
+    """The character's canvas, as `settle` gives it, or None if there is none: the image is blank or an empty cell."""
+    if gray.size < 2:
+        return None
+    plain, window = plain_marks(gray), (0, 0, *colour.size)
+    if plain is not None and max(plain.darkness[plain.box].shape) < max(plain.darkness.shape) / 3:
+        window = _around(plain, window, colour.size)  # The network might not see so small a character.
+    if (found := _marks_in(colour, window)) is None:
+        return None
+    if plain is not None and _agree(plain, found, window, colour.size):
+        return onto_canvas(plain)
+    extent, side = max(found.darkness[found.box].shape), max(window[2] - window[0], window[3] - window[1])
+    if extent < _SMALL * SIDE and side > 1.3 * SIDE:
+        found = _marks_in(colour, _around(found, window, colour.size)) or found
+    return onto_canvas(found)
+
+
+def _marks_in(colour: Image.Image, window: Window) -> Marks | None:
+    mask = ink_mask(reduced(colour.crop(window)))
+    if np.count_nonzero(mask > _INK) < _LEAST_INK:
+        return None
+    blobs, _ = ndimage.label(mask > _TRACE, np.ones((3, 3)))
+    return character_marks(np.float32(255) * mask, np.isin(blobs, blobs[mask > _INK]))
+
+
+def _around(marks: Marks, window: Window, size: tuple[int, int]) -> Window:
+    """The box of marks that were found in a window, with a margin, in the image's own pixels."""
+    scale = np.subtract(window[2:], window[:2]) / marks.darkness.shape[::-1]
+    low = window[:2] + scale * [axis.start for axis in marks.box[::-1]]
+    high = window[:2] + scale * [axis.stop for axis in marks.box[::-1]]
+    margin = _MARGIN * (high - low).max()
+    left, top = np.maximum(low - margin, 0).astype(int).tolist()
+    right, bottom = np.ceil(np.minimum(high + margin, size)).astype(int).tolist()
+    return left, top, right, bottom
+
+
+def _agree(plain: Marks, found: Marks, window: Window, size: tuple[int, int]) -> bool:
+    theirs = np.zeros(plain.darkness.shape, np.float32)
+    theirs[plain.box] = plain.darkness[plain.box]
+    scale = np.tile(np.divide(theirs.shape[::-1], size), 2)
+    part = np.minimum(scale * window, np.tile(theirs.shape[::-1], 2)).tolist()
+    theirs = np.asarray(Image.fromarray(theirs).resize(found.darkness.shape[::-1], Image.Resampling.BOX, tuple(part)))
+    rows, columns = np.nonzero(theirs)
+    strays = [
+        max(axis.start - own.min(), own.max() + 1 - axis.stop)
+        for axis, own in zip(found.box, (rows, columns), strict=True)
+        if len(own)
+    ]
+    return (
+        max(strays, default=SIDE) <= _MOST_STRAY
+        and _share_outside(theirs, found.darkness > 0) < _MOST_DIFFERENCE
+        and _share_outside(found.darkness, theirs > 0) < _MOST_DIFFERENCE
+    )
+
+
+def _share_outside(ink: Mask, allowed: Bool[np.ndarray, "height width"]) -> float:
+    return float(ink[~ndimage.maximum_filter(allowed, 3)].sum() / ink.sum())

@@ -1,0 +1,130 @@
+"""The finder's U-Net: from a colour image to the mask of its character's ink.
+
+It uses only what NumPy and JAX arrays share, so reading an image needs neither JAX nor a compilation.
+`scripts/train_finder.py` trains it.
+"""
+
+import functools
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float, UInt8
+from PIL import Image
+
+SIDE, CHANNELS = 64, 8
+WIDTHS = (24, 40, 64, 96)  # At 32, 16, 8 and 4 pixels a side.
+WEIGHTS = Path(__file__).with_name("assets") / "finder.npz"
+
+Maps = Any  # Batch x side x side x channels, in NumPy or JAX.
+Convolve = Callable[[Maps, Any], Maps]  # By a matrix of 3 x 3 x inputs rows, keeping the side.
+
+_HEAD = 24
+_GRAY = np.full((3, 1), 1 / 3, np.float32)
+_LEAST_SCALE = 0.1  # Of full contrast. Fainter marks are not amplified further.
+
+
+def layer_shapes() -> dict[str, tuple[int, int]]:
+    """The inputs and outputs of each layer's matrix."""
+    shapes = {"stem": (9 * 4 * CHANNELS, WIDTHS[0]), "middle": (9 * WIDTHS[-1], WIDTHS[-1])}
+    for level, (fine, coarse) in enumerate(zip(WIDTHS, WIDTHS[1:], strict=False)):
+        shapes |= {f"down{level}": (4 * fine, coarse), f"encode{level}": (9 * coarse, coarse)}
+        shapes |= {f"up{level}": (coarse, 4 * fine), f"decode{level}": (9 * fine, fine)}
+    return shapes | {"head": (WIDTHS[0], _HEAD), "detail": (4 * CHANNELS, _HEAD), "output": (_HEAD, 4)}
+
+
+def mask_logits(weights: Mapping[str, Any], inputs: Maps, convolve: Convolve) -> Maps:
+    """For each pixel, the logit of the share of it that the character's ink covers."""
+
+    def dense(name: str, x: Maps) -> Maps:
+        return (x.reshape(-1, x.shape[-1]) @ weights[name] + weights[f"{name}_bias"][None]).reshape(*x.shape[:-1], -1)
+
+    def conv(name: str, x: Maps) -> Maps:
+        return _relu(convolve(x, weights[name]) + weights[f"{name}_bias"][None, None, None])
+
+    blocks = _to_blocks(inputs)
+    x, skips = conv("stem", blocks), []
+    for level in range(len(WIDTHS) - 1):
+        skips.append(x)
+        x = dense(f"down{level}", _to_blocks(x))
+        x = x + conv(f"encode{level}", x)
+    x = x + conv("middle", x)
+    for level in reversed(range(len(WIDTHS) - 1)):
+        x = skips[level] + _from_blocks(dense(f"up{level}", x))
+        x = x + conv(f"decode{level}", x)
+    return _from_blocks(dense("output", _relu(dense("head", x) + dense("detail", blocks))))[..., 0]
+
+
+def reduced(image: Image.Image) -> UInt8[np.ndarray, "height width *channels"]:
+    """With `SIDE` as its longer side."""
+    width, height = (max(round(side * SIDE / max(image.size)), 1) for side in image.size)
+    return np.asarray(image.resize((width, height), Image.Resampling.BILINEAR, reducing_gap=3))
+
+
+def network_inputs(colours: UInt8[np.ndarray, "height width 3"]) -> Float[np.ndarray, "side side channels"]:
+    """A `reduced` image's contrast with its paper, at several gains, and each pixel's place. Ink is positive."""
+    height, width, _ = colours.shape
+    levels = colours / np.float32(255)
+    middle = levels[height // 5 : height - height // 5, width // 5 : width - width // 5].reshape(-1, 3)
+    paper = np.sort(middle.T)[:, len(middle) // 2]
+    contrast = paper - levels
+    gray, centre = contrast @ _GRAY, (paper - middle) @ _GRAY
+    sign = 1 if (centre * centre * centre).sum() >= 0 else -1  # Ink is the rare, far side of the median.
+    scale = max(float(np.ptp(centre)), _LEAST_SCALE)
+    gains = [np.tanh(sign * 4 * gray / scale), np.tanh(sign * 5 * gray)]
+    channels = [2 * np.tanh(sign * contrast / scale), *gains, _places(height, width)]
+    return centred(np.concatenate(channels, axis=2, dtype=np.float32))
+
+
+def centred(array: np.ndarray) -> np.ndarray:
+    """In the middle of a square of zeros, `SIDE` a side."""
+    square = np.zeros((SIDE, SIDE, *array.shape[2:]), array.dtype)
+    square[_window(*array.shape[:2])] = array
+    return square
+
+
+def ink_mask(colours: UInt8[np.ndarray, "height width 3"]) -> Float[np.ndarray, "height width"]:
+    """The shipped network's mask for a `reduced` image, from 0 to 1."""
+    logits = mask_logits(_shipped_weights(), network_inputs(colours)[None], convolve_in_numpy)[0]
+    return 0.5 + 0.5 * np.tanh(logits[_window(*colours.shape[:2])] / 2)
+
+
+def convolve_in_numpy(x: Maps, matrix: Float[np.ndarray, "rows outputs"]) -> Maps:
+    batch, side, _, channels = x.shape
+    padded = np.zeros((batch, side + 2, side + 2, channels), x.dtype)
+    padded[:, 1:-1, 1:-1] = x
+    patches = np.lib.stride_tricks.sliding_window_view(padded, (3, 3), axis=(1, 2)).transpose(0, 1, 2, 4, 5, 3)
+    return (patches.reshape(-1, len(matrix)) @ matrix).reshape(batch, side, side, -1)
+
+
+@functools.cache
+def _shipped_weights() -> dict[str, np.ndarray]:
+    with np.load(WEIGHTS, allow_pickle=False) as arrays:
+        return {name: array.astype(np.float32) for name, array in arrays.items()}
+
+
+@functools.cache
+def _places(height: int, width: int) -> Float[np.ndarray, "height width 3"]:
+    """Each pixel's x and y from -1 to 1, and a 1 that tells the image from the padding."""
+    x, y = np.meshgrid(np.linspace(-1, 1, width), np.linspace(-1, 1, height))
+    return np.stack([x, y, np.ones_like(x)], axis=2, dtype=np.float32)
+
+
+def _window(height: int, width: int) -> tuple[slice, slice]:
+    top, left = (SIDE - height) // 2, (SIDE - width) // 2
+    return slice(top, top + height), slice(left, left + width)
+
+
+def _relu(x: Maps) -> Maps:
+    return x * (x > 0)
+
+
+def _to_blocks(x: Maps) -> Maps:
+    batch, side = len(x), x.shape[1] // 2
+    return x.reshape(batch, side, 2, side, -1).swapaxes(2, 3).reshape(batch, side, side, -1)
+
+
+def _from_blocks(x: Maps) -> Maps:
+    batch, side = x.shape[:2]
+    return x.reshape(batch, side, side, 2, -1).swapaxes(2, 3).reshape(batch, 2 * side, 2 * side, -1)

@@ -1,0 +1,94 @@
+"""A character's shape as a mask, 255 where there is ink: drawn from strokes, taken from a scan, or set in a font."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+from PIL import Image, ImageChops, ImageDraw, ImageFilter, ImageFont
+
+from hccr_jax.data.dataset import Dataset
+from hccr_jax.data.ink import Stroke
+from hccr_jax.errors import HccrError
+
+SIDE = 128  # About the longer side of every glyph, in pixels.
+
+_PENS = (2.0, 11.0)  # The range of widths.
+_NO_SUCH_CHARACTER = "\U0010ffff"
+
+
+def sample_glyph(dataset: Dataset, sample: int, rng: np.random.Generator) -> Image.Image:
+    """A scan as it is, or ink under a random pen."""
+    if (image := dataset.image(sample)) is not None:
+        scan = Image.fromarray((image * (255 / image.max())).astype(np.uint8))
+        return _cropped(scan.resize((SIDE, SIDE), Image.Resampling.BICUBIC))
+    strokes = dataset.strokes(sample)
+    length = sum(np.linalg.norm(np.diff(stroke, axis=0), axis=1).sum() for stroke in strokes)
+    width = np.exp(rng.uniform(*np.log(_PENS))) * np.clip(7 / max(length, 1), 0.65, 1.3)
+    return pen_glyph(strokes, width, rng)
+
+
+def pen_glyph(strokes: Sequence[Stroke], width: float, rng: np.random.Generator) -> Image.Image:
+    """From strokes within the unit square. Each has a width and a pressure of its own."""
+    margin = int(width) + 2
+    glyph = Image.new("L", (SIDE + 2 * margin, SIDE + 2 * margin))
+    draw, unevenness = ImageDraw.Draw(glyph), rng.uniform(0, 0.3)
+    for stroke, (swell, fading) in zip(strokes, rng.uniform(-1, 1, (len(strokes), 2)) * unevenness, strict=True):
+        points, own, level = stroke * SIDE + margin, max(round(width * (1 + swell)), 1), int(255 * (1 - abs(fading)))
+        draw.line(points.ravel().tolist() * (2 if len(points) == 1 else 1), level, own)
+        for x, y in (points if own > 5 else points[[0, -1]]).tolist():  # Round ends and joints.
+            draw.ellipse((x - own / 2, y - own / 2, x + own / 2 - 0.5, y + own / 2 - 0.5), level)
+    return _cropped(glyph)
+
+
+def font_glyph(font: str, character: str) -> Image.Image | None:
+    """None if the font lacks the character."""
+    glyph = _set(font, character)
+    return None if glyph.getbbox() is None or glyph == _missing(font) else _cropped(glyph)
+
+
+def reweighted(glyph: Image.Image, pixels: int) -> Image.Image:
+    """With strokes so much wider, or thinner if it is negative."""
+    if not (reach := abs(pixels) // 2):
+        return glyph
+    padded = Image.fromarray(np.pad(glyph, reach))
+    for _ in range(reach):  # A blur cut off near one end moves each edge by about a pixel, and is quick.
+        padded = padded.filter(ImageFilter.BoxBlur(1)).point(_WIDER if pixels > 0 else _THINNER)
+    return _cropped(padded) if padded.getbbox() else glyph
+
+
+def worn(glyph: Image.Image, rng: np.random.Generator) -> Image.Image:
+    """With the patchy ink of a stamp, a pencil or a dry brush."""
+    cells = int(rng.choice([6, 16, 40]))
+    patches = np.clip(rng.normal(rng.uniform(0.75, 1), 0.25, (cells, cells)), 0.15, 1)
+    noise = Image.fromarray((255 * patches).astype(np.uint8)).resize(glyph.size, Image.Resampling.BILINEAR)
+    return ImageChops.multiply(glyph, noise)
+
+
+_WIDER = [min(3 * level, 255) for level in range(256)]
+_THINNER = [max(3 * level - 510, 0) for level in range(256)]
+
+
+def _cropped(glyph: Image.Image) -> Image.Image:
+    return glyph.crop(glyph.getbbox())
+
+
+def _set(font: str, character: str) -> Image.Image:
+    glyph = Image.new("L", (3 * SIDE // 2, 3 * SIDE // 2))
+    ImageDraw.Draw(glyph).text((3 * SIDE // 4, 3 * SIDE // 4), character, 255, _loaded(font), "mm")
+    return glyph
+
+
+@functools.cache
+def _missing(font: str) -> Image.Image:
+    return _set(font, _NO_SUCH_CHARACTER)
+
+
+@functools.cache
+def _loaded(font: str) -> ImageFont.FreeTypeFont:
+    """`font` is a file. `FILE#2` is the third font of a collection."""
+    path, mark, number = font.rpartition("#")
+    path, index = (path, int(number)) if mark and number.isdecimal() else (font, 0)
+    try:
+        return ImageFont.truetype(path, SIDE, index, layout_engine=ImageFont.Layout.BASIC)
+    except OSError as error:
+        raise HccrError(f"{font}: cannot be read as a font ({error}).") from error

@@ -1,0 +1,58 @@
+"""Training images: characters set in fonts, and cluttered scenes as the finder reads them."""
+
+import dataclasses
+import logging
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from PIL import Image
+
+from hccr_jax.data.dataset import Dataset
+from hccr_jax.data.image_preprocessing import Marks, onto_canvas
+from hccr_jax.data.ink import Chunk
+from hccr_jax.data.readers.images import chunk_from_canvases, chunk_from_pictures
+from hccr_jax.data.reading import AS_WRITTEN
+from hccr_jax.data.synthesis.clutter import cluttered, random_clutter
+from hccr_jax.data.synthesis.glyphs import font_glyph, reweighted, sample_glyph, worn
+from hccr_jax.progress import with_progress
+
+logger = logging.getLogger(__name__)
+
+_PRINTED = 0.25  # The share of cluttered images whose character is set in a font, if any is named.
+_AT_ONCE = 256
+
+
+def printed_chunks(classes: Sequence[str], fonts: Sequence[str], seed: int) -> Iterator[Chunk]:
+    """Each class once in each font that has it, at a random weight and sharpness, as print, stamps or brushwork."""
+    rng = np.random.default_rng([seed, 5])
+    for font in with_progress(fonts, "Setting type", len(fonts), "font"):
+        glyphs = ((label, font_glyph(font, label)) for label in classes)
+        canvases = {label: _impression(glyph, rng) for label, glyph in glyphs if glyph is not None}
+        if len(canvases) < len(classes):
+            logger.info("%s lacks %s of the classes", font, f"{len(classes) - len(canvases):,}")
+        yield chunk_from_canvases("printed", list(canvases.values()), list(canvases))
+
+
+def cluttered_chunks(train: Dataset, count: int, fonts: Sequence[str], seed: int) -> Iterator[Chunk]:
+    """Random samples, put in random clutter and read back as a user's images are. Those found blank are left out."""
+    rng = np.random.default_rng([seed, 6])
+    recent = [sample_glyph(train, sample, rng) for sample in rng.integers(len(train), size=4)]
+    parts = np.array_split(rng.integers(len(train), size=count), -(-count // _AT_ONCE))
+    for part in with_progress(parts, "Adding clutter", len(parts), "batch"):
+        labels, images = [train.vocabulary[label] for label in train.labels[part]], []
+        for sample, label in zip(part, labels, strict=True):
+            printed = font_glyph(fonts[rng.integers(len(fonts))], label) if fonts and rng.random() < _PRINTED else None
+            glyph = printed or sample_glyph(train, sample, rng)
+            images.append(cluttered(glyph, random_clutter(rng), rng, recent).image)
+            recent = [*recent[1:], glyph]
+        chunk = chunk_from_pictures("cluttered", images, AS_WRITTEN)
+        yield dataclasses.replace(chunk, labels=[labels[at] for at in chunk.records], empty_records=0)
+
+
+def _impression(glyph: Image.Image, rng: np.random.Generator) -> np.ndarray:
+    glyph = reweighted(glyph, int(rng.choice([0, 0, 0, 2, 4, -2])))
+    glyph = worn(glyph, rng) if rng.random() < 0.4 else glyph
+    scale = rng.uniform(22, 64) / max(glyph.size)
+    small = glyph.resize((int(scale * glyph.width) + 1, int(scale * glyph.height) + 1), Image.Resampling.BILINEAR)
+    darkness = np.asarray(small, np.float32)
+    return onto_canvas(Marks(darkness * (darkness > darkness.max() / 5), (slice(None), slice(None))))

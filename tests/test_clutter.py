@@ -1,0 +1,144 @@
+"""Generated clutter, and the finder that takes it off again."""
+
+import json
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from helpers import drawn, image_bytes, tiny_config
+from PIL import Image, ImageDraw, ImageFont, ImageOps
+
+from hccr_jax import HccrError, load_dataset
+from hccr_jax.data import finder_network
+from hccr_jax.data.python_inputs import dataset_of
+from hccr_jax.data.reading import ReadOptions
+from hccr_jax.data.splits import splits_for
+from hccr_jax.data.synthesis.clutter import CLUTTER, cluttered, random_clutter
+from hccr_jax.data.synthesis.glyphs import font_glyph, pen_glyph, reweighted
+from hccr_jax.data.synthesis.writers import synthetic_dataset
+from hccr_jax.data.templates import template
+from hccr_jax.kernels.dense import convolve_natively
+
+RED, BLUE = (220, 70, 70), (150, 190, 240)
+FRAME = [(4, 4, 195, 4), (195, 4, 195, 195), (4, 195, 195, 195), (4, 4, 4, 195)]
+CROSS = [line for at in range(4, 195, 12) for line in ((at, 100, at + 6, 100), (100, at, 100, at + 6))]
+DIAGONALS = [line for at in range(4, 190, 12) for line in ((at, at, at + 6, at + 6), (at, 199 - at, at + 6, 193 - at))]
+RULES = [(0, at, 200, at) for at in range(20, 200, 40)]
+PAPERS = {
+    "box": (FRAME, "black"),
+    "tianzige": (FRAME + CROSS, RED),
+    "mizige": (FRAME + CROSS + DIAGONALS, RED),
+    "ruled": (RULES, BLUE),
+    "squared": (RULES + [(y, x, far_y, far_x) for x, y, far_x, far_y in RULES], BLUE),
+}
+
+
+def written(character, paper="", ground="white", ink="black"):
+    """Made by other means than the generator that the finder learnt from."""
+    image = Image.new("RGBA", (200, 200), ground)
+    for line in PAPERS[paper][0] if paper else ():
+        ImageDraw.Draw(image).line(line, PAPERS[paper][1], 2)
+    if character:
+        image.paste(ink, (20, 20), ImageOps.invert(drawn(character, 160, 6)))
+    return image
+
+
+def dark_app():
+    screen = Image.new("RGB", (300, 400), (24, 24, 26))
+    screen.paste(written("永", ground=(44, 44, 50), ink="white").resize((250, 250)), (25, 45))
+    ImageDraw.Draw(screen).rounded_rectangle((90, 335, 210, 375), 10, (60, 130, 250))
+    return screen
+
+
+IMAGES = {
+    **{paper: lambda paper=paper: written("永", paper) for paper in PAPERS},
+    "dark margin": lambda: ImageOps.expand(written("永"), 20, (20, 20, 20)),
+    "gray margin": lambda: ImageOps.expand(written("永"), 40, (236, 236, 236)),
+    "dark app": dark_app,
+    "transparent": lambda: written("永", "tianzige", (0, 0, 0, 0)),
+    "faint": lambda: written("永", "ruled", ink=(205, 205, 205)),
+    "large": lambda: written("永", "mizige").resize((1500, 1500)),
+}
+
+
+@pytest.mark.parametrize("name", IMAGES)
+def test_the_character_is_read_through_clutter(shipped, name):
+    assert shipped.recognize(IMAGES[name]())[0].text == "永"
+
+
+@pytest.mark.parametrize("paper", ["", "box", "tianzige", "ruled"])
+def test_characters_that_look_like_stationery_are_kept(shipped, paper):
+    assert [found[0].text for found in shipped.recognize_batch([written(each, paper) for each in "口田国一"])] == [
+        *"口田国一"
+    ]
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_an_empty_cell_is_blank(paper):
+    with pytest.raises(HccrError, match="Character 1: it is blank"):
+        dataset_of([written("", paper)])
+
+
+def test_a_clean_image_keeps_its_thresholded_canvas_to_the_bit():
+    images = [drawn(character) for character in "永我川儿北回疆"]
+    np.testing.assert_array_equal(
+        dataset_of(images).images, dataset_of(images, ReadOptions(find_character=False)).images
+    )
+
+
+def test_evaluate_counts_blank_images_and_the_finder_can_be_left_out(hccr, tmp_path):
+    (tmp_path / "set/永").mkdir(parents=True)
+    for name, character in (("a", "永"), ("b", "")):
+        (tmp_path / f"set/永/{name}.png").write_bytes(image_bytes(written(character, "tianzige")))
+    code, lines, _ = hccr("evaluate", "--model", "offline", "--report", "report", "set")
+    assert (code, "Not scored: 1 blank. With the blank ones as errors, top-1 is 50.00%." in lines) == (0, True)
+    assert json.loads((tmp_path / "report/evaluation.json").read_text("utf-8"))["blank"] == 1
+    assert len(load_dataset(tmp_path / "set", find_character=False)) == 2
+
+
+def test_the_convolution_in_numpy_is_xlas():
+    rng = np.random.default_rng(0)
+    maps, matrix = rng.standard_normal((2, 6, 6, 5), np.float32), rng.standard_normal((45, 3), np.float32)
+    expected = convolve_natively(jnp.pad(maps, ((0, 0), (1, 1), (1, 1), (0, 0))), matrix.reshape(3, 3, 5, 3))
+    np.testing.assert_allclose(finder_network.convolve_in_numpy(maps, matrix), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", CLUTTER)
+def test_each_kind_of_clutter_shows_and_the_mask_holds_only_the_character(name):
+    glyph = pen_glyph(template("永"), 8, np.random.default_rng(0))
+
+    def scenes(glyph, clutter):
+        return [cluttered(glyph, clutter, np.random.default_rng(seed), [glyph or NEIGHBOUR]) for seed in range(4)]
+
+    assert [scene.image for scene in scenes(glyph, {name})] != [scene.image for scene in scenes(glyph, set())]
+    assert all(scene.mask.size == scene.image.size and scene.mask.getbbox() for scene in scenes(glyph, {name}))
+    assert not any(scene.mask.getbbox() for scene in scenes(None, {name}))
+
+
+NEIGHBOUR = Image.new("L", (60, 60), 255)
+
+
+def test_any_mixture_can_be_drawn_and_a_clean_scene_is_its_mask():
+    rng = np.random.default_rng(0)
+    glyphs = [pen_glyph(strokes, 4, rng) for strokes in (template("一"), template("疆"), [np.zeros((1, 2))])]
+    assert all(cluttered(glyphs[at % 3], random_clutter(rng), rng, glyphs).mask.getbbox() for at in range(300))
+    image, mask = cluttered(glyphs[1], (), rng)
+    assert np.corrcoef(np.ravel(image.convert("L")), np.ravel(mask))[0, 1] < -0.99
+    assert np.sum(reweighted(glyphs[1], -2)) < np.sum(glyphs[1]) < np.sum(reweighted(glyphs[1], 4))
+    with pytest.raises(HccrError, match="no clutter 'boxes'. Did you mean box"):
+        cluttered(None, {"boxes"}, rng)
+
+
+def test_a_config_adds_print_and_clutter(tmp_path):
+    (font := tmp_path / "latin.ttf").write_bytes(ImageFont.load_default(20).font_bytes)
+    assert (font_glyph(str(font), "永"), font_glyph(str(font), "A").mode) == (None, "L")
+    changes = {"features.kind": "gradients", "data.add_classes": "digits", "data.template_writers": 1}
+    splits = splits_for(tiny_config(changes | {"data.fonts": font, "data.cluttered": 20}), synthetic_dataset(8, 10))
+    images = splits.train.of_kind("images")
+    printed = images.select(np.array(images.source_names)[images.index["source"]] == "printed")
+    assert [images.vocabulary[label] for label in printed.labels] == list("0123456789")
+    assert 15 <= len(images) - len(printed) <= 20
+    assert splits.added[splits.train.is_kind("images")].all()
+    assert printed.image(1).any(axis=0).sum() < 0.7 * printed.image(0).any(axis=0).sum()  # 1 is narrower than 0.
+    with pytest.raises(HccrError, match="nowhere.ttf: cannot be read as a font"):
+        splits_for(tiny_config(changes | {"data.fonts": "nowhere.ttf"}), synthetic_dataset(8, 10))
