@@ -23,7 +23,7 @@ from hccr_jax import HccrError, Recognizer, load_dataset
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.ink import SIDE
 from hccr_jax.data.python_inputs import quiet_dataset_of
-from hccr_jax.data.reading import InkOptions
+from hccr_jax.data.reading import ReadOptions
 from hccr_jax.runtime import cache_compilations, tune_process
 
 Ink = list[list[list[int]]]
@@ -174,7 +174,7 @@ FORMS: dict[str, Callable[[Ink], Any]] = {
 
 
 def read(name: str, ink: Ink) -> Dataset:
-    return quiet_dataset_of([FORMS[name](ink)], InkOptions(y_up=name == "y up"))
+    return quiet_dataset_of([FORMS[name](ink)], ReadOptions(y_up=name == "y up"))
 
 
 def main() -> int:

@@ -48,6 +48,7 @@ MOVED: dict[str, tuple[str, dict[str, str]]] = {
     "recognition.lone": ("recognition.single_character", {"lone_log_probabilities": "single_log_probabilities"}),
     "recognition.member": ("recognition.ensemble_member", {"Member": "EnsembleMember"}),
     "recognition.panel": ("recognition.ensemble", {"Panel": "Ensemble"}),
+    "sampling.source": ("training._drawn_ids", {}),
 }
 
 _PREFIX = "hccr_jax."

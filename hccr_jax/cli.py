@@ -15,11 +15,12 @@ from hccr_jax import __version__
 from hccr_jax.data.charsets import CHARSETS
 from hccr_jax.data.reading import LAYOUTS
 from hccr_jax.errors import HccrError
+from hccr_jax.models.shipped import SHIPPED
 from hccr_jax.plugins import load_plugin
 from hccr_jax.runtime import tune_process
 
 _DATA_HELP = "files, folders, zips, globs or lists of labelled files"
-_MODEL_HELP = "online, offline, a workdir or a model file"
+_MODEL_HELP = f"{', '.join(SHIPPED)}, a workdir or a model file"
 _OVERRIDES_HELP = "Any setting can be changed with --config.KEY=VALUE; hccr_jax/config/defaults.py lists them."
 
 
@@ -100,6 +101,7 @@ def _parser() -> argparse.ArgumentParser:
     train = command("train", "train a model, or resume training it", _OVERRIDES_HELP)
     train.add_argument("--config", required=True, metavar="FILE[:PRESET,...]", help="such as configs/dropsample.py:C")
     train.add_argument("--workdir", help="where the run is kept (default: a folder under ./workdirs), or gs://...")
+    train.add_argument("--profile", action="store_true", help="write a JAX trace of a few steps to WORKDIR/profile")
     _add_reading_arguments(train)
     _add_cluster_arguments(train)
 
@@ -180,6 +182,9 @@ def _add_cluster_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--processes", type=_count, metavar="N")
     group.add_argument("--process-id", type=int, metavar="I", help="from 0")
     group.add_argument("--detect-cluster", action="store_true", help="let JAX ask Slurm or Cloud TPU for those three")
+    group.add_argument(
+        "--local-devices", type=_device_ids, metavar="0,1", help="this process's GPUs, where several share a machine"
+    )
     group.add_argument("--cluster-timeout", type=_count, metavar="SECONDS", help="how long to wait for the others")
 
 
@@ -197,6 +202,12 @@ def _add_ablate_arguments(parser: argparse.ArgumentParser) -> None:
         "--target", type=float, metavar="FRACTION", help="the accuracy to time (default: the baseline's)"
     )
     parser.add_argument("--workdir", default="workdirs/ablations", help="where runs and results are kept")
+
+
+def _device_ids(text: str) -> tuple[int, ...]:
+    if not all(word.strip().isdecimal() for word in text.split(",")):
+        raise argparse.ArgumentTypeError(f"expected numbers joined by commas, not {text!r}")
+    return tuple(map(int, text.split(",")))
 
 
 def _count(text: str) -> int:

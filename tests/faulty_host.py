@@ -1,7 +1,7 @@
 """A plugin for tests with two processes. It gives them the faults of a cluster's storage.
 
-Process 1 is told of no file in the workdir, as behind a stale cache. Process 0 fails in its first reads of a checkpoint,
-and in its first save.
+Process 1 is told of no file in the workdir, as behind a stale cache. Process 0 fails in its first reads of a
+checkpoint, and in its first save.
 """
 
 import errno

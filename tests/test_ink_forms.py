@@ -17,7 +17,7 @@ from PIL import Image
 from hccr_jax import HccrError, load_dataset, make_dataset
 from hccr_jax.data.python_inputs import dataset_of, quiet_dataset_of, single_ink
 from hccr_jax.data.readers.jsignature import base30_strokes
-from hccr_jax.data.reading import InkOptions
+from hccr_jax.data.reading import ReadOptions
 from hccr_jax.data.synthesis.writers import corners
 from hccr_jax.data.templates import template_characters
 from hccr_jax.web.app import create_app
@@ -27,7 +27,7 @@ CROSS = [[[10, 50], [90, 48]], [[50, 10], [52, 95]]]
 
 
 def read(content, **options):
-    return quiet_dataset_of([content.encode() if isinstance(content, str) else content], InkOptions(**options))
+    return quiet_dataset_of([content.encode() if isinstance(content, str) else content], ReadOptions(**options))
 
 
 def random_ink(rng):

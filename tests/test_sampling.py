@@ -4,11 +4,11 @@ import math
 import numpy as np
 import pytest
 import scipy.stats
+from hccr_jax.sampling.source import DrawnIds
 
 from hccr_jax import load_config
 from hccr_jax.sampling.rounds import Rounds
 from hccr_jax.sampling.sampler import Sampler
-from hccr_jax.sampling.source import DrawnIds
 from hccr_jax.sampling.spacing import SpacingRule
 from hccr_jax.sampling.sum_tree import SumTree
 

@@ -223,6 +223,14 @@ def test_plateau_on_worked_losses():
     assert counts[1::2] == [0, 0, 0, 0, 0, 1, 1, 1, 2]
 
 
+def test_a_flat_start_is_no_plateau():
+    plateau, state, counts = jax.jit(Plateau(window=2, tolerance=0.1, patience=1, after=8)), PlateauState(), []
+    for step, loss in enumerate(np.repeat([4, 4, 4, 4, 3, 2, 2], 2)):
+        state = plateau(state, step, np.float32(loss))
+        counts.append(int(state.plateaus))
+    assert counts[1::2] == [0, 0, 0, 0, 0, 0, 1]
+
+
 def test_the_papers_learning_rates():
     def rates(spec, *steps):
         optimiser = Recipe.create(Classifier(load_config(spec), "ab"), samples=9600).optimiser

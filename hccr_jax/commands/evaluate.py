@@ -7,7 +7,7 @@ from typing import Any
 from hccr_jax.commands.models import load_recognizer
 from hccr_jax.commands.options import reading, restrictions
 from hccr_jax.commands.printing import describe_scores
-from hccr_jax.experiments.evaluation import evaluate
+from hccr_jax.experiments.evaluation import describe_left_out, evaluate
 from hccr_jax.locations import locate
 
 
@@ -26,8 +26,8 @@ def run(arguments: argparse.Namespace) -> None:
         elif len(writers := evaluation.by_writer()) > 1:
             print(f"Top-1 over {len(writers):,} writers: from {writers[0]['top1']:.2%} to {writers[-1]['top1']:.2%}.")
         print(f"Expected calibration error: {100 * summary['calibration_error']:.2f} points.")
-        if summary["bad_files"]:
-            print(f"Files that could not be read: {summary['bad_files']:,}.")
+        if left_out := describe_left_out(summary):
+            print(left_out)
         if pairs := evaluation.confused_pairs(8):
             print("Most confused:", ", ".join(f"{pair['label']}→{pair['read_as']} ({pair['count']})" for pair in pairs))
     if arguments.report:

@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     cache_compilations()
     with leaving_on_error():
-        summary = train(config, workdir)
+        summary = train(config, workdir, profile=getattr(arguments, "profile", False))
     if not is_leader():
         return
     if arguments.json:
@@ -52,7 +52,7 @@ def _join_cluster(arguments: argparse.Namespace) -> None:
     from hccr_jax.training.cluster import Cluster
 
     cluster = (arguments.coordinator, arguments.processes, arguments.process_id, arguments.detect_cluster)
-    Cluster(*cluster, arguments.cluster_timeout).join()
+    Cluster(*cluster, arguments.cluster_timeout, getattr(arguments, "local_devices", None)).join()
     _keep_stdout_for_python()
 
 

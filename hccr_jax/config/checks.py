@@ -36,6 +36,7 @@ def kinds_read(features: str) -> tuple[str, ...]:
 _CHOICES = {
     "data.layout": ("auto", "points", "columns"),
     "data.holdout": ("writers", "samples"),
+    "features.clock": ("distance", "points"),
     "features.gray": ("none", "linear", "nonlinear"),
     "model.initialisation": ("he", "gaussian"),
     "model.precision": ("float32", "bfloat16"),
@@ -75,6 +76,7 @@ _RANGES = {
     "optimiser.momentum": (0, 0.9999),
     "optimiser.warmup": (0, 1),
     "plateau.window": (0, 1),
+    "plateau.after": (0, 1),
     "plateau.tolerance": (0, 1),
     "sampler.noise_after": (0, 1),
     "sampler.confident": (0, 1),
@@ -165,6 +167,14 @@ def _relations(config: ConfigDict) -> list[tuple[bool, str]]:
         ),
         (features.kind != "pixels" or features.normalisation == "box", "Pixels take only features.normalisation=box."),
         (images or not distortion.elastic, "distortion.elastic needs features of images, such as pixels or gradients."),
+        (
+            images or not (config.data.fonts or config.data.cluttered),
+            "data.fonts and data.cluttered need features of images, such as pixels or gradients.",
+        ),
+        (
+            features.clock == "distance" or features.normalisation == "box",
+            "features.clock=points needs features.normalisation=box, since the others resample the ink.",
+        ),
         (model.start_from or not model.frozen, "model.frozen needs model.start_from."),
         (
             not model.start_from or (model.classifier == "softmax" and not config.rbm.epochs),

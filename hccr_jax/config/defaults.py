@@ -10,6 +10,7 @@ _DATA = {
     "skip_bad": False,  # Go on without the files that cannot be read, and count them.
     "y_up": False,  # The ink's y axis points up.
     "layout": "auto",  # Of a stroke: points ([[x, y], ...]), columns ([[x, ...], [y, ...]]) or auto.
+    "find_character": True,  # Pick each image's character out of its clutter. False: every mark counts as ink.
     "train": "",  # Files, folders, zips or globs, joined by commas. Empty: the built-in synthetic writers.
     "test": "",  # Likewise. Empty: a tenth is held out,
     "holdout": "writers",  # as whole writers where there are enough of them, or as `samples` of each class.
@@ -20,6 +21,8 @@ _DATA = {
     "add_classes": "",  # Classes to add to the data's own: charsets joined by commas, or `all` that have templates.
     "spliced": 0,  # Samples of each added class, spliced from the real writers' components,
     "spliced_known": 0,  # and of each class that has real samples.
+    "fonts": "",  # For image features: font files joined by commas. Each class is added once in each that has it.
+    "cluttered": 0,  # For image features: so many samples are added again, put in clutter and found by the finder.
     "balance": 0,  # If not 0, every class is brought to this many samples (DropSample, section 6.8).
     "synthetic": {"classes": 50, "train_writers": 50, "test_writers": 10, "seed": 0},
 }
@@ -41,6 +44,7 @@ _FEATURES = {
     # For the kind `signature`:
     "depth": 2,  # 0 is the plain bitmap.
     "time": False,  # Sign the path (t, x, y) in place of (x, y).
+    "clock": "distance",  # What t counts: distance along the ink, or `points`, which also shows the pen's speed.
     "window": 0.4,  # The length of ink that each signature covers, in character sizes.
     "directions": False,  # Add the 8-direction maps.
     # For the kind `sequence`:
@@ -147,7 +151,9 @@ _OPTIMISER = {
 
 # The loss is on a plateau once its mean over a window has failed to improve on the best, `patience` times in a row.
 _PLATEAU = {
-    "window": 0.04,  # A fraction of the run.
+    "window": 0.04,  # A fraction of the run,
+    "least_steps": 20,  # but at least so many steps, since fewer give too noisy a mean.
+    "after": 0.3,  # The fraction of the run before which none counts: a network's loss may lie flat before it learns.
     "tolerance": 0.02,  # The relative gain that counts as improving.
     "patience": 1,
 }
@@ -198,7 +204,8 @@ DIRECT_MAP_OF = {
 }
 
 # What a run that began before these settings existed had in their place.
-EARLIER = {"sampler.spaced": False, "sampler.near_chance": 0.0, "sampler.trust": 0.0}
+EARLIER = {"sampler.spaced": False, "sampler.near_chance": 0.0, "sampler.trust": 0.0, "data.find_character": False}
+EARLIER |= {"plateau.least_steps": 0, "plateau.after": 0.0}
 
 
 def default_config() -> ConfigDict:

@@ -217,15 +217,16 @@ def in_memory(chunks: Iterable[Chunk]) -> Dataset:
 
 
 def with_more_ink(dataset: Dataset, ink: Dataset) -> Dataset:
-    """One data set after the other, with the classes of both. The points of both are copied into memory."""
+    """One data set after the other, with the classes of both. Their points and images are copied into memory."""
     vocabulary = in_class_order(dataset.vocabulary + ink.vocabulary)
     added = np.array(ink.with_vocabulary(vocabulary).index)
-    added["start"] += len(dataset.points)
+    added["start"] += np.where(added["length"] == IMAGE, len(dataset.images), len(dataset.points))
     added["writer"] += len(dataset.writer_names) * (added["writer"] != UNKNOWN)
     added["source"] += len(dataset.source_names)
     return dataclasses.replace(
         dataset,
         points=np.concatenate([dataset.points, ink.points]),
+        images=np.concatenate([dataset.images, ink.images]) if len(ink.images) else dataset.images,
         index=np.concatenate([dataset.with_vocabulary(vocabulary).index, added]),
         vocabulary=vocabulary,
         writer_names=dataset.writer_names + ink.writer_names,

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from hccr_jax.data import limits
 from hccr_jax.data.readers.compressed import unpacked, unpacked_start
-from hccr_jax.data.readers.formats import KIND_OF, suffix_of
+from hccr_jax.data.readers.formats import KIND_OF, SPLIT_ZIP, suffix_of
 from hccr_jax.data.readers.sniffing import SNIFFED_BYTES, is_settled, sniff
 from hccr_jax.data.readers.text import decode_text
 from hccr_jax.errors import HccrError
@@ -133,6 +133,8 @@ def _sniffed(path: Path, named: bool) -> str | None:
 
 
 def _members(path: Path) -> Iterator[Source]:
+    if any(path.with_suffix(suffix).exists() for suffix in (".z01", ".Z01")):
+        raise HccrError(f"{path}: it is the last {SPLIT_ZIP}.")
     with _open_zip(path) as archive:
         limits.check_expansion(sum(info.file_size for info in archive.infolist()), path.stat().st_size, str(path))
         members = sorted((name.replace("\\", "/").split("/"), name) for name in archive.namelist())

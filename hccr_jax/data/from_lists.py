@@ -10,7 +10,7 @@ import numpy as np
 
 from hccr_jax.data.dataset import UNKNOWN, Dataset
 from hccr_jax.data.python_inputs import dataset_of
-from hccr_jax.data.reading import InkOptions
+from hccr_jax.data.reading import ReadOptions
 from hccr_jax.data.vocabulary import in_class_order
 from hccr_jax.errors import HccrError
 
@@ -38,7 +38,7 @@ def make_dataset(
     >>> make_dataset([[[[0, 5], [9, 5]]], [[[0, 5], [9, 5]], [[5, 0], [5, 9]]]], ["一", "十"])
     Dataset(2 samples, 2 classes)
     """
-    dataset = dataset_of(characters, InkOptions(y_up, layout))
+    dataset = dataset_of(characters, ReadOptions(y_up, layout))
     if not len(dataset):
         raise HccrError("There are no characters to make a data set from.")
     texts = _texts(labels, "label", len(dataset))

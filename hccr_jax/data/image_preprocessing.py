@@ -5,6 +5,7 @@ levels, and its longer side is `EXTENT`.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, UInt8
@@ -24,8 +25,21 @@ _THINNEST, _THICKENED, _THICKEST, _THINNED = 1.2, 1.8, 6, 4.5  # Stroke widths o
 _MOST_BLOBS = 256
 
 
+class Marks(NamedTuple):
+    """An image's ink, and the box of the part that is its character."""
+
+    darkness: Darkness  # 0 where there is no ink.
+    box: tuple[slice, slice]
+
+
 def settle(gray: Gray, paper: int | None = None) -> UInt8[np.ndarray, "canvas canvas"] | None:
     """The canvas, or None if the image is blank. `paper` is the paper's level, if the file's format fixes it."""
+    marks = plain_marks(gray, paper)
+    return None if marks is None else onto_canvas(marks, thin=paper is None)  # A scanned set's pens are part of it.
+
+
+def plain_marks(gray: Gray, paper: int | None = None) -> Marks | None:
+    """Whatever stands out from the paper, by thresholding. None if nothing does, or only a speck."""
     if gray.size < 2:
         return None
     if (factor := math.ceil(max(gray.shape) / _LARGEST_SIDE)) > 1:
@@ -35,13 +49,20 @@ def settle(gray: Gray, paper: int | None = None) -> UInt8[np.ndarray, "canvas ca
     if peak < _LEAST_CONTRAST:
         return None
     # Fainter marks are compression noise, or in a photograph, shading.
-    drawn = darkness > peak * (0.12 if clean else 0.3)
-    box = _character_box(darkness, drawn)
-    darkness, drawn = (darkness * drawn)[box], drawn[box]
-    if max(drawn.shape) < min(6, max(gray.shape) / 20):  # Only a speck.
-        return None
-    canvas = _onto_canvas(_thickened(darkness, drawn))
-    return _thinned(canvas) if paper is None else canvas  # A scanned set's pens are part of the set.
+    marks = character_marks(darkness, darkness > peak * (0.12 if clean else 0.3))
+    return None if max(marks.darkness[marks.box].shape) < min(6, max(gray.shape) / 20) else marks
+
+
+def character_marks(darkness: Darkness, drawn: Bool[np.ndarray, "height width"]) -> Marks:
+    """The pixels that are `drawn`, boxed without any small marks far from the rest."""
+    return Marks(darkness * drawn, _character_box(darkness, drawn))
+
+
+def onto_canvas(marks: Marks, thin: bool = True) -> UInt8[np.ndarray, "canvas canvas"]:
+    """Crops and scales the character. Hairlines are widened, and with `thin`, very thick strokes are pared down."""
+    darkness = marks.darkness[marks.box]
+    canvas = _scaled(_thickened(darkness, darkness > 0))
+    return _thinned(canvas) if thin else canvas
 
 
 def _find_ink(gray: Gray) -> tuple[Darkness, bool]:
@@ -129,7 +150,7 @@ def _thinned(canvas: Gray) -> Gray:
     depth = ndimage.distance_transform_edt(drawn)
     pared = np.clip(ndimage.maximum_filter(depth, round(width)) - _THINNED / 2, 0, (1.2 * width - _THINNED) / 2)
     darkness = canvas * np.clip(depth - pared, 0, 1)
-    return _onto_canvas(darkness[ndimage.find_objects((darkness > 0).astype(np.uint8))[0]])
+    return _scaled(darkness[ndimage.find_objects((darkness > 0).astype(np.uint8))[0]])
 
 
 def _stroke_width(drawn: Bool[np.ndarray, "height width"]) -> float:
@@ -138,7 +159,7 @@ def _stroke_width(drawn: Bool[np.ndarray, "height width"]) -> float:
     return float(np.count_nonzero(drawn) / runs)
 
 
-def _onto_canvas(darkness: Darkness) -> UInt8[np.ndarray, "canvas canvas"]:
+def _scaled(darkness: Darkness) -> UInt8[np.ndarray, "canvas canvas"]:
     height, width = (max(round(side * EXTENT / max(darkness.shape)), 1) for side in darkness.shape)
     resized = Image.fromarray(darkness.astype(np.float32)).resize((width, height), Image.Resampling.BILINEAR)
     canvas = np.zeros((CANVAS, CANVAS), np.uint8)

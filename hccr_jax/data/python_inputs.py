@@ -15,7 +15,7 @@ from hccr_jax.data.doubts import SEVERAL, WIDE, doubts_about, holds_several
 from hccr_jax.data.ink import POINTS_PER_STROKE, SIDE, Chunk, chunk_from_strokes
 from hccr_jax.data.readers.ink_shapes import unwrap
 from hccr_jax.data.readers.strokes import parse_characters, parse_strokes, plain_chunk
-from hccr_jax.data.reading import AS_WRITTEN, InkOptions, Report, warn
+from hccr_jax.data.reading import AS_WRITTEN, ReadOptions, Report, warn
 from hccr_jax.data.sources import find_sources, read_bytes, read_sources
 from hccr_jax.errors import HccrError
 
@@ -26,7 +26,7 @@ _NOT_A_BATCH = (
 )
 
 
-def dataset_of(characters: Iterable[Any], options: InkOptions = AS_WRITTEN) -> Dataset:
+def dataset_of(characters: Iterable[Any], options: ReadOptions = AS_WRITTEN) -> Dataset:
     """A sample for each character, in order. Doubts about how they were read are logged."""
     dataset = quiet_dataset_of(characters, options)
     warn(dataset.report.notes)
@@ -34,7 +34,7 @@ def dataset_of(characters: Iterable[Any], options: InkOptions = AS_WRITTEN) -> D
 
 
 def quiet_dataset_of(
-    characters: Iterable[Any], options: InkOptions = AS_WRITTEN, name: str = "Character {}"
+    characters: Iterable[Any], options: ReadOptions = AS_WRITTEN, name: str = "Character {}"
 ) -> Dataset:
     """As `dataset_of`, with the doubts only in its report. `name` places a character in a message, by its number."""
     if isinstance(characters, str | bytes | os.PathLike | Mapping) or not isinstance(characters, Iterable):
@@ -44,7 +44,7 @@ def quiet_dataset_of(
     return dataclasses.replace(in_memory(chunks), report=Report(notes=notes))
 
 
-def single_ink(character: Any, limit: int, options: InkOptions = AS_WRITTEN) -> Float[np.ndarray, "1 limit 3"] | None:
+def single_ink(character: Any, limit: int, options: ReadOptions = AS_WRITTEN) -> Float[np.ndarray, "1 limit 3"] | None:
     """`dataset_of([character]).batch([0], limit)` in a fraction of the time, if it is ink that needs no resampling."""
     if type(character) is not list and not _is_ink(character):
         return None
@@ -63,7 +63,7 @@ def single_ink(character: Any, limit: int, options: InkOptions = AS_WRITTEN) -> 
     return rows[None]
 
 
-def _chunks(characters: Iterable[Any], options: InkOptions, name: str) -> Iterator[Chunk]:
+def _chunks(characters: Iterable[Any], options: ReadOptions, name: str) -> Iterator[Chunk]:
     for is_ink, run in itertools.groupby(enumerate(characters, 1), lambda pair: _is_ink(pair[1])):
         if is_ink:
             numbers, inks = zip(*run, strict=True)
@@ -72,7 +72,7 @@ def _chunks(characters: Iterable[Any], options: InkOptions, name: str) -> Iterat
             yield from (_single(character, name.format(number), options) for number, character in run)
 
 
-def _ink_chunk(inks: Sequence[Any], first: int, options: InkOptions, name: str) -> Chunk:
+def _ink_chunk(inks: Sequence[Any], first: int, options: ReadOptions, name: str) -> Chunk:
     plain = not options.y_up and options.layout != "columns"
     if not plain or (chunk := plain_chunk(inks)) is None:
         characters = [unwrap(ink, name.format(number)) for number, ink in enumerate(inks, first)]
@@ -113,16 +113,16 @@ def _looks_like_pixels(array: np.ndarray) -> bool:
     return not (x.std() and y.std()) or bool(np.corrcoef(x, y)[0, 1] > 0.9)
 
 
-def _single(character: Any, where: str, options: InkOptions) -> Chunk:
+def _single(character: Any, where: str, options: ReadOptions) -> Chunk:
     if isinstance(character, str | os.PathLike):
         where, chunks = os.fspath(character), list(read_sources(find_sources(character), options))
     elif isinstance(character, bytes):
         chunks = [read_bytes(character, where, options)]
     else:
-        from hccr_jax.data.readers.images import chunk_from_images, gray_levels  # Ink does not need Pillow.
+        from hccr_jax.data.readers.images import chunk_from_pictures  # Ink does not need Pillow.
 
         try:
-            chunks = [chunk_from_images(where, [gray_levels(character, where)])]
+            chunks = [chunk_from_pictures(where, [character], options)]
         except (OSError, ValueError) as error:  # A PIL image reads its file only now.
             raise HccrError(f"{where}: the image cannot be read ({error}).") from error
         chunks = [dataclasses.replace(chunks[0], notes=doubts_about(chunks[0], where))]

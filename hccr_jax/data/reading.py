@@ -13,30 +13,32 @@ LAYOUTS = ("auto", "points", "columns")
 
 
 @dataclasses.dataclass(frozen=True)
-class InkOptions:
-    """How ink is read.
+class ReadOptions:
+    """How ink and images are read.
 
     Attributes:
         y_up: Whether y points up. Ink whose format says so already is turned over only once.
         layout: Of a stroke in JSON or Python: "points" for `[[x, y], ...]`, "columns" for `[[x, ...], [y, ...]]`,
             or "auto".
         padded: Whether strokes of equal length may have been filled up with zeros.
+        find_character: Whether to pick an image's character out of its clutter. Otherwise every mark counts as ink.
     """
 
     y_up: bool = False
     layout: str = "auto"
     padded: bool = True
+    find_character: bool = True
 
     def __post_init__(self) -> None:
         if self.layout not in LAYOUTS:
             raise HccrError(f"There is no layout {self.layout!r}. {suggestion(str(self.layout), LAYOUTS)}")
 
-    def as_points(self) -> "InkOptions":
+    def as_points(self) -> "ReadOptions":
         """For a format whose strokes have only one layout, and no padding."""
-        return InkOptions(self.y_up, "points", padded=False)
+        return ReadOptions(self.y_up, "points", padded=False)
 
 
-AS_WRITTEN = InkOptions()
+AS_WRITTEN = ReadOptions()
 
 
 @dataclasses.dataclass(frozen=True)

@@ -14,9 +14,9 @@ from hccr_jax.data.ink import KINDS, Chunk
 from hccr_jax.data.labelling import Holdings, labelled, sort_out
 from hccr_jax.data.path_labels import FILE_NAMES, FOLDER_NAMES
 from hccr_jax.data.readers.compressed import unpacked, unpacked_name
-from hccr_jax.data.readers.formats import ADVICE, KIND_OF, READERS, SELF_LABELLED, TABLE_FILES, suffix_of
+from hccr_jax.data.readers.formats import ADVICE, IMAGE_FILES, KIND_OF, READERS, SELF_LABELLED, TABLE_FILES, suffix_of
 from hccr_jax.data.readers.sniffing import content_format
-from hccr_jax.data.reading import AS_WRITTEN, InkOptions
+from hccr_jax.data.reading import AS_WRITTEN, ReadOptions
 from hccr_jax.errors import BadFilesError, HccrError, WrongKindError
 
 logger = logging.getLogger(__name__)
@@ -75,7 +75,7 @@ def search(paths: Paths, kinds: Collection[str] = KINDS) -> Found:
 
 def read_sources(
     sources: Sequence[Source],
-    options: InkOptions = AS_WRITTEN,
+    options: ReadOptions = AS_WRITTEN,
     kinds: Collection[str] = KINDS,
     bad: dict[int, HccrError] | None = None,
 ) -> Iterator[Chunk]:
@@ -96,17 +96,18 @@ def read_sources(
                 yield chunk if suffix in SELF_LABELLED else _with_doubts(_with_label(chunk, source))
 
 
-def read_bytes(data: bytes, where: str, options: InkOptions = AS_WRITTEN) -> Chunk:
+def read_bytes(data: bytes, where: str, options: ReadOptions = AS_WRITTEN) -> Chunk:
     """The samples in a file that has no name."""
     return _with_doubts(_read(unpacked(data, where), where, ".png", options)[0])
 
 
-def _read(data: bytes, name: str, suffix: str, options: InkOptions, *labels: tuple[bytes, str]) -> tuple[Chunk, str]:
+def _read(data: bytes, name: str, suffix: str, options: ReadOptions, *labels: tuple[bytes, str]) -> tuple[Chunk, str]:
     """The samples, and the format that they were in: the one expected, or failing that, what the content shows."""
 
     def read_as(suffix: str) -> tuple[Chunk, str]:
         try:
-            chunk = READERS[suffix](data, name, *([options] if KIND_OF[suffix] == "ink" else labels)) if data else None
+            more = [options] if KIND_OF[suffix] == "ink" or suffix in IMAGE_FILES else labels
+            chunk = READERS[suffix](data, name, *more) if data else None
         except MemoryError:
             raise HccrError(f"{name}: there is not enough memory to read it.") from None
         if chunk is None or not (len(chunk.lengths) or chunk.empty_records):

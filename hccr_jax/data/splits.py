@@ -108,8 +108,9 @@ def _load(
     classes = data.classes or synthetic.classes
     logger.warning(
         "No data.train is set: training on built-in synthetic writers, not on real handwriting. "
-        "They write %d Chinese characters%s",
+        "They write %d Chinese characters%s%s",
         classes,
+        " and the added classes" if data.add_classes else "",
         ", drawn as images: no Hangul, digits or scans" if "images" in kinds and "vectors" not in kinds else "",
     )
     if test is None:
@@ -121,7 +122,7 @@ def _read_files(
     wanted: list[tuple[Dataset | None, str]], data: ConfigDict, kinds: Collection[str]
 ) -> list[Dataset | None]:
     """Each data set that is not given, from its paths. One error names the bad files of them all."""
-    options = {name: data[name] for name in ("y_up", "layout", "skip_bad") if name in data}
+    options = {name: data[name] for name in ("y_up", "layout", "skip_bad", "find_character") if name in data}
     datasets, errors = [], []
     for dataset, paths in wanted:
         try:

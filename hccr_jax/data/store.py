@@ -5,19 +5,18 @@ import contextlib
 import dataclasses
 import hashlib
 import logging
-import shutil
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import filelock
 import numpy as np
 
 from hccr_jax import atomic
 from hccr_jax.data.dataset import INDEX, Dataset, array_fields, in_memory, pack
 from hccr_jax.data.ink import IMAGE, KINDS, VECTOR, Chunk
-from hccr_jax.data.reading import InkOptions, Report, warn
+from hccr_jax.data.reading import ReadOptions, Report, warn
 from hccr_jax.data.sources import Paths, Source, describe, read_sources, search
+from hccr_jax.data.store_folder import open_or_build
 from hccr_jax.errors import BadFilesError, HccrError
 from hccr_jax.progress import with_progress
 from hccr_jax.runtime import cache_folder
@@ -30,7 +29,13 @@ SKIP_ADVICE = "To go on with the other files, pass --skip-bad (skip_bad=True)."
 
 
 def load_dataset(
-    paths: Paths, kinds: Collection[str] = KINDS, *, y_up: bool = False, layout: str = "auto", skip_bad: bool = False
+    paths: Paths,
+    kinds: Collection[str] = KINDS,
+    *,
+    y_up: bool = False,
+    layout: str = "auto",
+    skip_bad: bool = False,
+    find_character: bool = True,
 ) -> Dataset:
     """Reads every sample under one or more paths.
 
@@ -40,11 +45,12 @@ def load_dataset(
         y_up: Whether the ink's y axis points up.
         layout: Of a stroke in JSON: "points" for `[[x, y], ...]`, "columns" for `[[x, ...], [y, ...]]`, or "auto".
         skip_bad: Whether to go on without the files that cannot be read. Otherwise one error names them all.
+        find_character: Whether to pick an image's character out of its clutter. Otherwise every mark counts as ink.
 
     Returns:
         The samples. Its `report` lists the files skipped, and says where the labels came from.
     """
-    dataset = load_readable(paths, kinds, InkOptions(y_up, layout))
+    dataset = load_readable(paths, kinds, ReadOptions(y_up, layout, find_character=find_character))
     if bad := dataset.report.bad_files:
         if not skip_bad:
             raise BadFilesError.of(bad, SKIP_ADVICE)
@@ -52,7 +58,7 @@ def load_dataset(
     return dataset
 
 
-def load_readable(paths: Paths, kinds: Collection[str], options: InkOptions) -> Dataset:
+def load_readable(paths: Paths, kinds: Collection[str], options: ReadOptions) -> Dataset:
     """The samples of the files that can be read, if there are any. The others are only entered in its report."""
     found = search(paths, kinds)
     reading = _Reading(found.sources, kinds, options)
@@ -83,7 +89,7 @@ def blank_sources(dataset: Dataset) -> list[str]:
 class _Reading:
     """Some sources, and what came to light when they were last read."""
 
-    def __init__(self, sources: Sequence[Source], kinds: Collection[str], options: InkOptions) -> None:
+    def __init__(self, sources: Sequence[Source], kinds: Collection[str], options: ReadOptions) -> None:
         self.sources, self._kinds, self._options = sources, kinds, options
         self.bad: dict[int, HccrError] = {}
         self.notes: list[str] = []
@@ -129,39 +135,27 @@ class _Reading:
 
 
 def _cached(reading: _Reading, folder: Path) -> Dataset:
-    try:
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        with filelock.FileLock(folder.with_suffix(".lock")):
-            try:
-                dataset, stored = _open(folder, reading.sources)
-                reading.restore(stored["findings"], stored["kinds"])
-                return dataset
-            except (HccrError, OSError, ValueError, LookupError, TypeError, EOFError):  # Absent, damaged or stale.
-                _build(folder, reading)
-                return _open(folder, reading.sources)[0]
-    except OSError as error:
-        logger.warning("Cannot cache in %s (%s), so the data stays in memory. See HCCR_CACHE.", folder.parent, error)
-        return reading.in_memory()
+    def read() -> Dataset:
+        dataset, stored = _open(folder, reading.sources)
+        reading.restore(stored["findings"], stored["kinds"])
+        return dataset
+
+    stored = open_or_build(folder, read, lambda: _write(folder, reading))
+    return reading.in_memory() if stored is None else stored
 
 
-def _build(folder: Path, reading: _Reading) -> None:
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir()
-    try:
-        with atomic.replacing(folder / "points.bin") as points, atomic.replacing(folder / "arrays.bin") as arrays:
-            chunks = with_progress(reading.chunks(), "Reading", len(reading.sources), "file")
-            index, fields = pack(chunks, points, arrays)
-            fields["bytes"] = [points.tell(), arrays.tell()]
-        with atomic.replacing(folder / "index.npy") as file:
-            np.save(file, index)
-        fields["findings"] = reading.findings()
-        lengths = index["length"]
-        held = (lengths > 0, lengths == IMAGE, lengths == VECTOR)
-        fields["kinds"] = [kind for kind, which in zip(KINDS, held, strict=True) if which.any()]
-        atomic.write_json(folder / "store.json", fields)  # Last: it marks the store as whole.
-    except BaseException:
-        shutil.rmtree(folder, ignore_errors=True)
-        raise
+def _write(folder: Path, reading: _Reading) -> None:
+    with atomic.replacing(folder / "points.bin") as points, atomic.replacing(folder / "arrays.bin") as arrays:
+        chunks = with_progress(reading.chunks(), "Reading", len(reading.sources), "file")
+        index, fields = pack(chunks, points, arrays)
+        fields["bytes"] = [points.tell(), arrays.tell()]
+    with atomic.replacing(folder / "index.npy") as file:
+        np.save(file, index)
+    fields["findings"] = reading.findings()
+    lengths = index["length"]
+    held = (lengths > 0, lengths == IMAGE, lengths == VECTOR)
+    fields["kinds"] = [kind for kind, which in zip(KINDS, held, strict=True) if which.any()]
+    atomic.write_json(folder / "store.json", fields)  # Last: it marks the store as whole.
 
 
 def _open(folder: Path, sources: Sequence[Source]) -> tuple[Dataset, dict[str, Any]]:

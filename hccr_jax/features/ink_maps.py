@@ -6,7 +6,17 @@ from jaxtyping import Array, Float
 from hccr_jax.features.direction_decomposition import eight_directions
 from hccr_jax.features.maps import SparseMaps, draw
 from hccr_jax.features.normalise import normalise
-from hccr_jax.features.path import TINY, Ink, Walk, central_moves, imaginary_strokes, real_strokes, walk, with_dots
+from hccr_jax.features.path import (
+    TINY,
+    Ink,
+    Walk,
+    central_moves,
+    imaginary_strokes,
+    point_clock,
+    real_strokes,
+    walk,
+    with_dots,
+)
 from hccr_jax.features.settings import Settings
 from hccr_jax.features.signature import windowed_signature
 from hccr_jax.features.variation import Variation
@@ -19,8 +29,10 @@ def signature_maps(settings: Settings, ink: Ink, variation: Variation) -> Sparse
         dense = walk(real_strokes(ink), settings.samples)
         points = normalise(settings.normalisation, dense.points, jnp.ones(settings.samples), settings.strip_strength)
         ink = Ink(points, dense.opens)
-    walks = _walks(settings, variation.distort(ink), settings.samples)
-    return draw([(each, _signature_channels(settings, each)) for each in walks], settings.size, settings.grid)
+    walks = _walks(settings, ink := variation.distort(ink), settings.samples)
+    clocks = [point_clock(real_strokes(ink), walks[0]) if settings.clock == "points" else None, None]
+    channels = [(each, _signature_channels(settings, each, clock)) for each, clock in zip(walks, clocks, strict=False)]
+    return draw(channels, settings.size, settings.grid)
 
 
 def direction_maps(settings: Settings, ink: Ink) -> Float[Array, "grid grid channels"]:
@@ -49,6 +61,8 @@ def _walks(settings: Settings, ink: Ink, imaginary_samples: int) -> list[Walk]:
     return [real, walk(imaginary_strokes(ink), imaginary_samples)] if settings.imaginary else [real]
 
 
-def _signature_channels(settings: Settings, path: Walk) -> Float[Array, "samples channels"]:
-    channels = windowed_signature(path, settings.depth, settings.window, settings.time)
+def _signature_channels(
+    settings: Settings, path: Walk, clock: Float[Array, " samples"] | None
+) -> Float[Array, "samples channels"]:
+    channels = windowed_signature(path, settings.depth, settings.window, settings.time, clock)
     return jnp.concatenate([channels, eight_directions(path.heading)], axis=1) if settings.directions else channels

@@ -70,9 +70,13 @@ class Classifier:
             self.variables = jax.device_put(self.variables)
         return self.variables
 
-    def log_probabilities(self, dataset: Dataset, passes: int | None = None) -> Iterator[Scores]:
-        """Scores the samples in order, a batch at a time. Stochastic pooling is averaged over `passes`."""
-        for scores in self._passes(compiled.log_probabilities, dataset, passes):
+    def log_probabilities(self, dataset: Dataset, passes: int | None = None, redraw: bool = False) -> Iterator[Scores]:
+        """Scores the samples in order, a batch at a time.
+
+        Stochastic pooling is averaged over `passes`. Each pass has fixed windows, so a sample's score does not depend
+        on its batch. With `redraw`, each batch has windows of its own.
+        """
+        for scores in self._passes(compiled.log_probabilities, dataset, passes, redraw):
             yield scores[0] if len(scores) == 1 else np.logaddexp.reduce(scores, 0) - np.float32(np.log(len(scores)))
 
     def log_probabilities_of(self, inputs: Inputs) -> Scores:
@@ -95,15 +99,18 @@ class Classifier:
             yield np.asarray(scores)[:count]
 
     def ranks(self, dataset: Dataset, passes: int | None = None) -> Int[np.ndarray, " samples"]:
-        """Where each sample's label stands among its candidates: 0 if it is first."""
+        """Where each sample's label stands among its candidates: 0 if it is first.
+
+        Pooling windows are redrawn for each batch, since one draw can be far better or worse than the next.
+        """
         ranks, done = np.empty(len(dataset), np.int32), 0
-        for scores in self.log_probabilities(dataset, passes):
+        for scores in self.log_probabilities(dataset, passes, redraw=True):
             ranks[done : done + len(scores)] = label_ranks(scores, dataset.labels[done : done + len(scores)])
             done += len(scores)
         return ranks
 
     def _passes(
-        self, reading: compiled.Reading, dataset: Dataset, passes: int | None
+        self, reading: compiled.Reading, dataset: Dataset, passes: int | None, redraw: bool = False
     ) -> Iterator[Float[np.ndarray, "passes batch _"]]:
         architecture, dataset = self.architecture, self.readable(dataset)
         passes = (passes or self.config.model.test_passes) if architecture.stochastic else 1
@@ -118,8 +125,8 @@ class Classifier:
 
         def planned(batch: _Ids) -> np.ndarray:
             features = self.featuriser(place(dataset.batch(batch.padded, self.featuriser.points)))
-            # Each pass has a seed of its own, so a sample's score does not depend on its batch.
-            plans = (planner(features, np.random.default_rng(n), self.config.model.ssmp > 1) for n in range(passes))
+            seeds = ([n, int(batch.padded[0])] if redraw else [n] for n in range(passes))
+            plans = (planner(features, np.random.default_rng(seed), self.config.model.ssmp > 1) for seed in seeds)
             network = compiled.from_features(reading, batched)
             return np.stack([network(architecture, variables, features, plan) for plan in plans])[:, : batch.real]
 

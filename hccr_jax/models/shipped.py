@@ -1,12 +1,17 @@
-"""Where a model's file lies, given the name of a shipped model or a path."""
+"""The shipped models, and where a model's file lies, given a name or a path."""
 
 import os
 from pathlib import Path
 
 from hccr_jax.locations import locate
 
-SHIPPED = {name: Path(__file__).with_name("weights") / f"{name}.npz" for name in ("online", "offline")}
-BRIDGES = SHIPPED["online"].with_name("bridges.npz")  # Written by scripts/bridge_profiles.py.
+_WEIGHTS = Path(__file__).with_name("weights")
+
+SHIPPED = {name: _WEIGHTS / f"{name}.npz" for name in ("online", "offline")}
+DEFAULT = "online"
+EARLIER_DEFAULT = "online"  # Profiles and the pad's samples that were made under it still work under `DEFAULT`.
+IMAGE_READER = {"online": "offline"}  # The model that an ink model hands images on to.
+BRIDGES = _WEIGHTS / "bridges.npz"  # Written by scripts/bridge_profiles.py.
 WORKDIR_MODEL = "model.npz"  # Of a finished run.
 
 
@@ -16,3 +21,9 @@ def model_path(model: str | os.PathLike[str]) -> Path:
     if isinstance(model, str) and model in SHIPPED and not (path.is_file() or (path / "config.json").exists()):
         return SHIPPED[model]
     return path
+
+
+def shipped_name(model: str | os.PathLike[str]) -> str | None:
+    """Which shipped model a name or a path leads to, if any."""
+    path = model_path(model)
+    return next((name for name, own in SHIPPED.items() if own == path), None)

@@ -45,7 +45,7 @@ class GraphCache:
     def write(self, description: dict[str, Any], graph: bytes) -> None:
         """The cache only saves time, so a failure is not reported."""
         body, folder = json.dumps(description).encode() + b"\n" + graph, self._path.parent
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError, NotImplementedError):
             if _digest_of_sources(self._model_file) != self._sources:  # The graph may be of either version.
                 return
             folder.mkdir(parents=True, exist_ok=True)

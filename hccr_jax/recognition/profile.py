@@ -24,6 +24,13 @@ def save_profile(members: Sequence[EnsembleMember], path: Path) -> None:
     save_with_header(path, arrays, {"kind": "profile"}, PROFILE_FORMAT, compress=False)
 
 
+def was_made_with(members: Sequence[EnsembleMember], path: Path) -> bool:
+    """Whether every model that the profile adapts is among the members, now or with earlier weights."""
+    own = [member.classifier.fingerprint() for member in members]
+    known = {*own, *(earlier for each in own for earlier in migrations_to(each))}
+    return load_with_header(path, PROFILE_FORMAT, "profile")[1].keys() <= known
+
+
 def load_profile(members: Sequence[EnsembleMember], path: Path) -> list[EnsembleMember]:
     """The members, adapted as the file says and in no other way."""
     header, arrays = load_with_header(path, PROFILE_FORMAT, "profile")

@@ -1,45 +1,54 @@
 """Strokes or an image in, candidates out."""
 
 import copy
+import itertools
 import numbers
 import os
 import threading
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.ink import KINDS
 from hccr_jax.data.python_inputs import dataset_of, single_ink
-from hccr_jax.data.reading import AS_WRITTEN, InkOptions
+from hccr_jax.data.reading import AS_WRITTEN, ReadOptions
 from hccr_jax.data.vocabulary import in_class_order
 from hccr_jax.errors import HccrError, suggestion
 from hccr_jax.locations import locate
 from hccr_jax.models.classifier import Classifier, Scores
-from hccr_jax.models.shipped import SHIPPED, model_path
+from hccr_jax.models.shipped import DEFAULT, EARLIER_DEFAULT, IMAGE_READER, SHIPPED, shipped_name
 from hccr_jax.recognition import profile
 from hccr_jax.recognition.adaptation import Adaptation
+from hccr_jax.recognition.candidates import Candidate, ranked
 from hccr_jax.recognition.ensemble import METHODS, Ensemble
 from hccr_jax.recognition.ensemble_member import EnsembleMember
 from hccr_jax.recognition.loading import Model, load_classifier
-from hccr_jax.recognition.ranking import best_columns
-from hccr_jax.recognition.restriction import Columns, Names, Restrictions, restricted
+from hccr_jax.recognition.restriction import Columns, Names, Restrictions
 from hccr_jax.recognition.single_character import single_log_probabilities
 
 _ADAPTING = threading.Lock()
-
-
-class Candidate(NamedTuple):
-    text: str
-    score: float  # The model's probability. Over all its classes, or all those allowed, the scores sum to 1.
 
 
 class Recognizer:
     """One trained model, or an ensemble of them. The members may differ in features, network and classes.
 
     Any number of threads may use one recogniser at once.
+
+    Attributes:
+        vocabulary: The classes, in the order of the scores.
+        kinds: What it reads, of "ink", "images" and "vectors".
+        shipped: The name of its model, if that is one shipped model.
+
+    Example:
+        >>> strokes = [[[40, 20], [35, 55], [10, 85]], [[55, 15], [68, 55], [95, 85]]]
+        >>> Recognizer.load().recognize(strokes)[0].text
+        '八'
     """
+
+    shipped: str | None = None
+    _unnamed = False
 
     def __init__(
         self,
@@ -68,19 +77,23 @@ class Recognizer:
 
     @classmethod
     def load(
-        cls, model: Model | Sequence[Model] = "online", *, combine: str = "average", passes: int | None = None
+        cls, model: Model | Sequence[Model] | None = None, *, combine: str = "average", passes: int | None = None
     ) -> "Recognizer":
         """Loads a shipped model, a workdir or a model file, or a list of them as an ensemble.
 
         Args:
-            model: "online", which hands images on to "offline"; "offline"; or a path. Or a list of these.
+            model: "ink" (the default), "ink-free", "image", "online", "offline" or a path, or a list of these. Alone,
+                "ink" hands images on to "image", and "online" to "offline".
             combine: How an ensemble decides: "average", "max" or "vote".
             passes: How many passes to average under stochastic pooling. By default, as the model's config says.
         """
-        models = [model] if isinstance(model, str | os.PathLike) else model
-        shipped = [model_path(each) for each in models] == [SHIPPED["online"]]
-        fallback = load_classifier(SHIPPED["offline"]) if shipped else None
-        return cls([load_classifier(each) for each in models], combine, passes, fallback)
+        named = SHIPPED[DEFAULT] if model is None else model
+        models = [named] if isinstance(named, str | os.PathLike) else named
+        name = shipped_name(models[0]) if len(models) == 1 else None
+        fallback = load_classifier(SHIPPED[IMAGE_READER[name]]) if name in IMAGE_READER else None
+        recognizer = cls([load_classifier(each) for each in models], combine, passes, fallback)
+        recognizer.shipped, recognizer._unnamed = name, model is None
+        return recognizer
 
     def recognize(
         self,
@@ -106,7 +119,7 @@ class Recognizer:
             layout: Of a stroke: "points" for `[[x, y], ...]`, "columns" for `[[x, ...], [y, ...]]`, or "auto".
         """
         reader = self._ensemble.sole_ink_reader
-        options = InkOptions(y_up, layout) if y_up or layout != "auto" else AS_WRITTEN
+        options = ReadOptions(y_up, layout) if y_up or layout != "auto" else AS_WRITTEN
         if reader is not None and (ink := single_ink(strokes_or_image, reader.featuriser.points, options)) is not None:
             return next(self._ranked([single_log_probabilities(reader, ink)], top, only, charset))
         return self.recognize_batch([strokes_or_image], top, only, charset=charset, y_up=y_up, layout=layout)[0]
@@ -122,7 +135,7 @@ class Recognizer:
         layout: str = "auto",
     ) -> list[list[Candidate]]:
         """`recognize` for many characters, which is much faster than one at a time."""
-        return list(self.candidates(dataset_of(characters, InkOptions(y_up, layout)), top, only, charset=charset))
+        return list(self.candidates(dataset_of(characters, ReadOptions(y_up, layout)), top, only, charset=charset))
 
     def candidates(
         self, dataset: Dataset, top: int = 10, only: Names = None, *, charset: Names = None
@@ -156,7 +169,7 @@ class Recognizer:
             y_up: As for `recognize`.
             layout: Likewise.
         """
-        dataset = characters if isinstance(characters, Dataset) else dataset_of(characters, InkOptions(y_up, layout))
+        dataset = characters if isinstance(characters, Dataset) else dataset_of(characters, ReadOptions(y_up, layout))
         texts = np.array([None] * len(dataset) if labels is None else list(labels), object)
         if texts.shape != (len(dataset),):
             raise HccrError(f"There are {len(dataset):,} characters to adapt to, but {len(texts):,} labels.")
@@ -180,12 +193,23 @@ class Recognizer:
         return copy.copy(self)
 
     def save_profile(self, path: str | os.PathLike[str]) -> None:
+        """Writes the adaptation so far to a file, for `load_profile`. The file holds no ink or image."""
         profile.save_profile(self._ensemble.members, locate(path))
 
     def load_profile(self, path: str | os.PathLike[str]) -> None:
-        """Takes the place of any adaptation so far. The profile must come from the same model."""
+        """Takes the place of any adaptation so far.
+
+        The profile must come from the same model. But a recogniser that was loaded with no model named changes to
+        the shipped model that the profile was made with.
+        """
+        file, ensemble = locate(path), self._ensemble
+        others = [name for name in dict.fromkeys([DEFAULT, EARLIER_DEFAULT, *SHIPPED]) if name != self.shipped]
+        loaded = (self.load(SHIPPED[name], combine=ensemble.combine, passes=ensemble.passes) for name in others)
+        choices = itertools.chain([self], loaded if self._unnamed else ())
+        owner = next((each for each in choices if profile.was_made_with(each._ensemble.members, file)), self)
+        adapted = owner._ensemble.with_members(profile.load_profile(owner._ensemble.members, file))
         with _ADAPTING:
-            self._ensemble = self._ensemble.with_members(profile.load_profile(self._ensemble.members, locate(path)))
+            vars(self).update(vars(owner), _ensemble=adapted, _unnamed=self._unnamed)
 
     def classifier_for(self, dataset: Dataset) -> Classifier:
         """The first model that reads these samples."""
@@ -193,14 +217,7 @@ class Recognizer:
 
     def _ranked(self, batches: Iterable[Scores], top: int, only: Names, charset: Names) -> Iterator[list[Candidate]]:
         _check_count("top", top)
-        columns = self.allowed_columns(only, charset)
-        for scores in batches:
-            scores = restricted(scores, columns)
-            best = best_columns(scores, min(top, scores.shape[1]))
-            values = np.exp(scores[np.arange(len(scores))[:, None], best])
-            classes = best if columns is None else columns[best]
-            for places, own in zip(classes.tolist(), values.tolist(), strict=True):
-                yield [Candidate(self.vocabulary[at], score) for at, score in zip(places, own, strict=True)]
+        yield from ranked(batches, self.vocabulary, top, self.allowed_columns(only, charset))
 
 
 def _check_count(name: str, value: int) -> None:

@@ -108,6 +108,7 @@ def _fit_and_test(classifier: Classifier, stages: Stages, synthetic: bool) -> No
     summary = {
         **accuracies(ranks),
         "test_samples": len(splits.test),
+        "bad_files": splits.bad_files,
         "test_left_out": splits.test_left_out,
         "train_samples": len(splits.train),
         "classes": len(classifier.vocabulary),

@@ -78,7 +78,12 @@ class Recipe:
             classifier.featuriser,
             classifier.architecture,
             Optimiser(**optimiser, steps=steps, steps_per_epoch=steps_per_epoch),
-            Plateau(max(round(config.plateau.window * steps), 1), config.plateau.tolerance, config.plateau.patience),
+            Plateau(
+                max(round(config.plateau.window * steps), config.plateau.least_steps, 1),
+                config.plateau.tolerance,
+                config.plateau.patience,
+                round(config.plateau.after * steps),
+            ),
             config.train.label_smoothing,
             config.distortion.degrees,
             fixed if config.distortion.schedule == "fixed" else None,

@@ -22,9 +22,11 @@ from hccr_jax.data.python_inputs import quiet_dataset_of
 from hccr_jax.data.readers.compressed import is_packed
 from hccr_jax.data.readers.sniffing import content_format
 from hccr_jax.data.readers.text import decode_text
-from hccr_jax.data.reading import InkOptions
+from hccr_jax.data.reading import ReadOptions
 from hccr_jax.errors import HccrError
-from hccr_jax.features.featuriser import densify
+from hccr_jax.features.viewing import viewable_maps
+from hccr_jax.models.shipped import DEFAULT, EARLIER_DEFAULT, SHIPPED
+from hccr_jax.recognition.loading import load_classifier
 from hccr_jax.recognition.profile_migration import migrations_to
 from hccr_jax.recognition.recognizer import Recognizer
 
@@ -32,7 +34,7 @@ _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
 }
-_MOST_MAPS = 32
+_MOST_MAPS, _MOST_SIDE = 32, 512
 _REMEMBERED = 64  # Adapted recognisers, kept by their examples only to save the work.
 
 
@@ -43,10 +45,12 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
 
     versions = [(own := each.fingerprint(), *migrations_to(own)) for each in recognizer.classifiers]
     identity, *earlier = map("-".join, itertools.product(*versions))
+    if recognizer.shipped == DEFAULT != EARLIER_DEFAULT:  # The samples are strokes, and its classes are all among ours.
+        earlier += [own := load_classifier(SHIPPED[EARLIER_DEFAULT]).fingerprint(), *migrations_to(own)]
     charsets = [name for name in CHARSETS if in_charset(recognizer.vocabulary, name)]
 
     @functools.lru_cache(_REMEMBERED)
-    def adapted(examples: str, options: InkOptions) -> Recognizer:
+    def adapted(examples: str, options: ReadOptions) -> Recognizer:
         person, given = recognizer.copy(), json.loads(examples)
         characters = [_character(each, f"Example {number}") for number, each in enumerate(given, 1)]
         person.adapt(quiet_dataset_of(characters, options, "Example {}"), [each.get("label") for each in given])
@@ -72,7 +76,7 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
     @app.post("/api/recognize")
     def recognize() -> Response:
         body = _body()
-        options = InkOptions(_field(body, "y_up", bool, False), _field(body, "layout", str, "auto"))
+        options = ReadOptions(_field(body, "y_up", bool, False), _field(body, "layout", str, "auto"))
         dataset = quiet_dataset_of([_character(body, "The request")], options, "The request")
         examples = _field(body, "examples", list, [])
         limits.check_limit(len(examples), limits.EXAMPLES, "examples", "The request")
@@ -83,7 +87,8 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
         (candidates,) = person.candidates(dataset, _field(body, "top", int, 10), only, charset=charset)
         maps = {"maps": feature_maps(recognizer, dataset)} if _field(body, "maps", bool, False) else {}
         warnings = {"warnings": dataset.report.notes} if dataset.report.notes else {}
-        return jsonify(candidates=[each._asdict() for each in candidates], **warnings, **maps)
+        found = {} if (canvas := dataset.image(0)) is None else {"character": _picture(canvas)}
+        return jsonify(candidates=[each._asdict() for each in candidates], **warnings, **maps, **found)
 
     @app.errorhandler(HccrError)
     def bad_input(error: HccrError) -> tuple[Response, int]:
@@ -149,9 +154,17 @@ def _character(fields: Any, where: str) -> Any:
     return data
 
 
+def _picture(canvas: np.ndarray) -> dict[str, Any]:
+    """What was taken as an image's character: its darkness from 0 to 255, row by row, as base64."""
+    return {"side": len(canvas), "pixels": base64.b64encode(canvas.tobytes()).decode()}
+
+
 def feature_maps(recognizer: Recognizer, dataset: Dataset) -> dict[str, Any]:
     """The first channels of the network's input, each row by row, as base64 of magnitudes from 0 to 255."""
-    featuriser = recognizer.classifier_for(dataset).featuriser
-    maps = np.abs(np.asarray(densify(featuriser(dataset.batch(np.arange(1), featuriser.points)))))[0, ..., :_MOST_MAPS]
+    maps = np.abs(viewable_maps(recognizer.classifier_for(dataset).featuriser, dataset))[..., :_MOST_MAPS]
+    side = max(maps.shape[:2])
+    if side > _MOST_SIDE:
+        return {"side": 0, "channels": []}
+    maps = np.pad(maps, [(0, side - length) for length in maps.shape[:2]] + [(0, 0)])
     levels = np.rint(255 * maps / max(maps.max(), 1e-6)).astype(np.uint8).transpose(2, 0, 1)
     return {"side": len(maps), "channels": [base64.b64encode(each.tobytes()).decode() for each in levels]}

@@ -15,7 +15,7 @@ from hccr_jax.data.readers.point_columns import roles_of, strokes_from_columns
 from hccr_jax.data.readers.point_rows import Points, split_by_number, strokes_from_rows
 from hccr_jax.data.readers.strokes import chunk_from_objects
 from hccr_jax.data.readers.table import Row, best_separator, is_number, numbers_from, rows_of, table_text
-from hccr_jax.data.reading import AS_WRITTEN, InkOptions
+from hccr_jax.data.reading import AS_WRITTEN, ReadOptions
 from hccr_jax.errors import HccrError
 
 _MOST_TITLE_ROWS = 50
@@ -23,7 +23,7 @@ _TOTAL = re.compile(r"(?i)(grand |sub)?totals?\b|sum\b|[合总總小][计計]")
 _ONE_STROKE = "nothing divides the points into strokes, so they are read as one. Add a column named stroke."
 
 
-def read_csv_ink(data: bytes, source: str, options: InkOptions = AS_WRITTEN) -> Chunk:
+def read_csv_ink(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Chunk:
     text = table_text(data, source)
     notes: list[str] = []
     if separator := best_separator(text, _has_heading):

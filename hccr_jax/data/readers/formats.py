@@ -51,7 +51,9 @@ KIND_OF = {suffix: kind for kind, readers in _BY_KIND.items() for suffix in read
 # Other things go by these suffixes too, so such a file is ink only if it says so.
 SHARED_SUFFIXES = (".xml", ".s", ".sexp", ".txt")
 
+SPLIT_ZIP = "part of a split zip. Join the parts with `zip -s 0 NAME.zip --out whole.zip`, or unpack it with 7-Zip"
 ADVICE = {
+    **{f".z{part:02}": f"file, one {SPLIT_ZIP}" for part in range(1, 100)},
     **dict.fromkeys(
         (".alz", ".rar", ".7z", ".tar", ".gz", ".tgz", ".xz", ".bz2", ".zip"),
         "archive. Unpack it, then give the folder",

@@ -11,6 +11,7 @@ from PIL import Image, ImageOps, ImageSequence
 
 from hccr_jax.data import limits
 from hccr_jax.data.ink import CANVAS, IMAGE, Chunk, chunk_from_arrays
+from hccr_jax.data.reading import AS_WRITTEN, ReadOptions
 from hccr_jax.errors import HccrError
 
 Gray = UInt8[np.ndarray, "height width"]
@@ -21,7 +22,7 @@ _JPEG_SIDE = 2048
 _DECODING = threading.Lock()  # Silencing Pillow's warnings is not safe from two threads at once.
 
 
-def read_image(data: bytes, source: str) -> Chunk:
+def read_image(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Chunk:
     """A sample for each page of a TIFF. Any other file is one sample."""
     try:
         with (
@@ -33,7 +34,7 @@ def read_image(data: bytes, source: str) -> Chunk:
             pages, pixels = [], 0
             for page in ImageSequence.Iterator(image) if image.format == "TIFF" else [image]:
                 limits.check_limit(pixels := pixels + page.width * page.height, limits.PIXELS, "pixels", source)
-                pages.append(gray_levels(page, source))
+                pages.append(_upright(page, source))
     except (HccrError, MemoryError):
         raise
     except Image.DecompressionBombError as error:
@@ -42,7 +43,7 @@ def read_image(data: bytes, source: str) -> Chunk:
         raise HccrError(f"{source}: this is not an image in any of {', '.join(_FORMATS)}, HEIC.") from error
     except Exception as error:  # Pillow's decoders raise many kinds.
         raise HccrError(f"{source}: the image is cut off or damaged ({error}).") from error
-    return chunk_from_images(source, pages)
+    return chunk_from_pictures(source, pages, options)
 
 
 def _formats_for(data: bytes) -> tuple[str, ...]:
@@ -55,13 +56,30 @@ def _formats_for(data: bytes) -> tuple[str, ...]:
     return (*_FORMATS, "HEIF")
 
 
+def chunk_from_pictures(source: str, pictures: Sequence[Image.Image | np.ndarray], options: ReadOptions) -> Chunk:
+    """Finds the character in each image, of any mode. Those that have none are left out, and counted."""
+    grays = [gray_levels(picture, source) for picture in pictures]
+    if not options.find_character:
+        return chunk_from_images(source, grays)
+    from hccr_jax.data.finder import find_character
+
+    colours = [colour_image(picture, source) for picture in pictures]
+    return chunk_from_canvases(source, list(map(find_character, grays, colours)))
+
+
 def chunk_from_images(
     source: str, images: Iterable[Gray], labels: Sequence[str] = (), writer: str = "", paper: int | None = None
 ) -> Chunk:
     """Settles each image. Blank ones are left out, and counted."""
     from hccr_jax.data.image_preprocessing import settle  # SciPy is slow to import, and ink does not need it.
 
-    canvases = [settle(image, paper) for image in images]
+    return chunk_from_canvases(source, [settle(image, paper) for image in images], labels, writer)
+
+
+def chunk_from_canvases(
+    source: str, canvases: Sequence[Gray | None], labels: Sequence[str] = (), writer: str = ""
+) -> Chunk:
+    """None stands for a blank image."""
     records = np.array([at for at, canvas in enumerate(canvases) if canvas is not None], np.int64)
     arrays = np.array([canvases[at] for at in records], np.uint8).reshape(-1, CANVAS, CANVAS)
     return chunk_from_arrays(source, IMAGE, arrays, labels or [""] * len(canvases), writer, records)
@@ -69,6 +87,29 @@ def chunk_from_images(
 
 def gray_levels(image: Image.Image | np.ndarray, where: str) -> Gray:
     """An upright gray image. An array is height x width, with up to 4 channels last or first."""
+    image = _upright(image, where)
+    if not image.has_transparency_data:
+        return np.asarray(image.convert("L"))
+    image = image.convert("LA" if image.mode == "La" else "RGBA")
+    return _flattened(np.asarray(image.convert("L")), np.asarray(image.getchannel("A")))
+
+
+def colour_image(image: Image.Image | np.ndarray, where: str) -> Image.Image:
+    """The same in RGB. What is transparent becomes white if there is dark ink, and otherwise black."""
+    image = _upright(image, where)
+    if not image.has_transparency_data:
+        return image.convert("RGB")
+    image = (image.convert("LA") if image.mode == "La" else image).convert("RGBA")
+    alpha = np.asarray(image.getchannel("A"))
+    if alpha.min() == alpha.max():
+        return image.convert("RGB")
+    seen = np.asarray(image.convert("L"))[alpha > alpha.max() // 2]
+    ground = "white" if np.percentile(seen, 5) < 140 else "black"
+    return Image.alpha_composite(Image.new("RGBA", image.size, ground), image).convert("RGB")
+
+
+def _upright(image: Image.Image | np.ndarray, where: str) -> Image.Image:
+    """With 8 bits a channel."""
     if isinstance(image, np.ndarray):
         image = _from_array(image, where)
     limits.check_limit(image.width * image.height, limits.PIXELS, "pixels", where)
@@ -76,13 +117,8 @@ def gray_levels(image: Image.Image | np.ndarray, where: str) -> Gray:
         raise HccrError(f"{where}: the image has no pixels.")
     image = ImageOps.exif_transpose(image)
     if image.mode.startswith(("I", "F")):
-        return _to_bytes(np.asarray(image), where)
-    if image.mode == "LAB":
-        return np.asarray(image.getchannel("L"))
-    if not image.has_transparency_data:
-        return np.asarray(image.convert("L"))
-    image = image.convert("LA" if image.mode == "La" else "RGBA")
-    return _flattened(np.asarray(image.convert("L")), np.asarray(image.getchannel("A")))
+        return Image.fromarray(_to_bytes(np.asarray(image), where))
+    return image.getchannel("L") if image.mode == "LAB" else image
 
 
 def _from_array(array: np.ndarray, where: str) -> Image.Image:

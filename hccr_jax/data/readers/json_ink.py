@@ -14,7 +14,7 @@ from hccr_jax.data.readers.ink_shapes import split_samples
 from hccr_jax.data.readers.strokes import chunk_from_objects, parse_strokes, plain_chunk
 from hccr_jax.data.readers.text import decode_text
 from hccr_jax.data.readers.values import number_from_text
-from hccr_jax.data.reading import AS_WRITTEN, InkOptions
+from hccr_jax.data.reading import AS_WRITTEN, ReadOptions
 from hccr_jax.errors import HccrError
 
 __all__ = ["chunk_from_objects", "json_values", "number_from_text", "parse_strokes", "plain_chunk", "read_json_ink"]
@@ -23,7 +23,7 @@ __all__ = ["chunk_from_objects", "json_values", "number_from_text", "parse_strok
 _GAP = re.compile(r"[\s\ufeff\x1a]*")
 
 
-def read_json_ink(data: bytes, source: str, options: InkOptions = AS_WRITTEN) -> Chunk:
+def read_json_ink(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Chunk:
     text = decode_text(data, source)
     if text[:40].removeprefix("data:").startswith(jsignature.MEDIA_TYPE):
         text = "\n".join(map(json.dumps, text.split()))

@@ -8,11 +8,11 @@ import numpy as np
 
 from hccr_jax.data.ink import Chunk
 from hccr_jax.data.readers.strokes import chunk_from_objects
-from hccr_jax.data.reading import AS_WRITTEN, InkOptions
+from hccr_jax.data.reading import AS_WRITTEN, ReadOptions
 from hccr_jax.errors import HccrError
 
 
-def read_npy(data: bytes, source: str, options: InkOptions = AS_WRITTEN) -> Chunk:
+def read_npy(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Chunk:
     shape, dtype, left = _header(data, source)
     if dtype.hasobject:
         raise HccrError(f"{source}: it holds pickled objects, which are never opened. Save its strokes as JSON.")

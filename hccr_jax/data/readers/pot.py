@@ -9,13 +9,13 @@ from jaxtyping import Int
 
 from hccr_jax.data.ink import Chunk, pack_points
 from hccr_jax.data.readers.records import apparent_format, casia_writer, cut_off, decode_label, not_a_record
-from hccr_jax.data.reading import AS_WRITTEN, InkOptions
+from hccr_jax.data.reading import AS_WRITTEN, ReadOptions
 
 _SMALLEST = 12  # A header and an end mark.
 _END = b"\xff\xff\xff\xff"
 
 
-def read_pot(data: bytes, source: str, options: InkOptions = AS_WRITTEN) -> Chunk:
+def read_pot(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Chunk:
     offsets = _record_offsets(data, source)
     pairs = np.frombuffer(data, "<i2").reshape(-1, 2)
     first = offsets // 4

@@ -16,7 +16,7 @@ from hccr_jax.data.readers.ink_shapes import Unwrapped, from_columns, unwrap
 from hccr_jax.data.readers.padding import FILLERS, without_padding
 from hccr_jax.data.readers.stroke_layout import MOST_CHANNELS, columns_are_likelier, evident_layout
 from hccr_jax.data.readers.values import coordinate, is_list, lowered, name_from
-from hccr_jax.data.reading import AS_WRITTEN, InkOptions, warn
+from hccr_jax.data.reading import AS_WRITTEN, ReadOptions, warn
 from hccr_jax.errors import HccrError
 
 _MAYBE_COLUMNS = (
@@ -32,7 +32,7 @@ class Parsed:
     notes: tuple[str, ...]  # Warnings, each with its place.
 
 
-def parse_characters(characters: Iterable[Unwrapped], options: InkOptions = AS_WRITTEN) -> Parsed:
+def parse_characters(characters: Iterable[Unwrapped], options: ReadOptions = AS_WRITTEN) -> Parsed:
     """Checks the characters of one file or batch. Those whose shape suits both layouts follow the others."""
     parsed: list[list[Stroke]] = []
     undecided: dict[int, Unwrapped] = {}
@@ -55,7 +55,7 @@ def parse_characters(characters: Iterable[Unwrapped], options: InkOptions = AS_W
     return Parsed(parsed, tuple(f"{where}: {note}" for note, where in notes.items())[:_MOST_NOTES])
 
 
-def parse_strokes(ink: Any, where: str, options: InkOptions = AS_WRITTEN) -> list[Stroke]:
+def parse_strokes(ink: Any, where: str, options: ReadOptions = AS_WRITTEN) -> list[Stroke]:
     """Checks one character, given as a list of strokes or as an object that holds them. Doubts are logged."""
     if type(ink) is list and options.layout != "columns" and (plain := _plain_character(ink, options)):
         return plain
@@ -64,7 +64,7 @@ def parse_strokes(ink: Any, where: str, options: InkOptions = AS_WRITTEN) -> lis
     return parsed.characters[0]
 
 
-def chunk_from_objects(source: str, samples: Iterable[tuple[str, Any]], options: InkOptions = AS_WRITTEN) -> Chunk:
+def chunk_from_objects(source: str, samples: Iterable[tuple[str, Any]], options: ReadOptions = AS_WRITTEN) -> Chunk:
     """Checks and packs samples in JSON ink's shape. Each comes with the words that place it in a message."""
     labels, writers, other_keys = [], [], []
 
@@ -111,7 +111,7 @@ def plain_chunk(characters: Sequence[Any]) -> Chunk | None:
     return chunk_from_points("", xy, sizes, lengths, [""] * len(lengths), [""] * len(lengths))
 
 
-def _plain_character(ink: list[Any], options: InkOptions) -> list[Stroke] | None:
+def _plain_character(ink: list[Any], options: ReadOptions) -> list[Stroke] | None:
     """The usual character: lists of short lists of numbers, in strokes of different lengths."""
     if not _are_lists(ink) or not 1 < len(ink) <= limits.STROKES or len(set(sizes := list(map(len, ink)))) == 1:
         return None
@@ -123,7 +123,7 @@ def _plain_character(ink: list[Any], options: InkOptions) -> list[Stroke] | None
     return [xy[start:end] for start, end in itertools.pairwise(itertools.accumulate(sizes, initial=0))]
 
 
-def _checked(character: Unwrapped, layout: str, options: InkOptions) -> list[Stroke]:
+def _checked(character: Unwrapped, layout: str, options: ReadOptions) -> list[Stroke]:
     ink, where = character.strokes, character.where
     for number, stroke in enumerate(ink, 1):
         if not is_list(stroke):

@@ -12,7 +12,7 @@ from hccr_jax.data import limits
 from hccr_jax.data.ink import Chunk, Stroke
 from hccr_jax.data.readers.strokes import chunk_from_objects
 from hccr_jax.data.readers.xml_tree import parse_xml, xml_text
-from hccr_jax.data.reading import AS_WRITTEN, InkOptions
+from hccr_jax.data.reading import AS_WRITTEN, ReadOptions
 from hccr_jax.errors import HccrError
 
 _ALONG_A_CURVE = np.linspace(0, 1, 9)[1:]
@@ -20,7 +20,7 @@ _DOT = 0.1  # The most that a filled circle may span, as a share of the characte
 _OUTLINES = "it has filled outlines or pictures, and no pen strokes. Save it as PNG"
 
 
-def read_svg(data: bytes, source: str, options: InkOptions = AS_WRITTEN) -> Chunk:
+def read_svg(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Chunk:
     """A file is one character."""
     limits.check_limit(len(data), limits.SVG_BYTES, "bytes of SVG", source)
     text = xml_text(data, source)

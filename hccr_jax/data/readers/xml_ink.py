@@ -8,13 +8,13 @@ from hccr_jax.data.readers.inkml import inkml_samples
 from hccr_jax.data.readers.strokes import chunk_from_objects
 from hccr_jax.data.readers.tegaki import escape_labels, tegaki_samples
 from hccr_jax.data.readers.xml_tree import parse_xml, xml_text
-from hccr_jax.data.reading import AS_WRITTEN, InkOptions
+from hccr_jax.data.reading import AS_WRITTEN, ReadOptions
 from hccr_jax.errors import HccrError
 
 Sample = dict[str, Any]  # As in JSON ink.
 
 
-def read_xml_ink(data: bytes, source: str, options: InkOptions = AS_WRITTEN) -> Chunk:
+def read_xml_ink(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Chunk:
     root = parse_xml(escape_labels(xml_text(data, source)), source)
     notes: list[str] = []
     if root.tag == "ink":

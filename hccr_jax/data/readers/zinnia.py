@@ -12,14 +12,14 @@ from hccr_jax.data.ink import Chunk
 from hccr_jax.data.readers.strokes import chunk_from_objects
 from hccr_jax.data.readers.text import decode_text
 from hccr_jax.data.readers.values import number_from_text
-from hccr_jax.data.reading import AS_WRITTEN, InkOptions
+from hccr_jax.data.reading import AS_WRITTEN, ReadOptions
 from hccr_jax.errors import HccrError
 
 # A value is taken whole, as it may itself be a bracket or a semicolon. Otherwise a semicolon starts a comment.
 _TOKEN = re.compile(r"\(value[ \t]+(\S[^\s()]*)\s*\)|;[^\r\n]*|([()]|[^\s();\ufeff\x1a]+)")
 
 
-def read_zinnia(data: bytes, source: str, options: InkOptions = AS_WRITTEN) -> Chunk:
+def read_zinnia(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Chunk:
     def samples() -> Iterator[tuple[str, Any]]:
         for number, expression in enumerate(_expressions(decode_text(data, source), source), 1):
             where = f"{source}: sample {number}"

@@ -29,6 +29,7 @@ const WORDS = {
   download: ["Download ink", "下载笔迹", "下載筆跡"],
   forget: ["Forget my hand", "忘记我的笔迹", "忘記我的筆跡"],
   maps: ["What the network sees", "网络看到的特征图", "網路看到的特徵圖"],
+  found: ["Taken as the character", "提取出的字", "擷取出的字"],
   loading: ["Loading the model…", "正在加载模型…", "正在載入模型…"],
   notLoaded: ["The model could not be loaded: {0}", "无法加载模型：{0}", "無法載入模型：{0}"],
   write: ["Write a character.", "请写一个字。", "請寫一個字。"],

@@ -68,8 +68,10 @@ function recognize({ image, strokes }, limits) {
   return call("recognize", { ...character, ...limits, maps: byId("show-maps").open });
 }
 
-function shown({ maps }) {
+function shown({ maps, character }) {
   showControls();
+  byId("found").hidden = !character;
+  byId("character").replaceChildren(...(character ? [mapCanvas(character.pixels, character.side)] : []));
   byId("maps").replaceChildren(...(maps?.channels ?? []).map((channel) => mapCanvas(channel, maps.side)));
 }
 

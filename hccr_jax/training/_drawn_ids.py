@@ -1,4 +1,4 @@
-"""The sampler as a Grain data set."""
+"""What `sampling.source` held, for programs that still import it. `sampling.DropSample` takes its place."""
 
 from typing import Any, NamedTuple
 
