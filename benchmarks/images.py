@@ -3,9 +3,9 @@
     pip install -e '.[benchmarks]'
     python benchmarks/images.py --beside FOLDER... --clutter SCANS
 
-Each folder has a subfolder of images for each character. An image that is called blank counts as an error. RapidOCR runs
-its recogniser alone, without detection. Exits with 1 if a warm image takes over half of its time, or if a kind of clutter
-costs over 3 points.
+Each folder has a subfolder of images for each character. An image that is called blank counts as an error. RapidOCR
+runs its recogniser alone, without detection. Exits with 1 if a warm image takes over half of its time, or if a kind of
+clutter costs over 3 points.
 """
 
 import argparse

@@ -91,7 +91,7 @@ def base30(ink: Ink) -> bytes:
             if step * sign < 0:
                 sign = -sign
                 words.append("Y" if sign > 0 else "Z")
-            first, *rest = np.base_repr(abs(step), 30).lower()
+            first, *rest = list(np.base_repr(abs(step), 30).lower())
             words += [first, *(digits[int(digit, 30) + 30] for digit in rest)]
         return "".join(words)
 

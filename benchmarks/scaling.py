@@ -38,6 +38,7 @@ CONFIGS = (
     "online",
     "offline",
     "ink",
+    "image",
 )
 COLLECTIVES = ("all-reduce", "all-gather", "all-to-all", "collective-permute", "reduce-scatter")
 MOST_OVERHEAD = 1.15
@@ -91,7 +92,7 @@ def cost(spec: str, overrides: dict[str, str], devices: int, classes: int, flops
                 in_shardings=(replicated, split, replicated),
                 out_shardings=replicated,
             )
-            return step.lower(state, batch, plan).compile({"xla_backend_optimization_level": 0})
+            return step.lower(state, batch, plan).compile({"xla_backend_optimization_level": "0"})
 
         moved = collective_bytes(compiled(train_step).as_text()) if devices > 1 else {}
         return Cost(size, compiled(gradients).cost_analysis()["flops"] if flops else math.nan, moved)

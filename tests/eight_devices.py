@@ -24,7 +24,7 @@ def scoring(workdir):
 
     def watched(*arguments):
         def program(variables, inputs):
-            used.append(len({shard.index for shard in inputs.addressable_shards}))
+            used.append(len({shard.index[0].start for shard in inputs.addressable_shards}))
             return real(*arguments)(variables, inputs)
 
         return program

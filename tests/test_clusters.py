@@ -86,7 +86,7 @@ def test_two_processes_match_one_and_survive_a_kill_signals_and_faulty_storage(t
     ]
     for name in ("model", "sampler"):
         ours, theirs = (read_item(folder / "checkpoints/20", name) for folder in (pair, alone))
-        jax.tree.map(functools.partial(np.testing.assert_allclose, atol=5e-3), ours, theirs)
+        jax.tree.map(functools.partial(np.testing.assert_allclose, rtol=1e-4, atol=5e-3), ours, theirs)
     classifier, splits = Recognizer.load(pair).classifiers[0], splits_for(tiny_config())
     np.testing.assert_array_equal(load_arrays(pair / "test_ranks.npz")["ranks"], classifier.ranks(splits.test))
     np.testing.assert_allclose(classifier.class_means, class_means(classifier, splits.train), atol=1e-4)

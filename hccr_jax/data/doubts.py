@@ -22,7 +22,7 @@ def doubts_about(chunk: Chunk, name: str, first: int = 1) -> tuple[str, ...]:
     elif len(chunk.lengths):
         starts = np.cumsum(chunk.lengths) - chunk.lengths
         flat = np.flatnonzero(np.maximum.reduceat(chunk.points[:, 1], starts) * WIDE <= SIDE)
-        wide = [at for at in flat if holds_several(chunk.points[starts[at] : starts[at] + chunk.lengths[at]])]
+        wide = [at for at in flat.tolist() if holds_several(chunk.points[starts[at] : starts[at] + chunk.lengths[at]])]
         if _runs_upwards(chunk.points):
             notes.append(f"{chunk.source or 'The ink'}: {_UPSIDE_DOWN}")
     else:

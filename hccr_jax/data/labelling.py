@@ -75,7 +75,8 @@ def labelled(
     holdings: Holdings, other_maps: Sequence[ClassMap], problems: list[HccrError], notes: list[str]
 ) -> list[Source]:
     """Its files, with their labels. A list that was named outright brings in the files that it names."""
-    files, listed = list(holdings.files), {}
+    files = list(holdings.files)
+    listed: dict[int, Label] = {}
     for listing, entries in holdings.lists.items():
         if listing.named:
             files, listed = _brought_in(listing, entries, problems)
@@ -156,10 +157,10 @@ def _with_lists(
             if (at := lookup.find(entry.path)) is None:
                 missing.append(entry.path)
             elif entry.label:
-                label = Label(as_label(entry.label), entry.writer, listing.name)
-                if (other := listed.setdefault(at, label)).text not in ("", label.text):
+                given = Label(as_label(entry.label), entry.writer, listing.name)
+                if (other := listed.setdefault(at, given)).text not in ("", given.text):
                     notes.append(
-                        f"{listing.name}: {entry.path} is both {other.text} and {label.text}, so it has no label."
+                        f"{listing.name}: {entry.path} is both {other.text} and {given.text}, so it has no label."
                     )
                     listed[at] = Label()
         if missing:

@@ -105,7 +105,7 @@ def _looks_like_pixels(array: np.ndarray) -> bool:
     """A picture's red and green go together, or are flat. The x and y of many strokes do not, padding aside."""
     if min(array.shape[:2]) < _LEAST_SIDE or array.shape[2] == 2 or array.dtype.kind not in "biuf":
         return False
-    used = array.any(axis=2)
+    used = np.asarray(array.any(axis=2))
     padded = used[0, 1] and not used.all() and (used[:, 1:-1] >= used[:, 2:]).all()
     if not padded and (array.dtype in (np.uint8, np.uint16, np.bool_) or len(array) >= _MOST_STROKES):
         return True

@@ -5,7 +5,7 @@ import glob
 import logging
 import os
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from pathlib import Path
 
 from hccr_jax.data.doubts import doubts_about
@@ -45,7 +45,8 @@ def find_sources(paths: Paths, kinds: Collection[str] = KINDS) -> list[Source]:
 
 def search(paths: Paths, kinds: Collection[str] = KINDS) -> Found:
     """As `find_sources`, but it goes on past every problem."""
-    found, sources = Found(), {}
+    found = Found()
+    sources: dict[Hashable, Source] = {}
     held = [(pattern, _holdings(pattern, found.problems)) for pattern in _patterns(paths)]
     alone = [each for _, own in held for each in own if each.maps and not each.files and not each.lists]
     maps = [class_map for each in alone for class_map in each.maps]

@@ -13,7 +13,6 @@ from ml_collections import ConfigDict
 from hccr_jax import atomic
 from hccr_jax.config.defaults import default_config
 from hccr_jax.config.overrides import canonical, flatten
-from hccr_jax.data.dataset import Dataset
 from hccr_jax.models.model_file import load_arrays
 from hccr_jax.training.curves import series
 from hccr_jax.training.metrics import Record, read_metrics
@@ -54,7 +53,7 @@ def run_path(config: ConfigDict, folder: Path) -> Path:
     return folder / "runs" / f"{digest}-seed{config.seed}"
 
 
-def finished_run(config: ConfigDict, folder: Path, **data: Dataset) -> Run:
+def finished_run(config: ConfigDict, folder: Path, **data: Any) -> Run:
     """Trains, resumes or just reads the run of this config. `data` is passed on to `train`."""
     workdir = Workdir(run_path(config, folder))
     summary = train(config, workdir.path, **data)

@@ -49,7 +49,8 @@ class Conv(Layer):
 
     @property
     def title(self) -> str:
-        return f"Conv {self.kernel.shape[0]} x {self.kernel.shape[1]}" + (", padded" if self.pad else "")
+        height, width = self.kernel[...].shape[:2]
+        return f"Conv {height} x {width}" + (", padded" if self.pad else "")
 
 
 class Dense(Layer):

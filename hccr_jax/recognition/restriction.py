@@ -54,7 +54,7 @@ def restricted(scores: Scores, columns: Columns | None) -> Scores:
     return scores - np.log(np.exp(scores).sum(axis=1, keepdims=True))
 
 
-def _hashable(name: str, values: Names) -> Names:
+def _hashable(name: str, values: Names) -> str | tuple[str, ...] | None:
     if values is None or isinstance(values, str):
         return values
     if isinstance(values, Iterable):

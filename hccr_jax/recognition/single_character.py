@@ -74,7 +74,7 @@ def _native(classifier: Classifier, inputs: Inputs) -> _Native | None:
         return None
     if classifier.config.model.name not in BUILT_IN["model"]:  # It may, for one, compute in half precision.
         reference = compiled.from_features(compiled.log_probabilities, False)
-        expected = reference(classifier.architecture, classifier.placed_variables(), sample, Plan({}))
+        expected = reference(classifier.architecture, classifier.placed_variables(), jax.device_put(sample), Plan({}))
         if not np.allclose(scores, expected, _TOLERANCE, _TOLERANCE):
             return None
     return _Native(features, network, arrays)

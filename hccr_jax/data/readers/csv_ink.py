@@ -102,7 +102,7 @@ def _named(heading: Row, rows: list[Row], source: str, notes: list[str]) -> Iter
     xy = _numbers(points, places, source)
     columns = {role: [row.cell(place) for row in points] for role, place in roles.items()}
     for role in columns.keys() & {"stroke", "sample", "id", "label", "writer"}:  # Merged cells leave blanks.
-        columns[role] = list(itertools.accumulate(columns[role], lambda above, cell: cell or above))
+        columns[role] = list(itertools.accumulate(columns[role], _or_above))
     if "id" in columns and 2 * _changes(columns["id"]).sum() < len(points):  # Else it numbers the points.
         columns.setdefault("sample" if columns.keys() & {"stroke", "pen", "lifted"} else "stroke", columns["id"])
 
@@ -131,9 +131,14 @@ def _unnamed(rows: list[Row], source: str, notes: list[str]) -> Iterator[tuple[s
     yield source, {"strokes": strokes}
 
 
+def _or_above(above: str, cell: str) -> str:
+    return cell or above
+
+
 def _point_rows(rows: list[Row], places: list[int], source: str, notes: list[str]) -> tuple[list[Row], np.ndarray]:
     """The rows that hold a point, and for each the number of empty rows above it."""
-    points, blocks, gaps = [], [], 0
+    points: list[Row] = []
+    blocks, gaps = [], 0
     for row in rows:
         cells = [row.cell(place).lower() for place in places]
         if set(cells) <= {"", "nan", "na", "null"} or (row.cells[0][:1] == "#" and not all(map(is_number, cells))):

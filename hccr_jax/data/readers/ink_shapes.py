@@ -93,7 +93,7 @@ def _inside(value: Any, found: Unwrapped, wrappers: int) -> Any:
         if is_list(fields.get("x")) and "y" in fields:
             records = _as_records(fields, found.where)
             found.bare = records is None
-            return records or [value]
+            return records or [dict(value)]
         if len(samples := split_samples(value)) > 1:
             raise HccrError(f"{found.where}: it holds {len(samples):,} characters, where one is expected.")
         if samples[0] is not value:
@@ -110,7 +110,7 @@ def _inside(value: Any, found: Unwrapped, wrappers: int) -> Any:
 
 
 def _ink_key(fields: dict[str, Any]) -> str | None:
-    strokes = fields.get("strokes")
+    strokes = fields.get("strokes", ())
     if "medians" in fields and not (is_list(strokes) and len(strokes) and not isinstance(strokes[0], str)):
         return "medians"  # Beside these, "strokes" are outlines.
     keys = [key for key in (*_CHARACTER_KEYS, *_GROUP_KEYS, *_STROKE_KEYS) if key in fields]
@@ -178,7 +178,7 @@ def _from_one_list(rows: Any, found: Unwrapped) -> Sequence[Any]:
         strokes = strokes_from_records(rows, found.where)
     elif all(map(is_list, rows)) and (len(rows) > 1 or len(rows[0]) > 5):
         limits.check_limit(sum(map(len, rows)), 5 * limits.POINTS, "numbers", found.where)
-        strokes = _from_numbers(rows, found)
+        strokes = list(_from_numbers(rows, found))
     else:
         return rows
     found.layout, found.bare = "points", len(strokes) == 1

@@ -36,7 +36,8 @@ def parse_characters(characters: Iterable[Unwrapped], options: ReadOptions = AS_
     """Checks the characters of one file or batch. Those whose shape suits both layouts follow the others."""
     parsed: list[list[Stroke]] = []
     undecided: dict[int, Unwrapped] = {}
-    seen, notes = set(), {}
+    seen = set()
+    notes: dict[str, str] = {}
     for character in characters:
         layout = character.layout or (evident_layout(character.strokes) if options.layout == "auto" else options.layout)
         if layout is None:
@@ -66,7 +67,8 @@ def parse_strokes(ink: Any, where: str, options: ReadOptions = AS_WRITTEN) -> li
 
 def chunk_from_objects(source: str, samples: Iterable[tuple[str, Any]], options: ReadOptions = AS_WRITTEN) -> Chunk:
     """Checks and packs samples in JSON ink's shape. Each comes with the words that place it in a message."""
-    labels, writers, other_keys = [], [], []
+    labels, writers = [], []
+    other_keys: list[str] = []
 
     def characters() -> Iterable[Unwrapped]:
         for where, sample in samples:
@@ -104,7 +106,7 @@ def plain_chunk(characters: Sequence[Any]) -> Chunk | None:
         return None
     ends = np.cumsum(sizes)
     touching = _is_filler(xy[ends - 1]) | _is_filler(xy[ends - sizes])
-    for at in np.flatnonzero(even & np.logical_or.reduceat(touching, firsts)):
+    for at in np.flatnonzero(even & np.logical_or.reduceat(touching, firsts)).tolist():
         own = [np.array(stroke, np.float64)[:, :2] for stroke in characters[at]]
         if without_padding(own) is not own:
             return None

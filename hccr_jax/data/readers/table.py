@@ -113,7 +113,8 @@ def _bare(cell: str) -> str:
 def _decimal_mark(words: Sequence[str]) -> str:
     """`1,234` may be either. Beside whole numbers like 987 it is a thousand and more, and beside 2 it is not."""
     other = {".": ",", ",": "."}
-    votes, unsure, whole = {".": 0, ",": 0}, {}, []
+    votes, whole = {".": 0, ",": 0}, []
+    unsure: dict[str, float] = {}
     for word in words:
         marks = re.findall("[.,]", word)
         if not marks:

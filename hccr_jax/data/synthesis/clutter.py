@@ -136,7 +136,7 @@ def _with_neighbours(
     written, size = mask.copy(), max(place[2] - place[0], place[3] - place[1])
     for axis, way, chance in ((0, -1, 0.55), (0, 1, 0.55), (1, -1, 0.3), (1, 1, 0.2)):
         if rng.random() < chance:
-            glyph = neighbours[rng.integers(len(neighbours))]
+            glyph = neighbours[int(rng.integers(len(neighbours)))]
             shape = np.array(glyph.size) * (size * rng.uniform(0.8, 1.15) / max(glyph.size))
             corner = (np.add(place[:2], place[2:]) - shape) / 2 + rng.normal(0, 0.06 * size, 2)
             gap, shown = size * rng.uniform(0.02, 0.25), shape[axis] * rng.uniform(0.25, 0.6)

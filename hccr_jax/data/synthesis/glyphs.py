@@ -50,7 +50,7 @@ def reweighted(glyph: Image.Image, pixels: int) -> Image.Image:
     """With strokes so much wider, or thinner if it is negative."""
     if not (reach := abs(pixels) // 2):
         return glyph
-    padded = Image.fromarray(np.pad(glyph, reach))
+    padded = Image.fromarray(np.pad(np.asarray(glyph), reach))
     for _ in range(reach):  # A blur cut off near one end moves each edge by about a pixel, and is quick.
         padded = padded.filter(ImageFilter.BoxBlur(1)).point(_WIDER if pixels > 0 else _THINNER)
     return _cropped(padded) if padded.getbbox() else glyph

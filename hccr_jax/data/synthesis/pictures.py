@@ -41,7 +41,7 @@ def cluttered_chunks(train: Dataset, count: int, fonts: Sequence[str], seed: int
     for part in with_progress(parts, "Adding clutter", len(parts), "batch"):
         labels, images = [train.vocabulary[label] for label in train.labels[part]], []
         for sample, label in zip(part, labels, strict=True):
-            printed = font_glyph(fonts[rng.integers(len(fonts))], label) if fonts and rng.random() < _PRINTED else None
+            printed = font_glyph(rng.choice(fonts), label) if fonts and rng.random() < _PRINTED else None
             glyph = printed or sample_glyph(train, sample, rng)
             images.append(cluttered(glyph, random_clutter(rng), rng, recent).image)
             recent = [*recent[1:], glyph]

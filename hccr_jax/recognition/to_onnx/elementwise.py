@@ -61,7 +61,7 @@ def wrapped(x: View, dtype: DTypeLike) -> View:
     """Whole numbers overflow as they would in `dtype`, which may be narrower than the type that carries it."""
     if x.dtype.kind != "i" or x.dtype == dtype:
         return x
-    limits = np.iinfo(np.dtype(dtype))
+    limits = np.iinfo(np.dtype(dtype).name)
     low = View.constant(x.graph, limits.min, x.dtype)
     return add(apply("Mod", subtract(x, low), 2**limits.bits), low)
 
@@ -87,7 +87,7 @@ def _select(which: View, *cases: View) -> View:
 def _convert(x: View, *, new_dtype: DTypeLike, **_: Any) -> View:
     dtype = carrier(new_dtype)
     if x.dtype.kind == "f" and dtype.kind == "i":  # XLA saturates, and ONNX leaves it open.
-        limits = np.iinfo(np.dtype(new_dtype))
+        limits = np.iinfo(np.dtype(new_dtype).name)
         top = np.float32(limits.max)
         return clip(x, limits.min, float(top if int(top) == limits.max else np.nextafter(top, 0))).cast(dtype)
     return x.cast(dtype) if x.dtype == bool else wrapped(x.cast(dtype), new_dtype)

@@ -14,7 +14,8 @@ from hccr_jax.models.quantisation import quantise
 
 _FROM_WEIGHTS = 2**17
 _BASE = 128
-_UNITS = np.float32((_BASE / 2 - 1) * _BASE ** np.arange(3))  # To the row's largest value, for 1, 2 and 3 digits.
+# To the row's largest value, for 1, 2 and 3 digits.
+_UNITS = np.array((_BASE / 2 - 1) * _BASE ** np.arange(3), np.float32)
 _LAST_DIGITS = np.float32(np.eye(3) - _BASE * np.eye(3, k=-1))
 
 
@@ -26,7 +27,7 @@ def with_integer_products(model: ModelProto) -> ModelProto:
     rows = {
         name for name, own in axes.items() if len(own) == 2 and (own[0].dim_value == 1 or own[0].dim_param == "batch")
     }
-    nodes = []
+    nodes: list[NodeProto] = []
     for node in graph.node:
         dense = node.op_type in ("Gemm", "MatMul") and not node.attribute and node.input[0] in rows
         stored = _levels(constants[node.input[1]]) if dense and node.input[1] in constants else None

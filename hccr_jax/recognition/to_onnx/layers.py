@@ -75,7 +75,7 @@ def _pool(
     window_dilation: Sequence[int],
 ) -> View:
     limits = (-np.inf, np.inf) if x.dtype.kind == "f" else (np.iinfo(x.dtype).min, np.iinfo(x.dtype).max)
-    neutral = {elementwise.add: 0, elementwise.maximum: limits[0], elementwise.minimum: limits[1]}[combine]
+    neutral = 0 if combine is elementwise.add else limits[combine is elementwise.minimum]
     amounts = [(*ends, step - 1) for ends, step in zip(padding, base_dilation, strict=True)]
     x = pad(x, View.constant(x.graph, neutral, x.dtype), padding_config=amounts)
     shape = _window_counts(x.shape, window_dimensions, window_strides, [(0, 0)] * len(x.shape), window_dilation)

@@ -75,7 +75,7 @@ def _sort(*operands: View, dimension: int, num_keys: int, **_: Any) -> list[View
     """A stable sort by each key, from the last to the first."""
     arrays = list(operands)
     for key in reversed(range(num_keys)):
-        _, places = _ranked(arrays[key], arrays[key].shape[dimension], dimension, largest=False)
+        places = _ranked(arrays[key], arrays[key].shape[dimension], dimension, largest=False)[1]
         layout = places.layout([dimension])
         for at, x in enumerate(arrays):
             moved = x.graph.add("GatherElements", x.tensor(layout), places.tensor(layout), axis=layout.index(dimension))

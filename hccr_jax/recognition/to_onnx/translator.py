@@ -56,7 +56,7 @@ def _run(graph: Graph, program: ClosedJaxpr | Jaxpr, inputs: Sequence[Value]) ->
     values |= {variable: _constant(graph, each) for variable, each in zip(jaxpr.constvars, constants, strict=True)}
 
     def read(atom: Any) -> Value:
-        return _constant(graph, np.asarray(atom.val, atom.aval.dtype)) if isinstance(atom, Literal) else values[atom]
+        return _constant(graph, np.asarray(atom.val, _dtype(atom))) if isinstance(atom, Literal) else values[atom]
 
     for equation in jaxpr.eqns:
         if equation.outvars:  # Else it only has an effect, such as printing.
@@ -90,7 +90,7 @@ def _translated(graph: Graph, equation: JaxprEqn, inputs: list[Any]) -> list[Any
     if name not in _RULES and name not in control_flow.RULES and name != "iota":
         raise UnsupportedError()
     for atom in (*equation.invars, *equation.outvars):
-        carrier(atom.aval.dtype)
+        carrier(_dtype(atom))
     if all(0 in each.shape for each in wanted):
         return [_constant(graph, np.zeros(each.shape, each.dtype)) for each in wanted]
     if inputs and all(0 in each.shape for each in inputs):  # Such as the sum of nothing.
@@ -109,7 +109,7 @@ def _translated(graph: Graph, equation: JaxprEqn, inputs: list[Any]) -> list[Any
 def _evaluated(graph: Graph, equation: JaxprEqn, arrays: list[Any]) -> list[Value]:
     """JAX works out an equation that depends on no input, such as one that draws fixed random numbers."""
     typed = [
-        np.array(array, atom.aval.dtype) if isinstance(array, np.ndarray) else array
+        np.array(array, _dtype(atom)) if isinstance(array, np.ndarray) else array
         for array, atom in zip(arrays, equation.invars, strict=True)
     ]
     outputs = equation.primitive.bind(*typed, **equation.primitive.get_bind_params(equation.params))
@@ -122,3 +122,7 @@ def _constant(graph: Graph, array: Any) -> Value:
     except UnsupportedError:
         return jax.numpy.asarray(array)
     return View.constant(graph, array, dtype)
+
+
+def _dtype(atom: Any) -> np.dtype:
+    return atom.aval.dtype

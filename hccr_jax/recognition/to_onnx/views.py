@@ -30,7 +30,7 @@ class UnsupportedError(HccrError):
         return f"ONNX cannot express the JAX operation {what}{self.place and ', which is used at '}{self.place}."
 
 
-def carrier(dtype: DTypeLike) -> np.dtype:
+def carrier(dtype: Any) -> np.dtype:
     """The type that stands for a JAX type in the graph. Runtimes have few operators for any but these four."""
     if jnp.issubdtype(dtype, jnp.floating):
         return np.dtype(np.float32)
