@@ -14,7 +14,7 @@ PRESETS: dict[str, Overrides] = {
     "free": {
         "data.spliced": 0,
         "data.spliced_known": 0,
-        "data.template_writers": 100,
+        "data.template_writers": 60,
         "model.options": {"width": 32, "kernels": (5, 3), "body": "64C1-64R3-MP2-128C3P-128R3-128L"},
         "distortion.degrees": (0.25,),
         "distortion.deformation": 0.5,
@@ -63,7 +63,7 @@ BASE = {
     "distortion.join": 0.12,
     "model.name": "hybrid",
     "optimiser.kind": "muon",
-    "optimiser.learning_rate": 3.5e-3,
+    "optimiser.learning_rate": 3e-3,
     "optimiser.weight_decay": 0.08,
     "optimiser.warmup": 0.02,
     "optimiser.schedule": "linear",

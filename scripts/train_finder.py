@@ -30,7 +30,7 @@ from hccr_jax.progress import with_progress
 from hccr_jax.runtime import tune_process
 
 BATCH = 32
-EMPTY, PRINTED = 0.1, 0.2  # Shares of the scenes.
+EMPTY, PRINTED = 0.2, 0.2  # Shares of the scenes.
 # Characters that look like stationery, or fall into separate parts. One scene in five has one.
 TRICKY = "一二三十口囗日曰田目回国国囚因四困图園國圈团王工土士井米木丨川八儿小心卜门門匚凵冂川州非北比以们外加知叫旧引"
 

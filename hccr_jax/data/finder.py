@@ -15,8 +15,8 @@ from hccr_jax.data.image_preprocessing import Gray, Marks, character_marks, onto
 Mask = Float[np.ndarray, "height width"]
 Window = tuple[int, int, int, int]  # Left, top, right, bottom.
 
-_INK, _TRACE = 0.4, 0.12  # Levels of the mask: surely ink, and possibly ink.
-_LEAST_INK = 8  # Pixels of the mask.
+_INK, _TRACE = 0.4, 0.12  # Levels of the mask: likely ink, and possibly ink.
+_SURE, _LEAST_SURE = 0.65, 8  # Without so many pixels of the mask at this level, there is no character.
 _SMALL = 0.55  # A character that spans less of the window than this is looked at again, more closely,
 _MARGIN = 0.2  # with this much around it, in character sizes.
 _MOST_DIFFERENCE = 0.04  # The share of either route's ink that the other may lack, if they are to agree.
@@ -42,7 +42,7 @@ def find_character(gray: Gray, colour: Image.Image) -> UInt8[np.ndarray, "canvas
 
 def _marks_in(colour: Image.Image, window: Window) -> Marks | None:
     mask = ink_mask(reduced(colour.crop(window)))
-    if np.count_nonzero(mask > _INK) < _LEAST_INK:
+    if np.count_nonzero(mask > _SURE) < _LEAST_SURE:
         return None
     blobs, _ = ndimage.label(mask > _TRACE, np.ones((3, 3)))
     return character_marks(np.float32(255) * mask, np.isin(blobs, blobs[mask > _INK]))

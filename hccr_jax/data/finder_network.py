@@ -13,6 +13,8 @@ import numpy as np
 from jaxtyping import Float, UInt8
 from PIL import Image
 
+from hccr_jax.kernels.blas import one_blas_thread
+
 SIDE, CHANNELS = 64, 8
 WIDTHS = (24, 40, 64, 96)  # At 32, 16, 8 and 4 pixels a side.
 WEIGHTS = Path(__file__).with_name("assets") / "finder.npz"
@@ -86,7 +88,8 @@ def centred(array: np.ndarray) -> np.ndarray:
 
 def ink_mask(colours: UInt8[np.ndarray, "height width 3"]) -> Float[np.ndarray, "height width"]:
     """The shipped network's mask for a `reduced` image, from 0 to 1."""
-    logits = mask_logits(_shipped_weights(), network_inputs(colours)[None], convolve_in_numpy)[0]
+    with one_blas_thread():
+        logits = mask_logits(_shipped_weights(), network_inputs(colours)[None], convolve_in_numpy)[0]
     return 0.5 + 0.5 * np.tanh(logits[_window(*colours.shape[:2])] / 2)
 
 

@@ -42,7 +42,7 @@ def random_clutter(rng: np.random.Generator) -> set[str]:
     """Names from `CLUTTER`. One set in six is that of a clean scan."""
     if rng.random() < 1 / 6:
         return {name for name in ("dark_ground", "worn", "thick", "thin") if rng.random() < 0.2}
-    printed = rng.choice([*STATIONERY, *["form"] * 5, "mizige"], rng.choice([0, 1, 1, 1, 1, 2]), replace=False)
+    printed = rng.choice([*STATIONERY, *["form"] * 5, *["mizige"] * 3], rng.choice([0, 1, 1, 1, 1, 2]), replace=False)
     names = {*printed.tolist(), *(name for name, chance in EFFECTS.items() if rng.random() < chance)}
     return names | ({"neighbours", "colour"} if "form" in names and rng.random() < 0.5 else set())
 
