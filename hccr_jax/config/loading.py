@@ -16,6 +16,13 @@ _PACKAGE = Path(__file__).parent.parent
 def load_config(spec: str | os.PathLike[str], overrides: Overrides | None = None) -> ConfigDict:
     """Loads `FILE[:PRESET,...]`. Outside a checkout, `configs/NAME.py` or just `NAME` finds the shipped config.
 
+    Args:
+        spec: The config's file or name, and any presets.
+        overrides: Values by dotted key, which win over the config's.
+
+    Returns:
+        The settings, for `train`.
+
     >>> load_config("dropsample:C", {"train.steps": 100}).features.depth
     2
     """

@@ -49,6 +49,9 @@ def ablate(
         target: The accuracy whose time is measured. By default, the baseline's best.
         train_data: A data set to use in place of `data.train`.
         test_data: Likewise for `data.test`.
+
+    Returns:
+        A row for each combination, the figures and the runs.
     """
     if not grid or "seed" in grid:
         raise HccrError("The grid needs at least one setting to vary, other than the seed.")

@@ -30,11 +30,19 @@ class Examples(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Adaptation:
-    beta: float = 0.2  # Holds the matrix near the identity, relative to the data's scale.
-    gamma: float = 0.0  # Holds the offset near zero, relative to the samples' weight.
-    rounds: int = 3  # Of self-training.
-    # The paper's penalties shrink with the sample count, so a few samples would be fitted exactly, at the cost of all
-    # other characters. Here they are never weaker than for this many samples a dimension. 0 is the paper's rule.
+    """The constants of writer adaptation: a linear layer that moves a writer's embeddings towards their class means.
+
+    Attributes:
+        beta: Holds the matrix near the identity, relative to the data's scale.
+        gamma: Holds the offset near zero, relative to the samples' weight.
+        rounds: Of self-training.
+        caution: The penalties are never weaker than for this many samples a dimension. At 0, the paper's rule, they
+            shrink with the sample count, so a few samples are fitted exactly at the cost of all other characters.
+    """
+
+    beta: float = 0.2
+    gamma: float = 0.0
+    rounds: int = 3
     caution: float = 3.0
 
     def solve(self, sources: Vectors, targets: Vectors, weights: Float[np.ndarray, " samples"]) -> Layer:

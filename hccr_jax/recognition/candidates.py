@@ -11,8 +11,15 @@ from hccr_jax.recognition.restriction import Columns, restricted
 
 
 class Candidate(NamedTuple):
+    """One reading of a character.
+
+    Attributes:
+        text: The class.
+        score: The model's probability. Over all its classes, or all those allowed, the scores sum to 1.
+    """
+
     text: str
-    score: float  # The model's probability. Over all its classes, or all those allowed, the scores sum to 1.
+    score: float
 
 
 def ranked(

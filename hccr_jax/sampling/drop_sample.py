@@ -33,7 +33,14 @@ _NO_PROCESSES = (
 
 
 class SampleBatch(NamedTuple):
-    ids: Ids  # The records' positions in the source.
+    """A batch that `DropSample` drew.
+
+    Attributes:
+        ids: The records' positions in the source. Pass them to `DropSample.update`.
+        data: The records, stacked as Grain's `batch` stacks them.
+    """
+
+    ids: Ids
     data: Any
 
 

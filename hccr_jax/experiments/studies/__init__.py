@@ -32,7 +32,16 @@ def run_study(
 ) -> Results:
     """Runs a study, and writes its table and plots to `workdir/NAME-SCALE`. Studies in one workdir share runs.
 
-    `scale` is "trial", "small" or "paper". The data comes from `overrides`; without any, it is synthetic.
+    Args:
+        name: The study. `hccr ablate --list` shows them all.
+        workdir: Where the runs, the table and the plots are kept.
+        scale: "trial", "small" or "paper".
+        seeds: The seeds to run with, in place of the scale's.
+        overrides: Settings for every run. Without `data.train`, the data is synthetic.
+        target: The accuracy whose time is measured. By default, the baseline's best.
+
+    Returns:
+        The table's rows, the figures and the runs.
     """
     for word, known, kind in ((name, list(STUDIES), "study"), (scale, list(SCALES), "scale")):
         if word not in known:
