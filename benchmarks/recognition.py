@@ -1,7 +1,7 @@
-"""The shipped ink model's speed: one warm character beside dinkit, batches, and the command line's start-up.
+"""An ink model's speed: one warm character beside dinkit, batches, and the command line's start-up.
 
     pip install -e '.[benchmarks]'
-    python benchmarks/recognition.py INK
+    python benchmarks/recognition.py INK [--model ink]
 
 Exits with 1 if a target is missed.
 """
@@ -22,8 +22,8 @@ from hccr_jax import Recognizer, load_dataset
 from hccr_jax.runtime import cache_compilations, tune_process
 
 CHARACTERS, TURN, BATCH = 300, 50, 2880
-LEAST_RATIO, LEAST_RATE = 2.0, 3000
-MOST_SECONDS = {"recognize": 3.0, "--help": 0.5}
+TARGETS = {"online": (2.0, 3000), "ink": (1.0, 2000), "ink-free": (1.0, 2000)}  # Times dinkit's speed; batch rate.
+MOST_SECONDS = {"recognize": 1.5, "--help": 0.5}
 
 
 def seconds(function: Callable[..., object], *arguments: object) -> float:
@@ -42,13 +42,15 @@ def command_seconds(*words: str) -> float:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", metavar="INK")
-    dataset = load_dataset(parser.parse_args().data)
+    parser.add_argument("--model", choices=TARGETS, default="online")
+    arguments = parser.parse_args()
+    dataset, (least_ratio, least_rate) = load_dataset(arguments.data), TARGETS[arguments.model]
     tune_process()
     cache_compilations()
     ids = np.random.default_rng(0).integers(len(dataset), size=BATCH)
     characters = [[np.rint(300 * stroke).astype(int).tolist() for stroke in dataset.strokes(at)] for at in ids]
 
-    recognizer = Recognizer.load()
+    recognizer = Recognizer.load(arguments.model)
     with dinkit.Recognizer() as rival:
         rival._engine._dll_close = None  # Else dinkit 1.3.3 unloads its library three times, which corrupts the heap.
         times = [[seconds(each.recognize, ink) for each in (recognizer, rival)] for ink in characters[:CHARACTERS]]
@@ -56,19 +58,20 @@ def main() -> int:
         runs = [[[seconds(each.recognize, ink) for ink in turn] for each in (recognizer, rival)] for turn in turns]
     ours, theirs = 1e3 * np.median(times[10:], axis=0)
     print(f"One warm character: {ours:.2f} ms; dinkit, taking turns with it: {theirs:.2f} ms")
-    print(f"That is {theirs / ours:.2f} times as fast (target: {LEAST_RATIO})")
+    print(f"That is {theirs / ours:.2f} times as fast (target: {least_ratio})")
     alone = 1e3 * np.median(runs, axis=(0, 2))
     print(f"In turns of {TURN} characters: {alone[0]:.2f} and {alone[1]:.2f} ms, or {alone[1] / alone[0]:.2f} times")
     rate = BATCH / min(seconds(recognizer.recognize_batch, characters) for _ in range(4))
-    print(f"Batches: {rate:,.0f} a second (target: {LEAST_RATE:,})")
+    print(f"Batches: {rate:,.0f} a second (target: {least_rate:,})")
 
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "ink.json")).write_text(json.dumps(characters[0]))
-        starts = {"recognize": command_seconds("recognize", str(file)), "--help": command_seconds("--help")}
+        recognize = command_seconds("recognize", "--model", arguments.model, str(file))
+        starts = {"recognize": recognize, "--help": command_seconds("--help")}
     for name, limit in MOST_SECONDS.items():
         print(f"hccr {name}: {starts[name]:.2f} s (target: {limit})")
     slow_start = any(starts[name] > limit for name, limit in MOST_SECONDS.items())
-    return int(theirs / ours < LEAST_RATIO or rate < LEAST_RATE or slow_start)
+    return int(theirs / ours < least_ratio or rate < least_rate or slow_start)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import pytest
 from helpers import ROOT, TINY, flags, pot_record, write_jsonl
 
 from hccr_jax.data.synthesis.writers import synthetic_dataset
+from hccr_jax.experiments.studies import STUDIES
 
 
 @pytest.fixture
@@ -54,7 +55,7 @@ def test_train_has_a_default_workdir_and_says_that_data_is_synthetic(hccr, tmp_p
 
 
 def test_ablate(hccr):
-    assert len(hccr("ablate", "--list")[1]) == 17
+    assert len(hccr("ablate", "--list")[1]) == len(STUDIES)
     _, rows, _ = hccr(
         "ablate", "--config=dropsample:B", *flags(TINY), "--grid", "distortion.degrees=(0.1,)", "--seeds", "0", "--json"
     )

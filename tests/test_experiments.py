@@ -25,7 +25,7 @@ from hccr_jax.training.workdir import Workdir
 
 def made_up_run(seed, right, curve, workdir=None):
     metrics = [{"step": 10 * n, "seconds": 50 + 2 * n, "test_top1": top1} for n, top1 in enumerate(curve, 1)]
-    summary = {"top1": np.mean(right), "synthetic": True, "steps": 10 * len(curve)}
+    summary = {"top1": np.mean(right), "synthetic": True, "steps": 10 * len(curve), "parameters": 99}
     return Run(workdir, seed, summary, metrics, np.array(right, bool), "same")
 
 
@@ -153,6 +153,7 @@ def test_report_counts_and_keeps_users_text_as_text(tmp_path):
 
 def test_the_notebook_runs(tmp_path):
     notebook = nbformat.read(shutil.copy(ROOT / "notebooks/ablations.ipynb", tmp_path), as_version=4)
+    assert all(cell.outputs for cell in notebook.cells[2:] if cell.cell_type == "code")  # It is kept with them.
     nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in data for data in shown) >= 3

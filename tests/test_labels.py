@@ -331,7 +331,7 @@ def test_training_names_all_bad_files_or_counts_them(hccr, tmp_path, monkeypatch
 
     configs = []
     summary = {"synthetic": False}
-    monkeypatch.setattr("hccr_jax.training.run.train", lambda config, workdir: configs.append(config) or summary)
+    monkeypatch.setattr("hccr_jax.training.run.train", lambda config, *_, **__: configs.append(config) or summary)
     assert hccr(*words, "--json", "--skip-bad", "--y-up", "--layout", "columns")[0] == 0
     splits = load_splits(configs[0].data, seed=0)
     assert (splits.bad_files, len(splits.train), len(splits.test)) == (3, 2, 2)
