@@ -1,9 +1,9 @@
 """Finishes a model for shipping: it adds a prior over the classes, and calibrates the scores.
 
-    python scripts/calibrate.py WORKDIR OUTPUT.npz [--notice TEXT]
+    python scripts/calibrate.py WORKDIR OUTPUT.npz [--notice TEXT] [--prior 1]
 
 Both go into the output layer, so every route that scores the model has them, ONNX too. The logits become
-scale * logits + prior. The scale is fitted on training samples under the run's own distortion, since undistorted
+scale * (logits + prior). The scale is fitted on training samples under the run's own distortion, since undistorted
 ones are known by heart.
 """
 
@@ -36,16 +36,21 @@ RADICALS += "忄扌攴攵氵灬爫爿丬犭疒癶礻糹纟罒耂艹虍衤覀訁�
 
 
 def log_prior(label: str) -> float:
-    """By how commonly people write such a character, relative to GB2312 level 1."""
+    """What a class's logit loses against those of GB2312 level 1, by how seldom people write such a character.
+
+    Under `train.mask_synthetic`, real samples never push an added hanzi down, so these also make up for that.
+    """
     if is_gb1(label):
         return 0.0
-    if label in RADICALS:
-        return -5.0
+    if label in RADICALS or 0x2E80 <= ord(label[0]) <= 0x2FDF:
+        return -6.0
     if is_common_big5(label):
-        return -1.5
-    if CHARSETS["simplified"](label) or (label.isascii() and label.isalnum()):
-        return -2.0
-    return -4.0 if is_hanzi(label) or label.isalpha() else -3.0
+        return -2.2
+    if CHARSETS["simplified"](label):
+        return -2.8
+    if label.isascii() and label.isalnum():
+        return -0.8
+    return -5.0 if is_hanzi(label) or label.isalpha() else -1.4
 
 
 def distorted_scores(model: Classifier, dataset: Dataset, ids: np.ndarray) -> Float[np.ndarray, "samples classes"]:
@@ -57,13 +62,13 @@ def distorted_scores(model: Classifier, dataset: Dataset, ids: np.ndarray) -> Fl
     return np.concatenate(scores)
 
 
-def best_scale(scores: np.ndarray, labels: np.ndarray, prior: np.ndarray) -> float:
+def best_scale(scores: np.ndarray, labels: np.ndarray) -> float:
     """The one with the least Brier score: the squared gap between the first candidate's score and its being right."""
     kept = np.argpartition(-scores, min(200, scores.shape[1] - 1), axis=1)[:, :200]  # The others add next to nothing.
-    scores, prior, rows = np.take_along_axis(scores, kept, 1), prior[kept], np.arange(len(labels))
+    scores, rows = np.take_along_axis(scores, kept, 1), np.arange(len(labels))
 
     def brier(scale: float) -> float:
-        probabilities = softmax(scale * scores + prior, axis=1)
+        probabilities = softmax(scale * scores, axis=1)
         return float(np.mean((probabilities.max(axis=1) - (kept[rows, probabilities.argmax(axis=1)] == labels)) ** 2))
 
     return float(min(SCALES, key=brier))
@@ -89,14 +94,14 @@ def rescaled(model: Classifier, scale: float, prior: np.ndarray) -> Classifier:
     return changed
 
 
-def main(workdir: Path, output: Path, notice: str | None, bits: int) -> None:
+def main(workdir: Path, output: Path, notice: str | None, bits: int, prior: float) -> None:
     model, splits = load_classifier(workdir), splits_for(Workdir(workdir).config())
     train, rng = splits.train, np.random.default_rng(0)
     real = np.arange(len(train)) if splits.added is None else np.flatnonzero(~splits.added)
     ids = rng.choice(real if model.config.data.train else len(train), BATCH * BATCHES)
-    prior = np.array([log_prior(label) for label in model.vocabulary], np.float32)
-    scale = best_scale(distorted_scores(model, train, ids), train.labels[ids], prior)
-    model = rescaled(model, scale, behind_their_hanzi(model, scale, prior))
+    offsets = prior * np.array([log_prior(label) for label in model.vocabulary], np.float32)
+    scale = best_scale(distorted_scores(model, train, ids) + offsets, train.labels[ids])
+    model = rescaled(model, scale, behind_their_hanzi(model, scale, scale * offsets))
     model.notice = model.notice if notice is None else notice
     save_model(model, output, bits)
     print(f"Wrote {output}, with the logits scaled by {scale:.2f}")
@@ -107,6 +112,7 @@ if __name__ == "__main__":
     parser.add_argument("workdir", type=Path)
     parser.add_argument("output", type=Path)
     parser.add_argument("--notice", help="the terms that go with the weights (default: the run's own)")
+    parser.add_argument("--prior", type=float, default=1.0, help="the prior's strength")
     parser.add_argument("--bits", type=int, choices=(8, 32), default=8)
     tune_process()
     cache_compilations()

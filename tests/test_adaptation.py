@@ -74,7 +74,7 @@ def test_a_profile_is_taught_saved_loaded_and_reset(shipped, trained, tmp_path):
         Recognizer.load(trained).load_profile(tmp_path / "me.npz")
     with pytest.raises(HccrError, match="not an hccr_jax model"):
         Recognizer.load(tmp_path / "me.npz")
-    for labels, cause in ((["x"], "not among the model's classes"), ([], "1 characters to adapt to, but 0 labels")):
+    for labels, cause in ((["😀"], "not among the model's classes"), ([], "1 characters to adapt to, but 0 labels")):
         with pytest.raises(HccrError, match=cause):
             person.adapt([ink], labels)
 

@@ -7,8 +7,6 @@ import pytest
 from helpers import ROOT, drawn, image_bytes
 from input_files import FORMS, as_json, forms, ink, png, write
 
-from hccr_jax.models.shipped import SHIPPED
-
 YONG, FOUR = ink("永"), "中大木永"
 WANG = [[[20, 16], [80, 14]], [[24, 50], [76, 48]], [[50, 16], [50, 86]], [[8, 88], [93, 86]]]
 TEGAKI = gzip.decompress(FORMS["Tegaki XML, gzipped"](YONG))
@@ -112,7 +110,6 @@ def test_recognised(run, name, content, read, warning):
     assert warning in err
 
 
-@pytest.mark.xfail("ink" not in SHIPPED, reason="The online model never saw 口 written clockwise.")
 def test_kou_in_one_clockwise_stroke(run):
     assert run({"a.json": "[[[18, 22], [84, 21], [79, 77], [24, 80], [18, 22]]]"}, "recognize", "a.json")[1] == "口"
 

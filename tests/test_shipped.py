@@ -48,13 +48,16 @@ def in_a_corner():
     return page
 
 
+FILES = {"ink": (8, 10_174), "ink-free": (5, 10_174), "image": (8, 10_174), "online": (4, 3755), "offline": (4, 3755)}
+
+
 @pytest.mark.parametrize("name", SHIPPED)
 def test_the_files_are_small_complete_and_marked(name):
-    (model,) = Recognizer.load(name).classifiers
-    assert SHIPPED[name].stat().st_size <= 4_000_000
-    assert (len(model.vocabulary), len(model.class_means)) == (3755, 3755)
-    assert "research use only" in model.notice.lower()
-    assert "research use only" in SHIPPED[name].with_suffix(".md").read_text("utf-8").lower()
+    (model,), (megabytes, classes) = Recognizer.load(name).classifiers, FILES[name]
+    assert SHIPPED[name].stat().st_size <= megabytes * 1e6
+    assert len(model.vocabulary) == len(model.class_means) == classes
+    card = SHIPPED[name].with_suffix(".md").read_text("utf-8")
+    assert ("research use only" in model.notice.lower()) == ("**Research use only.**" in card) == (name != "ink-free")
 
 
 @pytest.mark.parametrize(
@@ -91,7 +94,7 @@ def test_ink_however_written(shipped, ink, label):
 
 
 def test_a_single_point_has_finite_scores(shipped):
-    assert sum(score for _, score in shipped.recognize([[(4, 4)]], top=3755)) == pytest.approx(1, abs=1e-3)
+    assert sum(score for _, score in shipped.recognize([[(4, 4)]], top=99_999)) == pytest.approx(1, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -211,7 +214,7 @@ def test_fine_tuning_on_three_new_classes_with_five_samples_each(tmp_path):
     train(load_config("online:finetune", {"data.train": tmp_path / "new.json", "train.steps": 30}), tmp_path / "run")
     tuned = Recognizer.load(tmp_path / "run")
     assert [tuned.recognize([shape])[0].text for shape in shapes.values()] == list(shapes)
-    ours, theirs = tuned.classifiers[0], Recognizer.load().classifiers[0]
+    ours, theirs = tuned.classifiers[0], Recognizer.load("online").classifiers[0]
     np.testing.assert_array_equal(
         ours.variables["weights"]["layer2"]["kernel"], theirs.variables["weights"]["layer2"]["kernel"]
     )
@@ -267,11 +270,11 @@ def test_real_handwriting(shipped, real_data, data, least):
 def test_one_character_scores_alike_with_and_without_onnx_runtime(character, monkeypatch):
     sessions, session = [], onnxruntime.InferenceSession
     monkeypatch.setattr(onnxruntime, "InferenceSession", lambda *a, **k: sessions.append(a) or session(*a, **k))
-    recognizer, samples = Recognizer.load(), dataset_of([character])
+    recognizer, samples = Recognizer.load("online"), dataset_of([character])
     native, _ = (next(recognizer.log_probabilities(samples)) for _ in range(2))
     made = len(sessions)
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
-    np.testing.assert_allclose(native, next(Recognizer.load().log_probabilities(samples)), atol=1e-3)
+    np.testing.assert_allclose(native, next(Recognizer.load("online").log_probabilities(samples)), atol=1e-3)
     assert len(sessions) == made in (1, 2)  # For one thread and for two.
 
 
@@ -283,7 +286,7 @@ def test_onnx_runtime_is_told_not_to_report_its_use(monkeypatch):
 
 
 def test_one_character_follows_a_change_of_weights():
-    recognizer = Recognizer.load()
+    recognizer = Recognizer.load("online")
     assert recognizer.recognize(BIG)[0].text == "大"
     output = recognizer.classifiers[0].variables["weights"]["output"]
     output["bias"] = np.asarray(output["bias"]) + 99 * np.float32(np.array(recognizer.vocabulary) == "水")

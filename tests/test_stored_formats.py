@@ -100,12 +100,12 @@ def test_a_run_keeps_the_settings_that_its_preset_has_revised_since(unpacked):
     assert then.sampler.near_chance == then.sampler.trust == 0
 
 
-def test_a_profile_of_earlier_shipped_weights_still_teaches(shipped, tmp_path):
+def test_a_profile_of_earlier_shipped_weights_still_teaches(tmp_path):
     """It was taught that the template of 己 is 已. The bridge carries over only a part of such a lesson."""
-    person, ink = shipped.copy(), template("己")
+    person, ink = Recognizer.load(), template("己")
     person.load_profile(FORMATS / "profile-of-first-online.npz")
     taught = person.recognize(ink)
-    before, after = (dict(each) for each in (shipped.recognize(ink), taught))
+    before, after = (dict(each) for each in (Recognizer.load("online").recognize(ink), taught))
     assert after["已"] / after["己"] > 1.5 * before["已"] / before["己"]
     assert person.recognize(template("永"))[0].text == "永"
     person.save_profile(tmp_path / "again.npz")

@@ -13,7 +13,7 @@ import sys
 from pathlib import Path
 
 import hccr_jax
-from hccr_jax.models.shipped import SHIPPED
+from hccr_jax.models.shipped import DEFAULT
 from hccr_jax.plugins import load_plugin
 
 HERE = Path(__file__).resolve().parent
@@ -51,8 +51,7 @@ def install_runtime() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    default = "ink" if "ink" in SHIPPED else "online"
-    parser.add_argument("--model", default=default, help=f"any model, or ONNX with features (default: {default})")
+    parser.add_argument("--model", default=DEFAULT, help=f"any model, or ONNX with features (default: {DEFAULT})")
     parser.add_argument("--output", type=Path, default=HERE / "dist", help="default: dist, beside this script")
     parser.add_argument("--plugin", action="append", default=[], help="Python code that registers the model's parts")
     arguments = parser.parse_args()
