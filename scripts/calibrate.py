@@ -4,22 +4,25 @@
 
 Both go into the output layer, so every route that scores the model has them, ONNX too. The logits become
 scale * (logits + prior). The scale is fitted on training samples under the run's own distortion, since undistorted
-ones are known by heart.
+ones are known by heart. Last, a few hanzi are taught to come before the symbols that look like them.
 """
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 
 import jax
 import numpy as np
 from flax.traverse_util import flatten_dict, unflatten_dict
 from jaxtyping import Float
-from scipy.special import softmax
+from scipy.optimize import minimize
+from scipy.special import expit, softmax
 
 from hccr_jax.data.charsets import CHARSETS, is_common_big5, is_gb1, is_hanzi
 from hccr_jax.data.dataset import Dataset, in_memory
 from hccr_jax.data.splits import splits_for
 from hccr_jax.data.synthesis.symbols import symbol_chunks
+from hccr_jax.data.templates import symbol_variants
 from hccr_jax.models import compiled
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.model_file import save_model
@@ -31,6 +34,7 @@ from hccr_jax.training.workdir import Workdir
 BATCH, BATCHES = 192, 40
 SCALES = np.arange(0.8, 2.6, 0.05)
 LOOK_ALIKES = {"-": "一", "—": "一", "_": "一", "+": "十", "=": "二", "□": "口"}  # The hanzi comes first.
+LEAD, RIDGE = 0.8, 1.0  # Its probability on them, and the penalty on the change to its weights.
 RADICALS = "丨丶丿亅乚乛亠亻冂冖冫凵刂勹匚匸卩厶囗夂夊宀尢屮巛廴廾彐彡彳"
 RADICALS += "忄扌攴攵氵灬爫爿丬犭疒癶礻糹纟罒耂艹虍衤覀訁讠辶釒钅阝飠饣"
 
@@ -74,24 +78,46 @@ def best_scale(scores: np.ndarray, labels: np.ndarray) -> float:
     return float(min(SCALES, key=brier))
 
 
-def behind_their_hanzi(model: Classifier, scale: float, prior: np.ndarray) -> np.ndarray:
-    """Lowers each look-alike's prior until the hanzi leads on four in five simulated samples of the symbol itself."""
-    prior, place = prior.copy(), {label: at for at, label in enumerate(model.vocabulary)}
-    for symbol, hanzi in LOOK_ALIKES.items():
-        if symbol in place and hanzi in place:
-            samples = in_memory(symbol_chunks({symbol: BATCH}, 1))
-            logits = scale * np.concatenate(list(model.log_probabilities(samples))) + prior
-            prior[place[symbol]] -= max(np.quantile(logits[:, place[symbol]] - logits[:, place[hanzi]], 0.8) + 0.5, 0)
-    return prior
-
-
-def rescaled(model: Classifier, scale: float, prior: np.ndarray) -> Classifier:
+def with_output(model: Classifier, change: Callable[[str, np.ndarray], np.ndarray]) -> Classifier:
+    """`change` is given "kernel" or "bias", and that array of the output layer."""
     arrays = flatten_dict(jax.device_get(model.variables))
     for path in model.architecture.class_axes:
-        arrays[path] = np.float32(scale * arrays[path] + (prior if path[-1] == "bias" else 0))
+        arrays[path] = np.asarray(change(path[-1], arrays[path]), np.float32)
     changed = Classifier(model.config, model.vocabulary, unflatten_dict(arrays))
     changed.class_means, changed.notice = model.class_means, model.notice
     return changed
+
+
+def margins(model: Classifier, dataset: Dataset, columns: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Each sample's embedding with a 1 after it, and for each of these classes its log odds against all others."""
+    vectors = np.concatenate(list(model.embeddings(dataset)))
+    own = np.concatenate([np.float64(scores[:, columns]) for scores in model.log_probabilities(dataset)])
+    return np.c_[vectors, np.ones(len(vectors))], own - np.log(np.maximum(-np.expm1(own), 1e-7))
+
+
+def shift(inputs: np.ndarray, odds: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The change to one class's weights that brings its probabilities near those wanted: a logistic regression."""
+
+    def loss(change: np.ndarray) -> tuple[float, np.ndarray]:
+        logits = odds + inputs @ change
+        value = np.sum(np.logaddexp(0, logits) - wanted * logits) + RIDGE * change @ change / 2
+        return value, inputs.T @ (expit(logits) - wanted) + RIDGE * change
+
+    return minimize(loss, np.zeros(inputs.shape[1]), jac=True, method="L-BFGS-B").x
+
+
+def with_hanzi_first(model: Classifier, others: Dataset) -> Classifier:
+    """Teaches each hanzi to lead on simulated samples of its look-alikes, and to score other samples as before."""
+    symbols = dict.fromkeys(filter(symbol_variants, model.vocabulary), 16)
+    simulated = in_memory(symbol_chunks(symbols | dict.fromkeys(LOOK_ALIKES, 96), 1))
+    hanzi = sorted({*LOOK_ALIKES.values()})
+    columns, sets = [model.vocabulary.index(label) for label in hanzi], (simulated, others)
+    inputs, odds = map(np.concatenate, zip(*(margins(model, each, columns) for each in sets), strict=True))
+    meant = np.array([LOOK_ALIKES.get(each.vocabulary[label], "") for each in sets for label in each.labels])
+    changes = np.zeros((inputs.shape[1], len(model.vocabulary)))
+    for label, column, own in zip(hanzi, columns, odds.T, strict=True):
+        changes[:, column] = shift(inputs, own, np.maximum(expit(own), LEAD * (meant == label)))
+    return with_output(model, lambda name, array: array + (changes[-1] if name == "bias" else changes[:-1]))
 
 
 def main(workdir: Path, output: Path, notice: str | None, bits: int, prior: float) -> None:
@@ -101,7 +127,8 @@ def main(workdir: Path, output: Path, notice: str | None, bits: int, prior: floa
     ids = rng.choice(real if model.config.data.train else len(train), BATCH * BATCHES)
     offsets = prior * np.array([log_prior(label) for label in model.vocabulary], np.float32)
     scale = best_scale(distorted_scores(model, train, ids) + offsets, train.labels[ids])
-    model = rescaled(model, scale, behind_their_hanzi(model, scale, scale * offsets))
+    model = with_output(model, lambda name, array: scale * (array + offsets if name == "bias" else array))
+    model = with_hanzi_first(model, train.select(np.unique(ids[: BATCH * 20])))
     model.notice = model.notice if notice is None else notice
     save_model(model, output, bits)
     print(f"Wrote {output}, with the logits scaled by {scale:.2f}")

@@ -17,8 +17,13 @@ def scores(recognizer, dataset):
 
 
 @pytest.fixture(scope="module")
+def online():
+    return Recognizer.load("online")
+
+
+@pytest.fixture(scope="module")
 def slanted():
-    """One writer, whose characters lean far more than any that the shipped model was trained on."""
+    """One writer, whose characters lean far more than any that `online` was trained on."""
     source, lean = synthetic_dataset(960, 1, "test"), np.array([[1, -0.55], [0.35, 1]])
     inks = [[stroke @ lean for stroke in source.strokes(sample)] for sample in range(len(source))]
     return in_memory([chunk_from_strokes("", inks, source.vocabulary, ["w"] * len(inks))])
@@ -41,8 +46,8 @@ def test_class_means_are_the_mean_embeddings(trained):
     np.testing.assert_allclose(class_means(model, dataset), vectors.reshape(3, 8, -1).mean(axis=0), atol=1e-4)
 
 
-def test_no_samples_change_nothing_and_five_do_no_harm(shipped, slanted):
-    person, before = shipped.copy(), scores(shipped, slanted)
+def test_no_samples_change_nothing_and_five_do_no_harm(online, slanted):
+    person, before = online.copy(), scores(online, slanted)
     person.adapt([])
     np.testing.assert_array_equal(scores(person, slanted), before)
     person.adapt(slanted.select(slice(5)))
@@ -51,20 +56,20 @@ def test_no_samples_change_nothing_and_five_do_no_harm(shipped, slanted):
     assert (after.argmax(axis=1) == slanted.labels).mean() >= (before.argmax(axis=1) == slanted.labels).mean() - 0.005
 
 
-def test_self_training_removes_errors_without_reading_labels(shipped, slanted):
-    adapted = evaluate(shipped, slanted, adapt=True)
+def test_self_training_removes_errors_without_reading_labels(online, slanted):
+    adapted = evaluate(online, slanted, adapt=True)
     assert adapted.summary()["error_reduction"] > 0.1
-    assert adapted.summary()["top1_unadapted"] == pytest.approx(evaluate(shipped, slanted).summary()["top1"])
-    relabelled = evaluate(shipped, slanted.with_labels(np.roll(slanted.labels, 1)), adapt=True)
+    assert adapted.summary()["top1_unadapted"] == pytest.approx(evaluate(online, slanted).summary()["top1"])
+    relabelled = evaluate(online, slanted.with_labels(np.roll(slanted.labels, 1)), adapt=True)
     np.testing.assert_array_equal(relabelled.predictions, adapted.predictions)
 
 
-def test_a_profile_is_taught_saved_loaded_and_reset(shipped, trained, tmp_path):
-    person, ink = shipped.copy(), template("己")
-    plain = shipped.recognize(ink)
+def test_a_profile_is_taught_saved_loaded_and_reset(online, trained, tmp_path):
+    person, ink = online.copy(), template("己")
+    plain = online.recognize(ink)
     person.adapt([ink] * 8, ["已"] * 8)
     taught = person.recognize(ink)
-    assert (plain[0].text, taught[0].text, shipped.recognize(ink)) == ("己", "已", plain)
+    assert (plain[0].text, taught[0].text, online.recognize(ink)) == ("己", "已", plain)
     person.save_profile(tmp_path / "me.npz")
     person.reset()
     assert person.recognize(ink) == plain

@@ -172,7 +172,7 @@ def test_mixed_batches_paths_threads_and_allowed_sets(shipped, tmp_path):
     assert [candidates[0].text for candidates in together] == list("大永水火")
     with ThreadPoolExecutor(8) as pool:
         assert list(pool.map(shipped.recognize, given * 8)) == together * 8
-    allowed = shipped.recognize(BIG, only="太犬x")
+    allowed = shipped.recognize(BIG, only="太犬😀")
     assert ({text for text, _ in allowed}, sum(score for _, score in allowed)) == (set("太犬"), pytest.approx(1))
 
 

@@ -53,12 +53,12 @@ def test_it_listens_on_loopback_and_only_under_its_own_names(url):
 
 
 def test_32_clients_get_their_own_answers_and_only_their_own_adaptation(url):
-    taught = [{"label": "已", "strokes": strokes("己")}] * 8
+    taught = [{"label": "未", "strokes": strokes("末")}] * 8
     image = base64.b64encode(image_bytes(drawn("永"))).decode()
     asked = [({"strokes": strokes(label)}, label) for label in "天地玄黄宇宙洪荒日月盈辰宿列张寒来暑往秋"]
     asked += [
-        ({"strokes": strokes("己"), "examples": taught}, "已"),
-        ({"strokes": strokes("己")}, "己"),
+        ({"strokes": strokes("末"), "examples": taught}, "未"),
+        ({"strokes": strokes("末")}, "末"),
         ({"image": image}, "永"),
     ] * 4
     with ThreadPoolExecutor(32) as pool:

@@ -17,6 +17,7 @@ Window = tuple[int, int, int, int]  # Left, top, right, bottom.
 
 _INK, _TRACE = 0.4, 0.12  # Levels of the mask: likely ink, and possibly ink.
 _SURE, _LEAST_SURE = 0.65, 8  # Without so many pixels of the mask at this level, there is no character.
+_FADED = 40  # Gray levels.
 _SMALL = 0.55  # A character that spans less of the window than this is looked at again, more closely,
 _MARGIN = 0.2  # with this much around it, in character sizes.
 _MOST_DIFFERENCE = 0.04  # The share of either route's ink that the other may lack, if they are to agree.
@@ -31,13 +32,21 @@ def find_character(gray: Gray, colour: Image.Image) -> UInt8[np.ndarray, "canvas
     if plain is not None and max(plain.darkness[plain.box].shape) < max(plain.darkness.shape) / 3:
         window = _around(plain, window, colour.size)  # The network might not see so small a character.
     if (found := _marks_in(colour, window)) is None:
-        return None
+        return _hairlines(plain, colour.crop(window)) if plain is not None else None
     if plain is not None and _agree(plain, found, window, colour.size):
         return onto_canvas(plain)
     extent, side = max(found.darkness[found.box].shape), max(window[2] - window[0], window[3] - window[1])
     if extent < _SMALL * SIDE and side > 1.3 * SIDE:
         found = _marks_in(colour, _around(found, window, colour.size)) or found
     return onto_canvas(found)
+
+
+def _hairlines(plain: Marks, colour: Image.Image) -> UInt8[np.ndarray, "canvas canvas"] | None:
+    """Fine lines on a large image fade when it is reduced. The network then judges thresholding's wider strokes."""
+    if max(colour.size) < 4 * SIDE or np.ptp(reduced(colour.convert("L"))) > _FADED:
+        return None
+    canvas = onto_canvas(plain)
+    return canvas if _marks_in(Image.fromarray(255 - canvas).convert("RGB"), (0, 0, *canvas.shape)) else None
 
 
 def _marks_in(colour: Image.Image, window: Window) -> Marks | None:
