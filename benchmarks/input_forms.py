@@ -1,4 +1,4 @@
-"""The shipped models' top-1 accuracy on real samples, clean and in the forms in which people bring them.
+"""The top-1 accuracy of `online` and `offline` on real samples, clean and in the forms in which people bring them.
 
     python benchmarks/input_forms.py INK IMAGES
 
@@ -142,7 +142,7 @@ def main() -> int:
     arguments = parser.parse_args()
     tune_process()
     cache_compilations()
-    recognizer, missed = Recognizer.load(), False
+    recognizer, missed = Recognizer.load("online"), False
     few, many = arguments.samples[::-1]
     groups: list[tuple[str, str, int, float, Any, Any]] = [
         ("ink", arguments.ink, many, MOST_INK_LOSS, Dataset.strokes, INK_FORMS),
