@@ -37,7 +37,8 @@ def find_character(gray: Gray, colour: Image.Image) -> UInt8[np.ndarray, "canvas
         return onto_canvas(plain)
     extent, side = max(found.darkness[found.box].shape), max(window[2] - window[0], window[3] - window[1])
     if extent < _SMALL * SIDE and side > 1.3 * SIDE:
-        found = _marks_in(colour, _around(found, window, colour.size)) or found
+        closer = _around(found, window, colour.size)
+        found = _marks_in(colour, closer, _near(found, window, closer)) or found
     return onto_canvas(found)
 
 
@@ -49,12 +50,21 @@ def _hairlines(plain: Marks, colour: Image.Image) -> UInt8[np.ndarray, "canvas c
     return canvas if _marks_in(Image.fromarray(255 - canvas).convert("RGB"), (0, 0, *canvas.shape)) else None
 
 
-def _marks_in(colour: Image.Image, window: Window) -> Marks | None:
+def _marks_in(colour: Image.Image, window: Window, allowed: Image.Image | None = None) -> Marks | None:
     mask = ink_mask(reduced(colour.crop(window)))
+    if allowed is not None:
+        mask = mask * np.asarray(allowed.resize(mask.shape[::-1], Image.Resampling.NEAREST))
     if np.count_nonzero(mask > _SURE) < _LEAST_SURE:
         return None
     blobs, _ = ndimage.label(mask > _TRACE, np.ones((3, 3)))
     return character_marks(np.float32(255) * mask, np.isin(blobs, blobs[mask > _INK]))
+
+
+def _near(marks: Marks, window: Window, closer: Window) -> Image.Image:
+    """1 near the marks, within a closer window. There a grid's frame is out of sight, so its lines pass for ink."""
+    scale = np.tile(marks.darkness.shape[::-1] / np.subtract(window[2:], window[:2]), 2)
+    near = Image.fromarray(ndimage.maximum_filter(marks.darkness > 0, 3).astype(np.uint8))
+    return near.transform((SIDE, SIDE), Image.Transform.EXTENT, (scale * np.subtract(closer, window[:2] * 2)).tolist())
 
 
 def _around(marks: Marks, window: Window, size: tuple[int, int]) -> Window:
