@@ -7,7 +7,7 @@ from hccr_jax.locations import locate
 
 _WEIGHTS = Path(__file__).with_name("weights")
 
-SHIPPED = {name: _WEIGHTS / f"{name}.npz" for name in ("ink", "image", "online", "offline")}
+SHIPPED = {name: _WEIGHTS / f"{name}.npz" for name in ("ink", "ink-free", "image", "online", "offline")}
 DEFAULT = "ink"
 EARLIER_DEFAULT = "online"  # Profiles and the pad's samples that were made under it still work under `DEFAULT`.
 IMAGE_READER = {"ink": "image", "online": "offline"}  # The model that an ink model hands images on to.

@@ -1,0 +1,84 @@
+"""The shipped models of 10,174 classes: traditional forms, symbols, look-alikes and real pens."""
+
+import string
+
+import numpy as np
+import pytest
+from helpers import drawn
+
+from hccr_jax import Recognizer, load_config, make_dataset, train
+from hccr_jax.data.templates import template
+
+FIVE = [[(80, 0), (20, 0), (15, 45), (50, 38), (80, 55), (80, 85), (50, 100), (12, 90)]]
+LETTER_A = [[(0, 100), (40, 0), (80, 100)], [(15, 62), (65, 62)]]
+CROSS, LEVEL = [[(0, 50), (100, 50)], [(50, 0), (50, 100)]], [[(0, 0), (100, 0)]]
+SQUARE = [[(18, 22), (84, 21), (79, 77), (24, 80), (18, 22)]]
+
+
+def texts(candidates):
+    return [candidate.text for candidate in candidates]
+
+
+def test_the_default_is_ink_and_image_with_the_same_classes(shipped):
+    codes = (bytes([row, cell]) for row in range(0xB0, 0xF8) for cell in range(0xA1, 0xFF))
+    gb2312 = "".join(code.decode("gb2312", "ignore") for code in codes)
+    assert {*gb2312, *string.printable.strip(), *"，。？"} <= {*shipped.vocabulary}
+    assert (shipped.shipped, shipped.kinds) == ("ink", ("ink", "images"))
+    assert shipped.vocabulary == shipped.classifiers[0].vocabulary == Recognizer.load("image").vocabulary
+
+
+def test_traditional_and_rarer_characters_are_read(shipped):
+    labels = [*"國龍學愛饕鑫"]
+    for make in (template, drawn):
+        assert [found.text for (found,) in shipped.recognize_batch(map(make, labels), top=1)] == labels
+
+
+def test_digits_and_letters_are_read(shipped):
+    for ink, label in ((FIVE, "5"), (LETTER_A, "A")):
+        assert texts(shipped.recognize(ink, 1, charset="digits,latin")) == [label]
+        assert label in texts(shipped.recognize(ink, 3))
+
+
+@pytest.mark.parametrize(
+    ("ink", "hanzi", "symbol"),
+    [(LEVEL, "一", "-"), (CROSS, "十", "+"), ([*LEVEL, [(0, 45), (100, 45)]], "二", "="), (SQUARE, "口", "□")],
+)
+def test_the_hanzi_comes_before_its_look_alike(shipped, ink, hanzi, symbol):
+    first, *others = texts(shipped.recognize(ink))
+    assert (first, symbol in others) == (hanzi, True)
+
+
+def test_a_stray_tap_and_a_tilt_change_nothing(shipped):
+    strokes, (sine, cosine) = template("我"), (np.sin(0.35), np.cos(0.35))
+    for ink in ([*strokes, [(3.5, 3.0)]], [stroke @ [[cosine, sine], [-sine, cosine]] for stroke in strokes]):
+        assert texts(shipped.recognize(ink, 1)) == ["我"]
+
+
+def test_a_clear_character_scores_high_and_a_scribble_low(shipped):
+    scribbles = list(np.random.default_rng(0).normal(size=(20, 3, 40, 2)).cumsum(axis=2))
+    assert np.median([found.score for (found,) in shipped.recognize_batch(map(list, scribbles), top=1)]) < 0.5
+    assert shipped.recognize(template("我"))[0].score > 0.9
+
+
+def test_ink_adapts_and_keeps_a_profile(shipped, tmp_path):
+    person, ink = shipped.copy(), template("末")
+    person.adapt([ink] * 8, ["未"] * 8)
+    person.save_profile(tmp_path / "me.npz")
+    person.reset()
+    assert texts(person.recognize(ink, 1)) == ["末"]
+    person.load_profile(tmp_path / "me.npz")
+    assert (person.shipped, texts(person.recognize(ink, 1))) == ("ink", ["未"])
+
+
+def test_the_free_model_reads_ink_and_brings_no_research_weights():
+    free = Recognizer.load("ink-free")
+    assert free.kinds == ("ink",)
+    assert [texts(found)[0] for found in free.recognize_batch(list(map(template, "永國我")))] == [*"永國我"]
+
+
+def test_ink_is_fine_tuned_on_new_classes(tmp_path):
+    shapes, rng = {"△": [(0, 1), (0.5, 0), (1, 1), (0, 1)], "✓": [(0, 0.5), (0.3, 1), (1, 0)]}, np.random.default_rng(0)
+    data = make_dataset([[rng.normal(shape, 0.05)] for shape in [*shapes.values()] * 5], [*shapes] * 5)
+    config = load_config("ink:finetune", {"train.steps": 30})
+    assert train(config, tmp_path, train_data=data, test_data=data)["top1"] == 1
+    assert "research use only" in Recognizer.load(tmp_path).classifiers[0].notice.lower()
