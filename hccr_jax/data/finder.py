@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from hccr_jax.data.finder_network import SIDE, ink_mask, reduced
 from hccr_jax.data.image_preprocessing import Gray, Marks, character_marks, onto_canvas, plain_marks
+from hccr_jax.data.ink import CANVAS
 
 Mask = Float[np.ndarray, "height width"]
 Window = tuple[int, int, int, int]  # Left, top, right, bottom.
@@ -47,7 +48,7 @@ def _hairlines(plain: Marks, colour: Image.Image) -> UInt8[np.ndarray, "canvas c
     if max(colour.size) < 4 * SIDE or np.ptp(reduced(colour.convert("L"))) > _FADED:
         return None
     canvas = onto_canvas(plain)
-    return canvas if _marks_in(Image.fromarray(255 - canvas).convert("RGB"), (0, 0, *canvas.shape)) else None
+    return canvas if _marks_in(Image.fromarray(255 - canvas).convert("RGB"), (0, 0, CANVAS, CANVAS)) else None
 
 
 def _marks_in(colour: Image.Image, window: Window, allowed: Image.Image | None = None) -> Marks | None:
