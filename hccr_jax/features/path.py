@@ -11,10 +11,15 @@ _REST = 1.01  # Steps that a walk spends at the start of a stroke.
 
 
 class Ink(NamedTuple):
-    """Points in writing order, with y pointing down. Padding repeats the last point, so it needs no mask."""
+    """Points in writing order, with y pointing down. Padding repeats the last point, so it needs no mask.
+
+    Attributes:
+        points: Each point's x and y.
+        opens: True on the first point of each stroke.
+    """
 
     points: Float[Array, "points 2"]
-    opens: Bool[Array, " points"]  # True on the first point of each stroke.
+    opens: Bool[Array, " points"]
 
 
 class Segments(NamedTuple):

@@ -54,7 +54,15 @@ def path_signature(points: Any, depth: int) -> Float[Array, " terms"]:
 
 
 def path_signature_core(points: Float[Array, "points dimension"], depth: int) -> Float[Array, " terms"]:
-    """`path_signature` of an array. `depth` is static."""
+    """`path_signature` for use under `jax.jit`, `vmap` and `grad`.
+
+    Args:
+        points: The path.
+        depth: The highest level. It is static.
+
+    Returns:
+        The same terms as `path_signature`.
+    """
     _check_path(points.shape, depth)
     return signature(points.astype(jnp.result_type(points, float)), depth)
 
@@ -76,7 +84,15 @@ def signature_maps(strokes: Any, **settings: Any) -> Maps:
 
 
 def signature_maps_core(ink: Ink, **settings: Any) -> Maps:
-    """`signature_maps` of an `Ink`, as `as_ink` makes. The settings are static."""
+    """`signature_maps` for use under `jax.jit` and `vmap`.
+
+    Args:
+        ink: One character, as `as_ink` makes it.
+        **settings: As for `signature_maps`. They are static.
+
+    Returns:
+        The maps, channels last.
+    """
     featuriser = _featuriser({"kind": "signature"}, settings)
     return ink_maps.signature_maps(featuriser, fit_box(_checked_ink(ink)), Variation(featuriser, 0.0, None)).dense()
 
@@ -103,7 +119,15 @@ def direct_map(strokes_or_image: Any, **settings: Any) -> Maps:
 
 
 def direct_map_core(character: Ink | Picture, **settings: Any) -> Maps:
-    """`direct_map` of an `Ink`, or of a cropped, square picture with 0 for paper. The settings are static."""
+    """`direct_map` for use under `jax.jit` and `vmap`.
+
+    Args:
+        character: An `Ink`, or a cropped, square picture with 0 for paper.
+        **settings: As for `direct_map`. They are static.
+
+    Returns:
+        The maps, channels last.
+    """
     if isinstance(character, Ink):
         featuriser = _featuriser(DIRECT_MAP | DIRECT_MAP_OF["ink"], settings)
         return ink_maps.direction_maps(featuriser, fit_box(_checked_ink(character)))
@@ -114,7 +138,15 @@ def direct_map_core(character: Ink | Picture, **settings: Any) -> Maps:
 
 
 def as_ink(strokes: Any, points: int = DEFAULTS.features.points) -> Ink:
-    """One character as arrays of a fixed size, for the cores. It is padded, or resampled if it has more `points`."""
+    """One character as arrays of a fixed size, for the `_core` functions.
+
+    Args:
+        strokes: A list of strokes, in any unit.
+        points: The size. A character with fewer points is padded, and one with more is resampled.
+
+    Returns:
+        The ink, in the unit box about 0.
+    """
     rows = jnp.asarray(_one_ink(strokes).batch(np.arange(1), points)[0])
     return fit_box(Ink(rows[:, :2], rows[:, 2] > 0))
 

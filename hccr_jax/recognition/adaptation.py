@@ -46,7 +46,16 @@ class Adaptation:
     caution: float = 3.0
 
     def solve(self, sources: Vectors, targets: Vectors, weights: Float[np.ndarray, " samples"]) -> Layer:
-        """The minimum of Eq. 2, in closed form."""
+        """The layer that moves sources nearest to their targets: the minimum of Eq. 2, in closed form.
+
+        Args:
+            sources: A writer's embeddings.
+            targets: The class mean that each should move to.
+            weights: How far each target is trusted, from 0 to 1.
+
+        Returns:
+            The matrix and the offset.
+        """
         size, total = sources.shape[1], float(weights.sum())
         weighted = sources * weights[:, None]
         moments = np.float64(weighted.T @ sources)
@@ -62,7 +71,16 @@ class Adaptation:
         return Layer(matrix.astype(np.float32), ((target_sum - matrix @ source_sum) / mass).astype(np.float32))
 
     def fit(self, classifier: Classifier, examples: Examples) -> Layer:
-        """Algorithm 1. An example with no label takes the model's reading, weighted by its confidence."""
+        """Fits the layer to one writer, by Algorithm 1.
+
+        Args:
+            classifier: The model, with its class means.
+            examples: The writer's embeddings and labels. An example with no label takes the model's reading, weighted
+                by its confidence.
+
+        Returns:
+            The matrix and the offset.
+        """
         assert classifier.class_means is not None
         vectors, labels, weights = examples.vectors, examples.labels.copy(), np.ones(len(examples.labels), np.float32)
         unknown = labels == UNKNOWN

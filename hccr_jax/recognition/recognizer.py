@@ -57,7 +57,14 @@ class Recognizer:
         passes: int | None = None,
         fallback: Classifier | None = None,
     ) -> None:
-        """`fallback` takes the kinds of sample that none of the `classifiers` reads."""
+        """Makes a recogniser from classifiers in memory. For files and shipped models, see `load`.
+
+        Args:
+            classifiers: The members of the ensemble.
+            combine: As for `load`.
+            passes: As for `load`.
+            fallback: Reads the kinds of sample that none of the `classifiers` reads.
+        """
         if not classifiers:
             raise HccrError("A recogniser needs at least one model.")
         if combine not in METHODS:
@@ -86,6 +93,9 @@ class Recognizer:
                 "ink" hands images on to "image", and "online" to "offline".
             combine: How an ensemble decides: "average", "max" or "vote".
             passes: How many passes to average under stochastic pooling. By default, as the model's config says.
+
+        Returns:
+            The recogniser.
         """
         named = SHIPPED[DEFAULT] if model is None else model
         models = [named] if isinstance(named, str | os.PathLike) else named
@@ -117,6 +127,9 @@ class Recognizer:
                 "digits", "latin", "punctuation". With `only`, a candidate must be in both.
             y_up: Whether the ink's y axis points up.
             layout: Of a stroke: "points" for `[[x, y], ...]`, "columns" for `[[x, ...], [y, ...]]`, or "auto".
+
+        Returns:
+            Up to `top` candidates, each with its `text` and its `score` from 0 to 1.
         """
         reader = self._ensemble.sole_ink_reader
         options = ReadOptions(y_up, layout) if y_up or layout != "auto" else AS_WRITTEN
@@ -134,21 +147,58 @@ class Recognizer:
         y_up: bool = False,
         layout: str = "auto",
     ) -> list[list[Candidate]]:
-        """`recognize` for many characters, which is much faster than one at a time."""
+        """`recognize` for many characters, which is much faster than one at a time.
+
+        Args:
+            characters: Each as `recognize` takes it. Ink and images may be mixed.
+            top: As for `recognize`.
+            only: As for `recognize`.
+            charset: As for `recognize`.
+            y_up: As for `recognize`.
+            layout: As for `recognize`.
+
+        Returns:
+            Each character's candidates, in the order given.
+        """
         return list(self.candidates(dataset_of(characters, ReadOptions(y_up, layout)), top, only, charset=charset))
 
     def candidates(
         self, dataset: Dataset, top: int = 10, only: Names = None, *, charset: Names = None
     ) -> Iterator[list[Candidate]]:
-        """The best candidates for each sample of a data set."""
+        """The best candidates for each sample of a data set.
+
+        Args:
+            dataset: From `load_dataset` or `make_dataset`.
+            top: As for `recognize`.
+            only: As for `recognize`.
+            charset: As for `recognize`.
+
+        Returns:
+            Each sample's candidates in turn, best first.
+        """
         return self._ranked(self.log_probabilities(dataset), top, only, charset)
 
     def allowed_columns(self, only: Names = None, charset: Names = None) -> Columns | None:
-        """The places in `vocabulary` of the classes that `only` and `charset` allow, or None if neither is given."""
+        """The classes that `only` and `charset` allow.
+
+        Args:
+            only: As for `recognize`.
+            charset: As for `recognize`.
+
+        Returns:
+            Their places in `vocabulary`, or None if neither is given.
+        """
         return self._restrictions.columns(only, charset)
 
     def log_probabilities(self, dataset: Dataset) -> Iterator[Scores]:
-        """Scores over `vocabulary` for the samples in order, a batch at a time."""
+        """Scores over `vocabulary` for the samples in order, a batch at a time.
+
+        Args:
+            dataset: The samples to score.
+
+        Returns:
+            Arrays of natural logarithms, batch x classes.
+        """
         return self._ensemble.log_probabilities(dataset)
 
     def adapt(
@@ -160,7 +210,7 @@ class Recognizer:
         y_up: bool = False,
         layout: str = "auto",
     ) -> None:
-        """Adapts to the hand that wrote these characters, on top of any given before.
+        """Adapts to the writer of these characters, on top of any given before.
 
         Args:
             characters: As for `recognize_batch`, or a data set, whose own labels are not read.
@@ -180,7 +230,15 @@ class Recognizer:
             self._ensemble = self._ensemble.adapted(dataset, texts, adaptation or Adaptation())
 
     def before_and_after(self, dataset: Dataset, adaptation: Adaptation | None = None) -> Iterator[list[Scores]]:
-        """Scores for one writer's samples, without and with adapting to them. The recogniser stays as it is."""
+        """Scores for one writer's samples, without and with adapting to them. The recogniser stays as it is.
+
+        Args:
+            dataset: One writer's samples. Their labels are not read.
+            adaptation: The method's constants.
+
+        Returns:
+            For each batch, the log probabilities without adaptation and those with it.
+        """
         return self._ensemble.before_and_after(dataset, adaptation or Adaptation())
 
     def reset(self) -> None:
@@ -193,14 +251,21 @@ class Recognizer:
         return copy.copy(self)
 
     def save_profile(self, path: str | os.PathLike[str]) -> None:
-        """Writes the adaptation so far to a file, for `load_profile`. The file holds no ink or image."""
+        """Writes the adaptation so far to a file, for `load_profile`. The file holds no ink or image.
+
+        Args:
+            path: The file to write, usually with the suffix `.npz`.
+        """
         profile.save_profile(self._ensemble.members, locate(path))
 
     def load_profile(self, path: str | os.PathLike[str]) -> None:
-        """Takes the place of any adaptation so far.
+        """Loads a saved adaptation, in place of any so far.
 
         The profile must come from the same model. But a recogniser that was loaded with no model named changes to
         the shipped model that the profile was made with.
+
+        Args:
+            path: A file that `save_profile` wrote.
         """
         file, ensemble = locate(path), self._ensemble
         others = [name for name in dict.fromkeys([DEFAULT, EARLIER_DEFAULT, *SHIPPED]) if name != self.shipped]
@@ -212,7 +277,14 @@ class Recognizer:
             vars(self).update(vars(owner), _ensemble=adapted, _unnamed=self._unnamed)
 
     def classifier_for(self, dataset: Dataset) -> Classifier:
-        """The first model that reads these samples."""
+        """The first model that reads these samples.
+
+        Args:
+            dataset: Samples of ink, images or feature vectors.
+
+        Returns:
+            A member of the ensemble, or the fallback.
+        """
         return self._ensemble.members[min(self._ensemble.shares(dataset))].classifier
 
     def _ranked(self, batches: Iterable[Scores], top: int, only: Names, charset: Names) -> Iterator[list[Candidate]]:

@@ -147,7 +147,12 @@ class DropSample(grain.IterDataset):
         self._judge(ids, feedback.fractions(p, "p", ids.shape), feedback.fractions(margin, "margin", ids.shape))
 
     def restore(self, arrays: dict[str, np.ndarray], first_answered: int | None = 0) -> None:
-        """Goes on from `sampler.state()`. Unlike an iterator's state, those arrays suit any number of processes."""
+        """Goes on from `sampler.state()`. Unlike an iterator's state, those arrays suit any number of processes.
+
+        Args:
+            arrays: What `sampler.state()` gave.
+            first_answered: The step of the first batch that got feedback, or None if none has.
+        """
         with self._lock:
             self._settle_states(math.inf)
             self.sampler.restore(arrays)
@@ -163,7 +168,7 @@ class DropSample(grain.IterDataset):
         raise HccrError(_NO_PROCESSES)
 
     def set_slice(self, sl: slice, sequential_slice: bool = False) -> NoReturn:
-        """Grain calls this to share a source among worker processes."""
+        """Always raises `HccrError`. Grain calls this to start worker processes, which could get no feedback."""
         raise HccrError(_NO_PROCESSES)
 
     def _judge(self, ids: Ids, p: Values, margin: Values) -> None:
