@@ -1,6 +1,8 @@
 """The quick routes for one character: ONNX Runtime for the network, and the whole graph from a cache."""
 
 import shutil
+import subprocess
+import sys
 import time
 
 import jax
@@ -150,6 +152,15 @@ def test_the_cache_serves_only_what_is_whole_and_current(cached, trained, tmp_pa
     assert entry.read_bytes() == whole
     found, loaded = cached(path)
     assert (loaded, found[0][0].text) == (True, recognizer.vocabulary[5])
+
+
+def test_a_warm_command_never_imports_jax(trained, tmp_path):
+    (ink := tmp_path / "ink.json").write_text("[[[0, 50], [50, 48], [100, 50]], [[50, 0], [50, 100]]]")
+    program = "import sys; from hccr_jax.cli import main; main(sys.argv[1:]); print('jax' in sys.modules)"
+    command = [sys.executable, "-c", program, "recognize", "--model", trained, ink]
+    _, warm = (subprocess.run(command, capture_output=True, text=True, check=True).stdout for _ in range(2))
+    assert warm.startswith(f"{ink}[0]")
+    assert warm.endswith("False\n")
 
 
 def test_a_user_s_parts_are_never_cached(cached, tmp_path):

@@ -19,10 +19,9 @@ from hccr_jax.models.architecture import AnyArchitecture, Architecture
 from hccr_jax.models.module_network import ModuleArchitecture, ModuleNetwork
 from hccr_jax.models.network import Network, Variables, assemble, initial_variables
 from hccr_jax.models.notation import Convolution
+from hccr_jax.models.scores import Scores, label_ranks
 from hccr_jax.models.sparse_plan import Planner
 from hccr_jax.registry import lookup
-
-Scores = Float[np.ndarray, "batch classes"]
 
 _BATCH, _SMALL_MAP_BATCH, _VECTOR_BATCH = 96, 192, 480
 _SMALL_MAP = 16
@@ -180,13 +179,6 @@ def _batches(samples: int, size: int) -> list[_Ids]:
     size = 1 if samples <= SINGLY_UP_TO else size
     parts = (np.arange(start, min(start + size, samples)) for start in range(0, samples, size))
     return [_Ids(np.resize(part, size), len(part)) for part in parts]
-
-
-def label_ranks(scores: Scores, labels: Int[np.ndarray, " batch"]) -> Int[np.ndarray, " batch"]:
-    """Ties go to the earlier class, as in a list of candidates. A score that is not a number comes last."""
-    own = scores[np.arange(len(labels)), labels][:, None]
-    ahead = (scores > own) | ((scores == own) & (np.arange(scores.shape[1]) < labels[:, None]))
-    return np.where(np.isnan(own[:, 0]), scores.shape[1], ahead.sum(axis=1))
 
 
 def accuracies(ranks: Int[np.ndarray, " samples"]) -> dict[str, Any]:

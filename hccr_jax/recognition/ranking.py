@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Int
 
-from hccr_jax.models.classifier import Scores
+from hccr_jax.models.scores import Scores
 
 _GROUP = 16
 

@@ -8,7 +8,7 @@ from jaxtyping import Int
 
 from hccr_jax.data.charsets import in_charset
 from hccr_jax.errors import HccrError
-from hccr_jax.models.classifier import Scores
+from hccr_jax.models.scores import Scores
 
 Names = Iterable[str] | None
 Columns = Int[np.ndarray, " allowed"]
