@@ -337,3 +337,17 @@ def test_training_names_all_bad_files_or_counts_them(hccr, tmp_path, monkeypatch
     assert (splits.bad_files, len(splits.train), len(splits.test)) == (3, 2, 2)
     assert_holds(splits.train, *[[[(0, -1), (0, -2)]]] * 2)
     assert load_splits(tiny_config().data, seed=0).bad_files == 0
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("sample,label,stroke,x,y\n1,永,1,52,\n1,永,1,64,\n", "with numbers under both"),
+        ("sample,label,stroke,x\n1,永,1,52\n1,永,1,64\n", "no row names the columns x and y"),
+        ("path,label,writer\n", "lists no files"),
+    ],
+)
+def test_an_incomplete_table_is_told_what_it_lacks(tmp_path, table, message):
+    (tmp_path / "table.csv").write_text(table, "utf-8")
+    with pytest.raises(HccrError, match=message):
+        load_dataset(tmp_path / "table.csv")

@@ -215,7 +215,7 @@ def _why_unreadable(pattern: str, others: Sequence[Source], held: Sequence[Holdi
     if advice := _advice(others):
         return advice
     if not others and any(each.maps for each in held):
-        return f"{pattern}: it holds no strokes, and looks like a map of classes. Give the folder that it describes."
+        return f"{pattern}: it holds no strokes and lists no files. If it is a map of classes, give its folder."
     if any(source.suffix in TABLE_FILES for source in others):
         return f"{pattern}: found no samples. A table of points in a folder needs a heading, such as stroke,x,y."
     found = f", only {others[0].suffix or 'other'} files" if others else ""

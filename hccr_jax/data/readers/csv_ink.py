@@ -36,7 +36,7 @@ def read_csv_ink(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) ->
     elif separator := best_separator(text, _numeric_rows):
         samples = _unnamed(list(rows_of(text, separator, source)), source, notes)
     else:
-        raise HccrError(f"{source}: no row names the columns x and y. Add a heading such as stroke,x,y.")
+        raise HccrError(f"{source}: no row names the columns x and y with numbers under both, as in stroke,x,y.")
     chunk = chunk_from_objects(source, samples, options.as_points())
     return dataclasses.replace(chunk, notes=tuple(f"{source}: {note}" for note in dict.fromkeys(notes)))
 

@@ -89,7 +89,7 @@ def _entries(heading: Sequence[str], rows: list[Row], source: str) -> list[Entry
         path = files.index(max(files))
         rows = [row for row in rows if row.cells != list(heading) and (len(row.cells) > 1 or _lists_a_file(row))]
         rows = [row for row in rows if re.search(r"[./\\]\w", row.cell(path)) and not row.cells[0].startswith("# ")]
-    elif path is None or label is None:
+    elif path is None or label is None or {"x", "y"} & {*map(plain_name, heading)}:  # The last is a table of points.
         return []
 
     # A column of characters is the label, even beside one of class numbers that is called so.
