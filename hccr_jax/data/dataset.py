@@ -121,11 +121,16 @@ class Dataset:
     def _ink(self, ids: Int[np.ndarray, " batch"], limit: int) -> Float[np.ndarray, "batch limit 3"]:
         """Samples as rows of (x, y, opens). Long ones are resampled; short ones repeat their last point."""
         rows = self.index[ids]
-        steps, lengths = np.arange(limit), rows["length"][:, None]
-        batch = np.take(self.points, rows["start"][:, None] + np.minimum(steps, lengths - 1), axis=0)
-        batch = np.array(batch, np.float32)
-        batch[..., 2] *= steps < lengths
-        for row in np.flatnonzero((lengths[:, 0] > limit) | (batch[..., 2].sum(axis=1) > limit // POINTS_PER_STROKE)):
+        lengths = np.minimum(rows["length"], limit).astype(np.int64)
+        # Each sample's points are gathered with one more copy of its last, which is then repeated as the padding.
+        pads = np.cumsum(lengths + 1) - 1
+        places = np.repeat(rows["start"] - (pads - lengths), lengths + 1) + np.arange((lengths + 1).sum())
+        places[pads] -= 1
+        points, copies = np.array(np.take(self.points, places, axis=0), np.float32), np.ones(len(places), np.int64)
+        points[pads, 2], copies[pads] = 0, limit - lengths
+        batch = np.repeat(points, copies, axis=0).reshape(len(rows), limit, 3)
+        strokes = np.add.reduceat(points[:, 2], pads - lengths)
+        for row in np.flatnonzero((rows["length"] > limit) | (strokes > limit // POINTS_PER_STROKE)):
             kept = shorten(self._points_of(ids[row]), limit)
             batch[row] = (*kept[-1, :2], 0)
             batch[row, : len(kept)] = kept
