@@ -348,6 +348,6 @@ def test_training_names_all_bad_files_or_counts_them(hccr, tmp_path, monkeypatch
     ],
 )
 def test_an_incomplete_table_is_told_what_it_lacks(tmp_path, table, message):
-    (tmp_path / "table.csv").write_text(table, "utf-8")
+    (tmp_path / "labels.csv").write_text(table, "utf-8")
     with pytest.raises(HccrError, match=message):
-        load_dataset(tmp_path / "table.csv")
+        load_dataset(tmp_path / "labels.csv")
