@@ -48,7 +48,9 @@ def start_pair(workdir):
 
 
 def wait_for_checkpoint(workdir, processes, after):
+    hung = time.monotonic() + 400
     while max(saved_steps(workdir / "checkpoints"), default=0) <= after:
+        assert time.monotonic() < hung
         assert all(process.poll() is None for process in processes)
         time.sleep(0.01)
 

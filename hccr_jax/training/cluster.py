@@ -2,24 +2,21 @@
 
 import contextlib
 import dataclasses
-import functools
 import logging
 import os
 import re
 import sys
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
-from jax.sharding import NamedSharding
 from jaxtyping import Int
 
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.errors import HccrError
-from hccr_jax.kernels.devices import shardings
 from hccr_jax.models.classifier import Classifier
 
 _LOOPBACK = ("127.0.0.1", "localhost", "[::1]")
@@ -62,6 +59,9 @@ class Cluster:
             coordinator_bind_address=self.coordinator if local else None,  # By default, every interface.
             **patience,
         )
+        if jax.process_count() > 1 and jax.default_backend() == "cpu":
+            # Only process 0 writes JAX's cache. Under JAX 0.12, its cached step and another's fresh one deadlock.
+            jax.config.update("jax_enable_compilation_cache", False)
         if not is_leader():
             logging.getLogger("hccr_jax").setLevel(logging.ERROR)
 
@@ -96,19 +96,6 @@ def on_any(flag: bool) -> bool:
 
 def wait_for_all() -> None:
     on_any(False)
-
-
-def poll(flag: bool) -> jax.Array | bool:
-    """`on_any`, without waiting: the answer is on the devices, behind the work that they already have."""
-    if jax.process_count() == 1:
-        return flag
-    replicated, split = shardings(jax.devices())
-    return _any(replicated)(jax.make_array_from_process_local_data(split, np.full(jax.local_device_count(), flag)))
-
-
-@functools.cache
-def _any(replicated: NamedSharding) -> Callable[[jax.Array], jax.Array]:
-    return jax.jit(jax.numpy.any, out_shardings=replicated)
 
 
 def check_batch_size(batch_size: int) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax.sharding import NamedSharding
+from jaxtyping import Bool
 from ml_collections import ConfigDict
 
 from hccr_jax.data.dataset import Dataset, Inputs
@@ -16,7 +17,7 @@ from hccr_jax.kernels.xla import compiler_options
 from hccr_jax.models.architecture import AnyArchitecture
 from hccr_jax.models.classifier import Classifier, architecture_for, planner_for
 from hccr_jax.models.network import Variables
-from hccr_jax.models.sparse_plan import Planner
+from hccr_jax.models.sparse_plan import Plan, Planner
 from hccr_jax.training.cluster import check_batch_size
 from hccr_jax.training.input_pipeline import Batch
 from hccr_jax.training.step import (
@@ -67,8 +68,11 @@ class Learner:
         """A copy of the network's arrays, which outlives the next step."""
         return jax.tree.map(np.array, self.state.variables)
 
-    def learn(self, batch: Batch) -> Outcome:
-        """Starts one step, on this host's part of a batch. Under dense execution it does not wait for the device."""
+    def learn(self, batch: Batch, stop: bool = False) -> Outcome:
+        """Starts one step, on this host's part of a batch. Under dense execution it does not wait for the device.
+
+        In a cluster, the outcome's metric "stop" tells every host whether any of them passed `stop`.
+        """
         recipe, state, model = self.recipe, self.state, self._config.model
         batch = _placed(Batch(*batch), self._split)
         rng = np.random.default_rng([self._config.seed, _POOLING_STREAM, self.step])
@@ -81,6 +85,8 @@ class Learner:
             step, inputs = update, (features, batch.labels, plan, batch.real)
         else:
             step, inputs = train_step, (batch, self.planner(None, rng, shared))
+        if jax.process_count() > 1:
+            step, inputs = _voting_step, (*inputs, _placed(np.full(jax.local_device_count(), stop), self._split))
         self.state, outcome = _compiled(step, self._replicated, recipe.precision)(recipe, state, *inputs)
         self.step += 1
         return outcome
@@ -96,6 +102,14 @@ def compile_featuriser(config: ConfigDict) -> None:
         replicated, split = _shardings(config.train.batch_size)
         inputs = jax.device_put(np.zeros((config.train.batch_size, featuriser.points, 3), np.float32), split)
         _featuriser()(featuriser, inputs, *jax.device_put((np.float32(0), np.int32(0), np.int32(0)), replicated))
+
+
+def _voting_step(
+    recipe: Recipe, state: State, batch: Batch, plan: Plan, votes: Bool[jax.Array, " devices"]
+) -> tuple[State, Outcome]:
+    """The vote is part of the step. Hosts might start two independent programs in different orders, and deadlock."""
+    state, outcome = train_step(recipe, state, batch, plan)
+    return state, outcome._replace(metrics=outcome.metrics | {"stop": votes.any()})
 
 
 def _planner(config: ConfigDict, architecture: AnyArchitecture) -> Planner:

@@ -6,7 +6,6 @@ import logging
 import math
 import signal
 import time
-from typing import Any
 
 import jax
 import numpy as np
@@ -19,7 +18,7 @@ from hccr_jax.progress import progress_bar
 from hccr_jax.sampling import SampleBatch
 from hccr_jax.sampling.rounds import Ids
 from hccr_jax.training.checkpoints import Checkpoint, background_saver, restore_checkpoint
-from hccr_jax.training.cluster import is_leader, on_any, own_slice, poll, shared_ranks
+from hccr_jax.training.cluster import is_leader, on_any, own_slice, shared_ranks
 from hccr_jax.training.input_pipeline import synthetic_classes, training_source
 from hccr_jax.training.interrupts import deferred_signals
 from hccr_jax.training.learner import Learner
@@ -52,7 +51,7 @@ class Loop:
         self.source = training_source(classifier, splits, self.steps, own_slice(config.train.batch_size))
         self.sampler = self.source.sampler
         self.progress = Progress()
-        self._pending: collections.deque[tuple[Ids, Outcome, Any]] = collections.deque()
+        self._pending: collections.deque[tuple[Ids, Outcome]] = collections.deque()
         # Shuffled epochs do not depend on feedback, so they can run ahead at any lag.
         self._lag = max(config.sampler.lag, config.sampler.kind == "uniform")
         self._loaded: SampleBatch | None = None
@@ -98,7 +97,7 @@ class Loop:
         started = time.perf_counter()
         batch = self._loaded or next(self._batches)
         # Hosts must stop at the same step, so each one's vote travels with the step's results.
-        self._pending.append((batch.ids, self.learner.learn(batch.data), poll(bool(signals))))
+        self._pending.append((batch.ids, self.learner.learn(batch.data, stop=bool(signals))))
         self._feed_back(leave=self._lag)
         self._loaded = next(self._batches) if self.learner.step < self.steps else None
         self._stopping |= bool(signals) and jax.process_count() == 1
@@ -123,8 +122,8 @@ class Loop:
 
     def _feed_back(self, leave: int) -> None:
         while len(self._pending) > leave:
-            ids, outcome, stop = jax.device_get(self._pending.popleft())
-            self._stopping |= bool(stop)
+            ids, outcome = jax.device_get(self._pending.popleft())
+            self._stopping |= bool(outcome.metrics.pop("stop", False))
             metrics = {name: float(value) for name, value in outcome.metrics.items()}
             if not math.isfinite(metrics["loss"] + metrics["gradient_norm"]):
                 raise DivergedError(
