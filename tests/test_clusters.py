@@ -16,7 +16,7 @@ import pytest
 from etils.epath import backend
 from fsspec.implementations.memory import MemoryFileSystem
 from helpers import ROOT, TINY, flags, tiny_command, tiny_config
-from jax.sharding import AbstractMesh, NamedSharding, PartitionSpec
+from jax.sharding import AbstractMesh, AxisType, NamedSharding, PartitionSpec
 
 from hccr_jax import Recognizer, load_config, train
 from hccr_jax.data.dataset import Pictures
@@ -121,7 +121,7 @@ def test_every_configs_sharded_step_lowers_for_tpu_and_cuda(spec, monkeypatch):
         inputs = Pictures(np.zeros((64, 64, 64), np.uint8), inputs)
 
     def sharded(tree, *axes):
-        sharding = NamedSharding(AbstractMesh((32,), ("data",)), PartitionSpec(*axes))
+        sharding = NamedSharding(AbstractMesh((32,), ("data",), (AxisType.Auto,)), PartitionSpec(*axes))
         return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=sharding), tree)
 
     exported = jax.export.export(jax.jit(functools.partial(train_step, recipe)), platforms=["tpu", "cuda"])(

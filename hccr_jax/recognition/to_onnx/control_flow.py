@@ -76,10 +76,12 @@ def _scan(
     jaxpr: ClosedJaxpr,
     length: int,
     reverse: bool,
-    num_consts: int,
-    num_carry: int,
-    **_: Any,
+    **layout: Any,
 ) -> list[View]:
+    if "ft_in" in layout:  # JAX 0.12 gives the inputs' structure in place of two counts.
+        num_consts, num_carry, _ = map(len, layout["ft_in"].unpack())
+    else:
+        num_consts, num_carry = layout["num_consts"], layout["num_carry"]
     fixed, state, sequences = _split(inputs, num_consts, num_carry)
     types, order = _types(jaxpr), [0] * reverse
     sequences = [shapes.reverse(each, dimensions=order) for each in sequences]

@@ -85,6 +85,8 @@ def _translated(graph: Graph, equation: JaxprEqn, inputs: list[Any]) -> list[Any
         return [counted]
     if name in _CALLS:
         return _run(graph, parameters[_CALLS[name]], inputs)
+    if name == "call_hi_primitive":
+        return _run(graph, _lowered(equation), inputs)
     if name in _UNCHANGING:
         return inputs
     if name not in _RULES and name not in control_flow.RULES and name != "iota":
@@ -104,6 +106,14 @@ def _translated(graph: Graph, equation: JaxprEqn, inputs: list[Any]) -> list[Any
         return outputs
     output = outputs.cast(carrier(wanted[0].dtype)).broadcast(wanted[0].shape)
     return [elementwise.wrapped(output, wanted[0].dtype) if name in _OVERFLOWING else output]
+
+
+def _lowered(equation: JaxprEqn) -> ClosedJaxpr:
+    """Newer JAX keeps some operations, such as `searchsorted`, whole. This traces what they stand for."""
+    expand: Any = equation.primitive.to_lojax
+    abstract = [atom.aval for atom in equation.invars]
+    with plain_route():
+        return jax.make_jaxpr(lambda *arrays: expand(*arrays, **equation.params))(*abstract)
 
 
 def _evaluated(graph: Graph, equation: JaxprEqn, arrays: list[Any]) -> list[Value]:
