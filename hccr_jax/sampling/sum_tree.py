@@ -31,7 +31,7 @@ class SumTree:
         for level in self._levels:
             level.ravel()[ids] = weights
             ids = ids // _FAN
-            weights = level[ids].sum(axis=1)
+            weights = level.take(ids, axis=0).sum(axis=1)
 
     def draw(self, count: int, rng: np.random.Generator) -> Int[np.ndarray, " count"]:
         """With replacement, in proportion to weight. If every weight is zero, evenly."""
@@ -39,9 +39,11 @@ class SumTree:
             return rng.integers(self._size, size=count)
         ids = np.zeros(count, np.int64)
         # A fresh number at each level: rounding can then never lead to a child of weight zero.
-        for level, draws in zip(reversed(self._levels), rng.random((len(self._levels), count, 1)), strict=True):
-            ends = level[ids].cumsum(axis=1)
-            ids = ids * _FAN + (ends / ends[:, -1:] <= draws).sum(axis=1)
+        for level, draws in zip(reversed(self._levels), rng.random((len(self._levels), count)), strict=True):
+            ends = level.take(ids, axis=0).T.copy()
+            for child in range(1, _FAN):  # Quicker than `cumsum`, whose inner loop would be only `_FAN` long.
+                ends[child] += ends[child - 1]
+            ids = ids * _FAN + (ends / ends[-1] <= draws).sum(axis=0, dtype=np.uint8)
         return ids
 
 
