@@ -28,12 +28,12 @@ PRESETS: dict[str, Overrides] = {
 
 CHANGES = {
     "data.add_classes": "all",
-    "data.spliced": 30,
+    "data.spliced": 50,
     "data.template_writers": 4,
-    "data.cluttered": 16_000,
+    "data.cluttered": 150_000,
     "distortion.degrees": (0.15, 0.1),
     "distortion.tilt": 18.0,
-    "optimiser.learning_rate": 3e-3,
+    "optimiser.learning_rate": 4e-3,
     "train.batch_size": 384,
     "train.checkpoint_every": 250,
     "train.mean_samples": 4,

@@ -1,6 +1,6 @@
 """Finishes a model for shipping: it adds a prior over the classes, and calibrates the scores.
 
-    python scripts/calibrate.py WORKDIR OUTPUT.npz [--notice TEXT] [--prior 1]
+    python scripts/calibrate.py WORKDIR OUTPUT.npz [--notice TEXT] [--prior 1] [--frequencies DICT TS]
 
 Both go into the output layer, so every route that scores the model has them, ONNX too. The logits become
 scale * (logits + prior). The scale is fitted on training samples under the run's own distortion, since undistorted
@@ -8,6 +8,7 @@ ones are known by heart. Last, a few hanzi are taught to come before the symbols
 """
 
 import argparse
+import collections
 from collections.abc import Callable
 from pathlib import Path
 
@@ -32,6 +33,7 @@ from hccr_jax.runtime import cache_compilations, tune_process
 from hccr_jax.training.workdir import Workdir
 
 BATCH, BATCHES = 192, 40
+FREQUENCY_STRENGTH, MOST_LOG_RATIO = 0.25, 4.0
 SCALES = np.arange(0.8, 2.6, 0.05)
 LOOK_ALIKES = {"-": "一", "—": "一", "_": "一", "+": "十", "=": "二", "□": "口"}  # The hanzi comes first.
 LEAD, RIDGE = 0.8, 1.0  # Its probability on them, and the penalty on the change to its weights.
@@ -55,6 +57,23 @@ def log_prior(label: str) -> float:
     if label.isascii() and label.isalnum():
         return -0.8
     return -5.0 if is_hanzi(label) or label.isalpha() else -1.4
+
+
+def log_frequencies(vocabulary: tuple[str, ...], words: Path, traditional: Path) -> Float[np.ndarray, " classes"]:
+    """Each hanzi's log count in running text, less that of level 1's median. Other classes get 0.
+
+    Args:
+        vocabulary: The classes.
+        words: A word and its count on each line, as in jieba's dict.txt.
+        traditional: A traditional character and its simplified form on each line, as in OpenCC's TSCharacters.txt.
+    """
+    counts: collections.Counter[str] = collections.Counter()
+    for word, count, *_ in map(str.split, words.read_text("utf-8").splitlines()):
+        counts.update(dict.fromkeys(word, int(count)))
+    simplified = dict(line.split()[:2] for line in traditional.read_text("utf-8").splitlines())
+    logs = np.log([1 + max(counts[label], counts[simplified.get(label, label)]) for label in vocabulary])
+    logs -= np.median(logs[list(map(is_gb1, vocabulary))])
+    return np.where(list(map(is_hanzi, vocabulary)), np.clip(logs, -MOST_LOG_RATIO, MOST_LOG_RATIO), 0)
 
 
 def distorted_scores(model: Classifier, dataset: Dataset, ids: np.ndarray) -> Float[np.ndarray, "samples classes"]:
@@ -120,12 +139,14 @@ def with_hanzi_first(model: Classifier, others: Dataset) -> Classifier:
     return with_output(model, lambda name, array: array + (changes[-1] if name == "bias" else changes[:-1]))
 
 
-def main(workdir: Path, output: Path, notice: str | None, bits: int, prior: float) -> None:
+def main(workdir: Path, output: Path, notice: str | None, bits: int, prior: float, frequencies: list[Path]) -> None:
     model, splits = load_classifier(workdir), splits_for(Workdir(workdir).config())
     train, rng = splits.train, np.random.default_rng(0)
     real = np.arange(len(train)) if splits.added is None else np.flatnonzero(~splits.added)
     ids = rng.choice(real if model.config.data.train else len(train), BATCH * BATCHES)
     offsets = prior * np.array([log_prior(label) for label in model.vocabulary], np.float32)
+    if frequencies:
+        offsets += FREQUENCY_STRENGTH * log_frequencies(model.vocabulary, *frequencies)
     scale = best_scale(distorted_scores(model, train, ids) + offsets, train.labels[ids])
     model = with_output(model, lambda name, array: scale * (array + offsets if name == "bias" else array))
     model = with_hanzi_first(model, train.select(np.unique(ids[: BATCH * 20])))
@@ -140,6 +161,9 @@ if __name__ == "__main__":
     parser.add_argument("output", type=Path)
     parser.add_argument("--notice", help="the terms that go with the weights (default: the run's own)")
     parser.add_argument("--prior", type=float, default=1.0, help="the prior's strength")
+    parser.add_argument(
+        "--frequencies", nargs=2, type=Path, default=[], help="jieba's dict.txt and OpenCC's TSCharacters.txt"
+    )
     parser.add_argument("--bits", type=int, choices=(8, 32), default=8)
     tune_process()
     cache_compilations()

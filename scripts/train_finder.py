@@ -6,22 +6,23 @@ The characters come from stroke templates and the fonts alone, so no data set's 
 """
 
 import argparse
+import functools
 import itertools
-from collections.abc import Iterator
+import multiprocessing
 from pathlib import Path
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from PIL import Image
 
 from hccr_jax.data import finder_network as network
-from hccr_jax.data.dataset import in_memory
+from hccr_jax.data.dataset import Dataset, in_memory
 from hccr_jax.data.readers.images import colour_image
 from hccr_jax.data.synthesis.casual import casual_chunks
 from hccr_jax.data.synthesis.clutter import cluttered, random_clutter
-from hccr_jax.data.synthesis.glyphs import font_glyph, sample_glyph
+from hccr_jax.data.synthesis.glyphs import sample_glyph
+from hccr_jax.data.synthesis.pictures import random_scenes
 from hccr_jax.data.synthesis.symbols import symbol_chunks
 from hccr_jax.data.templates import has_hanzi_template, symbol_variants, template_characters
 from hccr_jax.kernels.dense import convolve
@@ -30,36 +31,38 @@ from hccr_jax.progress import with_progress
 from hccr_jax.runtime import tune_process
 
 BATCH = 32
-EMPTY, PRINTED = 0.2, 0.2  # Shares of the scenes.
-# Characters that look like stationery, or fall into separate parts. One scene in five has one.
+PART, EMPTY = 250, 30  # Scenes that are drawn at once, and the empty cells among them.
+# Characters that look like stationery, or fall into separate parts.
 TRICKY = "一二三十口囗日曰田目回国国囚因四困图園國圈团王工土士井米木丨川八儿小心卜门門匚凵冂川州非北比以们外加知叫旧引"
 
 Weights = dict[str, jax.Array]
 
 
-def glyphs(fonts: list[str], rng: np.random.Generator) -> Iterator[Image.Image]:
+@functools.cache
+def sources(seed: int) -> list[Dataset]:
+    """Simulated ink of common hanzi, tricky ones and symbols."""
     hanzi = list(filter(has_hanzi_template, template_characters()))
-    common = in_memory(casual_chunks(rng.choice(hanzi, 2000, replace=False).tolist(), 5, 0))
-    tricky = in_memory(casual_chunks(sorted({*TRICKY} & {*hanzi}), 40, 0))
-    symbols = in_memory(symbol_chunks(dict.fromkeys(filter(symbol_variants, template_characters()), 8), 0))
-    while True:
-        source = [common, tricky, symbols][rng.choice(3, p=[0.75, 0.2, 0.05])]
+    common = np.random.default_rng(seed).choice(hanzi, 3000, replace=False).tolist()
+    return [
+        in_memory(casual_chunks(common, 5, seed)),
+        in_memory(casual_chunks(sorted({*TRICKY} & {*hanzi}), 40, seed)),
+        in_memory(symbol_chunks(dict.fromkeys(filter(symbol_variants, template_characters()), 8), seed)),
+    ]
+
+
+def scenes(fonts: list[str], seed: int, part: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """`PART` scenes' colours and masks, at the network's size."""
+    rng, glyphs, labels = np.random.default_rng([seed, part]), [], []
+    for kind in rng.choice(3, PART - EMPTY, p=[0.8, 0.15, 0.05]):
+        source = sources(seed)[kind]
         sample = int(rng.integers(len(source)))
-        label = source.vocabulary[source.labels[sample]]
-        printed = font_glyph(rng.choice(fonts), label) if fonts and rng.random() < PRINTED else None
-        yield printed or sample_glyph(source, sample, rng)
-
-
-def scenes(count: int, fonts: list[str], rng: np.random.Generator) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Each one's colours and mask, at the network's size."""
-    source, made = glyphs(fonts, rng), []
-    recent = list(itertools.islice(source, 4))
-    for glyph in with_progress(itertools.islice(source, count), "Drawing", count, "scene"):
-        empty = rng.random() < EMPTY
-        image, mask = cluttered(None if empty else glyph, random_clutter(rng) - {"neighbours" * empty}, rng, recent)
-        made.append((network.reduced(colour_image(image, "A scene")), network.reduced(mask)))
-        recent = [*recent[1:], glyph]
-    return made
+        glyphs.append(sample_glyph(source, sample, rng))
+        labels.append(source.vocabulary[source.labels[sample]])
+    empty = (cluttered(None, random_clutter(rng) - {"neighbours"}, rng) for _ in range(EMPTY))
+    return [
+        (network.reduced(colour_image(image, "A scene")), network.reduced(mask))
+        for image, mask in itertools.chain(random_scenes(glyphs, labels, fonts, rng), empty)
+    ]
 
 
 def batch_of(made: list[tuple[np.ndarray, np.ndarray]], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -95,7 +98,10 @@ def loss(weights: Weights, inputs: jax.Array, masks: jax.Array) -> jax.Array:
 
 def main(arguments: argparse.Namespace) -> None:
     rng = np.random.default_rng(arguments.seed)
-    made = scenes(arguments.scenes, arguments.fonts, rng)
+    parts = -(-arguments.scenes // PART)
+    with multiprocessing.Pool() as pool:
+        drawn = pool.imap(functools.partial(scenes, arguments.fonts, arguments.seed), range(parts))
+        made = list(itertools.chain.from_iterable(with_progress(drawn, "Drawing", parts, "part")))
     weights = dict(np.load(arguments.start_from)) if arguments.start_from else initial_weights(rng)
     weights = jax.tree.map(jnp.float32, weights)
     rate = optax.linear_onecycle_schedule(arguments.steps, arguments.learning_rate, 0.03, 0.97, 25, 10)

@@ -171,6 +171,8 @@ def test_an_image_and_its_feature_maps(browser, url, event):
     )
     expect(page.locator("#candidates b").first).to_have_text("永")
     expect(page.locator("#maps canvas")).to_have_count(8)
+    expect(page.locator("#character canvas")).to_be_visible()
+    assert page.evaluate("document.querySelector('#character canvas').width") == 64
     page.evaluate(script, [event, list(b"<b>text</b>")])
     expect(page.locator("#status")).to_contain_text("not an image")
 

@@ -97,7 +97,9 @@ def convolve_in_numpy(x: Maps, matrix: Float[np.ndarray, "rows outputs"]) -> Map
     batch, side, _, channels = x.shape
     padded = np.zeros((batch, side + 2, side + 2, channels), x.dtype)
     padded[:, 1:-1, 1:-1] = x
-    patches = np.lib.stride_tricks.sliding_window_view(padded, (3, 3), axis=(1, 2)).transpose(0, 1, 2, 4, 5, 3)
+    images, rows, columns, values = padded.strides
+    shape, strides = (batch, side, side, 3, 3 * channels), (images, rows, columns, rows, values)
+    patches = np.ndarray(shape, x.dtype, padded, strides=strides)  # A view: each pixel's three rows of three pixels.
     return (patches.reshape(-1, len(matrix)) @ matrix).reshape(batch, side, side, -1)
 
 
@@ -120,7 +122,7 @@ def _window(height: int, width: int) -> tuple[slice, slice]:
 
 
 def _relu(x: Maps) -> Maps:
-    return x * (x > 0)
+    return x.clip(0)
 
 
 def _to_blocks(x: Maps) -> Maps:

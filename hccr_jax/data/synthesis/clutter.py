@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image, ImageChops, ImageFilter
 
-from hccr_jax.data.synthesis.glyphs import reweighted, worn
+from hccr_jax.data.synthesis.glyphs import narrowed, reweighted, worn
 from hccr_jax.data.synthesis.stationery import STATIONERY, Box, Colour, Sheet, mixed
 from hccr_jax.errors import HccrError, suggestion
 
@@ -20,7 +20,7 @@ EFFECTS = {
     "transparent": 0.03,
     "faint": 0.12,
     "worn": 0.2,
-    "thick": 0.1,
+    "thick": 0.12,
     "thin": 0.05,
     "tilt": 0.25,
     "low_resolution": 0.4,
@@ -42,7 +42,9 @@ def random_clutter(rng: np.random.Generator) -> set[str]:
     """Names from `CLUTTER`. One set in six is that of a clean scan."""
     if rng.random() < 1 / 6:
         return {name for name in ("dark_ground", "worn", "thick", "thin") if rng.random() < 0.2}
-    printed = rng.choice([*STATIONERY, *["form"] * 5, *["mizige"] * 3], rng.choice([0, 1, 1, 1, 1, 2]), replace=False)
+    printed = rng.choice(
+        [*STATIONERY, *["form"] * 7, *["mizige"] * 2, "seal"], rng.choice([0, 1, 1, 1, 1, 2]), replace=False
+    )
     names = {*printed.tolist(), *(name for name, chance in EFFECTS.items() if rng.random() < chance)}
     return names | ({"neighbours", "colour"} if "form" in names and rng.random() < 0.5 else set())
 
@@ -66,7 +68,9 @@ def cluttered(
     for name in sorted({*clutter} - {*CLUTTER}):
         raise HccrError(f"There is no clutter {name!r}. {suggestion(name, CLUTTER)}")
     if glyph is not None:
-        glyph = reweighted(glyph, int(rng.choice([4, 4, 6, 10])) * ("thick" in clutter) - 2 * ("thin" in clutter))
+        glyph = reweighted(glyph, int(rng.choice([4, 4, 6, 10])) * ("thick" in clutter))
+        if "thin" in clutter:
+            glyph = narrowed(glyph)
         if "tilt" in clutter:
             glyph = glyph.rotate(rng.uniform(-1, 1) * _MOST_TILT, Image.Resampling.BILINEAR, expand=True)
             glyph = glyph.crop(glyph.getbbox())
@@ -98,7 +102,7 @@ def _layout(
     shape = np.array(glyph) * np.exp(rng.normal(0, 0.06, 2))
     shape /= shape.max()
     if "form" in clutter or "neighbours" in clutter:  # Cut from a line, close to the character on either side.
-        frame = np.array([max(shape[0], 0.5) * rng.uniform(1, 1.55), rng.uniform(1.05, 2.1)])
+        frame = np.array([max(shape[0], 0.5) * rng.uniform(1, 1.55), rng.uniform(1.05, 2.4)])
     elif {"margin", "chrome"} & {*clutter}:
         frame = rng.uniform(1.3, 2.8) * np.exp(rng.normal(0, 0.1, 2))
     elif {*clutter} & {*STATIONERY}:
@@ -108,6 +112,9 @@ def _layout(
     frame = np.maximum(frame, np.maximum(shape, 0.05))
     scale = side / frame.max()
     corner = (frame - shape) * np.clip(rng.normal(0.5, 0.17, 2), 0, 1) * scale
+    if {"form", "neighbours"} <= {*clutter} and rng.random() < 0.2:  # A careless crop takes a little off one side.
+        axis, cut = int(rng.random() < 0.3), rng.uniform(0, 0.12)
+        corner[axis] = scale * rng.choice([-cut * shape[axis], frame[axis] - (1 - cut) * shape[axis]])
     width, height = np.rint(frame * scale).astype(int).tolist()
     return (width, height), (*corner.tolist(), *(corner + shape * scale).tolist())
 
@@ -134,12 +141,13 @@ def _with_neighbours(
 ) -> Image.Image:
     """Each neighbour is cut off by the image's edge, and at most about half of it shows."""
     written, size = mask.copy(), max(place[2] - place[0], place[3] - place[1])
+    freedom = rng.choice([0.1, 1, 1])  # Print keeps to its line and its size.
     for axis, way, chance in ((0, -1, 0.55), (0, 1, 0.55), (1, -1, 0.3), (1, 1, 0.2)):
         if rng.random() < chance:
             glyph = neighbours[int(rng.integers(len(neighbours)))]
-            shape = np.array(glyph.size) * (size * rng.uniform(0.8, 1.15) / max(glyph.size))
-            corner = (np.add(place[:2], place[2:]) - shape) / 2 + rng.normal(0, 0.06 * size, 2)
-            gap, shown = size * rng.uniform(0.02, 0.25), shape[axis] * rng.uniform(0.25, 0.6)
+            shape = np.array(glyph.size) * (size * (1 + freedom * rng.uniform(-0.2, 0.15)) / max(glyph.size))
+            corner = (np.add(place[:2], place[2:]) - shape) / 2 + rng.normal(0, 0.06 * size * freedom, 2)
+            gap, shown = size * rng.uniform(0.15, 0.5) ** 2, shape[axis] * rng.uniform(0.25, 0.6)
             if way < 0:
                 corner[axis] = min(place[axis] - gap, shown) - shape[axis]
             else:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from PIL import Image, ImageChops, ImageDraw, ImageFilter, ImageFont
+from scipy import ndimage
 
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.ink import Stroke
@@ -13,6 +14,7 @@ from hccr_jax.errors import HccrError
 SIDE = 128  # About the longer side of every glyph, in pixels.
 
 _PENS = (2.0, 11.0)  # The range of widths.
+_SOFT = 0.4  # The share of pens that leave a soft, gray line, as in a scan.
 _NO_SUCH_CHARACTER = "\U0010ffff"
 
 
@@ -24,7 +26,8 @@ def sample_glyph(dataset: Dataset, sample: int, rng: np.random.Generator) -> Ima
     strokes = dataset.strokes(sample)
     length = sum(np.linalg.norm(np.diff(stroke, axis=0), axis=1).sum() for stroke in strokes)
     width = np.exp(rng.uniform(*np.log(_PENS))) * np.clip(7 / max(length, 1), 0.65, 1.3)
-    return pen_glyph(strokes, width, rng)
+    glyph = pen_glyph(strokes, width, rng)
+    return _softened(glyph, rng) if rng.random() < _SOFT else glyph
 
 
 def pen_glyph(strokes: Sequence[Stroke], width: float, rng: np.random.Generator) -> Image.Image:
@@ -46,6 +49,12 @@ def font_glyph(font: str, character: str) -> Image.Image | None:
     return None if glyph.getbbox() is None or glyph == _missing(font) else _cropped(glyph)
 
 
+def printed_line(font: str, characters: Sequence[str]) -> list[Image.Image]:
+    """A character and then its neighbours, all in one font. Empty if the font lacks the first."""
+    glyphs = [font_glyph(font, character) for character in characters]
+    return [glyph for glyph in glyphs if glyph is not None] if glyphs[0] is not None else []
+
+
 def reweighted(glyph: Image.Image, pixels: int) -> Image.Image:
     """With strokes so much wider, or thinner if it is negative."""
     if not (reach := abs(pixels) // 2):
@@ -54,6 +63,14 @@ def reweighted(glyph: Image.Image, pixels: int) -> Image.Image:
     for _ in range(reach):  # A blur cut off near one end moves each edge by about a pixel, and is quick.
         padded = padded.filter(ImageFilter.BoxBlur(1)).point(_WIDER if pixels > 0 else _THINNER)
     return _cropped(padded) if padded.getbbox() else glyph
+
+
+def narrowed(glyph: Image.Image) -> Image.Image:
+    """As a finer pen would write it. Each stroke keeps its middle, however thin it is already."""
+    levels = np.asarray(glyph, np.float32)
+    ridges = ndimage.gaussian_filter(levels, 1.5, mode="constant")
+    nearness = ridges / np.maximum(ndimage.maximum_filter(ridges, 3), 1)
+    return _cropped(Image.fromarray((levels * nearness**2).astype(np.uint8)))
 
 
 def worn(glyph: Image.Image, rng: np.random.Generator) -> Image.Image:
@@ -66,6 +83,12 @@ def worn(glyph: Image.Image, rng: np.random.Generator) -> Image.Image:
 
 _WIDER = [min(3 * level, 255) for level in range(256)]
 _THINNER = [max(3 * level - 510, 0) for level in range(256)]
+
+
+def _softened(glyph: Image.Image, rng: np.random.Generator) -> Image.Image:
+    blurred = Image.fromarray(np.pad(np.asarray(glyph), 2)).filter(ImageFilter.GaussianBlur(rng.uniform(0.7, 1.5)))
+    levels = np.asarray(worn(blurred, rng) if rng.random() < 0.4 else blurred, np.float32)
+    return _cropped(Image.fromarray((levels * (255 / levels.max())).astype(np.uint8)))
 
 
 def _cropped(glyph: Image.Image) -> Image.Image:

@@ -12,8 +12,8 @@ from hccr_jax.data.image_preprocessing import Marks, onto_canvas
 from hccr_jax.data.ink import Chunk
 from hccr_jax.data.readers.images import chunk_from_canvases, chunk_from_pictures
 from hccr_jax.data.reading import AS_WRITTEN
-from hccr_jax.data.synthesis.clutter import cluttered, random_clutter
-from hccr_jax.data.synthesis.glyphs import font_glyph, reweighted, sample_glyph, worn
+from hccr_jax.data.synthesis.clutter import Scene, cluttered, random_clutter
+from hccr_jax.data.synthesis.glyphs import font_glyph, printed_line, reweighted, sample_glyph, worn
 from hccr_jax.progress import with_progress
 
 logger = logging.getLogger(__name__)
@@ -35,18 +35,30 @@ def printed_chunks(classes: Sequence[str], fonts: Sequence[str], seed: int) -> I
 
 def cluttered_chunks(train: Dataset, count: int, fonts: Sequence[str], seed: int) -> Iterator[Chunk]:
     """Random samples, put in random clutter and read back as a user's images are. Those found blank are left out."""
-    rng = np.random.default_rng([seed, 6])
-    recent = [sample_glyph(train, sample, rng) for sample in rng.integers(len(train), size=4)]
-    parts = np.array_split(rng.integers(len(train), size=count), -(-count // _AT_ONCE))
-    for part in with_progress(parts, "Adding clutter", len(parts), "batch"):
-        labels, images = [train.vocabulary[label] for label in train.labels[part]], []
-        for sample, label in zip(part, labels, strict=True):
-            printed = font_glyph(rng.choice(fonts), label) if fonts and rng.random() < _PRINTED else None
-            glyph = printed or sample_glyph(train, sample, rng)
-            images.append(cluttered(glyph, random_clutter(rng), rng, recent).image)
-            recent = [*recent[1:], glyph]
-        chunk = chunk_from_pictures("cluttered", images, AS_WRITTEN)
-        yield dataclasses.replace(chunk, labels=[labels[at] for at in chunk.records], empty_records=0)
+    samples = np.random.default_rng([seed, 6]).integers(len(train), size=count)
+    parts = np.array_split(samples, -(-count // _AT_ONCE))
+    for number, part in enumerate(with_progress(parts, "Adding clutter", len(parts), "batch")):
+        yield _cluttered_chunk(train, part, fonts, np.random.default_rng([seed, 7, number]))
+
+
+def random_scenes(
+    glyphs: Sequence[Image.Image], labels: Sequence[str], fonts: Sequence[str], rng: np.random.Generator
+) -> Iterator[Scene]:
+    """Each glyph in random clutter, with those before it as neighbours. Some are set in a font instead."""
+    for at, glyph in enumerate(glyphs):
+        before = [(at - back) % len(glyphs) for back in (1, 2)]
+        line = [glyph, *(glyphs[each] for each in before)]
+        if fonts and rng.random() < _PRINTED:
+            line = printed_line(rng.choice(fonts), [labels[each] for each in (at, *before)]) or line
+        yield cluttered(line[0], random_clutter(rng), rng, line[1:])
+
+
+def _cluttered_chunk(train: Dataset, samples: np.ndarray, fonts: Sequence[str], rng: np.random.Generator) -> Chunk:
+    labels = [train.vocabulary[label] for label in train.labels[samples]]
+    glyphs = [sample_glyph(train, sample, rng) for sample in samples]
+    images = [scene.image for scene in random_scenes(glyphs, labels, fonts, rng)]
+    chunk = chunk_from_pictures("cluttered", images, AS_WRITTEN)
+    return dataclasses.replace(chunk, labels=[labels[at] for at in chunk.records], empty_records=0)
 
 
 def _impression(glyph: Image.Image, rng: np.random.Generator) -> np.ndarray:
