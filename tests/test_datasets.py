@@ -122,3 +122,10 @@ def test_one_class_is_refused(tmp_path):
     path = write_jsonl(tmp_path / "ink.jsonl", synthetic_dataset(1, 3))
     with pytest.raises(HccrError, match="two classes"):
         load_splits(tiny_config({"data.train": path}).data, seed=0)
+
+
+def test_a_split_zip_is_named_as_one(tmp_path):
+    for name in ("set.z01", "set.zip"):
+        (tmp_path / name).write_bytes(b"PK\x07\x08")
+    with pytest.raises(HccrError, match=r"set\.zip: it is the last .*split"):
+        load_dataset(tmp_path / "set.zip")
