@@ -33,7 +33,7 @@ from hccr_jax.runtime import cache_compilations, tune_process
 from hccr_jax.training.workdir import Workdir
 
 BATCH, BATCHES = 192, 40
-FREQUENCY_STRENGTH, MOST_LOG_RATIO = 0.25, 4.0
+FREQUENCY_STRENGTH, MOST_LOG_RATIO = 0.15, 4.0
 SCALES = np.arange(0.8, 2.6, 0.05)
 LOOK_ALIKES = {"-": "一", "—": "一", "_": "一", "+": "十", "=": "二", "□": "口"}  # The hanzi comes first.
 LEAD, RIDGE = 0.8, 1.0  # Its probability on them, and the penalty on the change to its weights.
