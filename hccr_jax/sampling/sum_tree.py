@@ -30,7 +30,7 @@ class SumTree:
     def update(self, ids: Int[np.ndarray, " batch"], weights: Float[np.ndarray, " batch"]) -> None:
         for level in self._levels:
             level.ravel()[ids] = weights
-            ids = ids // _FAN
+            ids = ids // _FAN if len(ids) < len(level) else np.arange(len(level))  # Near the root, all are fewer.
             weights = level.take(ids, axis=0).sum(axis=1)
 
     def draw(self, count: int, rng: np.random.Generator) -> Int[np.ndarray, " count"]:
