@@ -13,7 +13,9 @@ from hccr_jax.cli import main
 from hccr_jax.runtime import cache_compilations
 
 # The tests spend longer compiling than computing. Subprocesses inherit this.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
+# The older code generator, which JAX 0.12 no longer has, takes half the time.
+QUICK_CODEGEN = " --xla_cpu_use_fusion_emitters=false" if jax.__version__.startswith("0.10.") else ""
+os.environ.setdefault("XLA_FLAGS", f"--xla_backend_optimization_level=1{QUICK_CODEGEN}")
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # ONNX Runtime would report its use over the network.
 jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_numpy_rank_promotion", "raise")
