@@ -9,12 +9,15 @@ from tqdm.auto import tqdm
 
 T = TypeVar("T")
 
+# Seconds before a bar first shows, and between its updates: on a screen, and in a log file.
+_LIVE, _LOGGED = (1.0, 0.2), (15.0, 15.0)
+
 
 def progress_bar(title: str, total: int, done: int = 0, unit: str = "step") -> tqdm:
     """A bar with the time left. Into a log file it writes seldom, and a quick job shows none."""
     live = sys.stderr.isatty() or "ipykernel" in sys.modules
     quiet = logging.getLogger("hccr_jax").level > logging.INFO
-    interval = 0.2 if live else 15
+    delay, interval = _LIVE if live else _LOGGED
     return tqdm(
         desc=title,
         total=total,
@@ -22,7 +25,7 @@ def progress_bar(title: str, total: int, done: int = 0, unit: str = "step") -> t
         unit=unit,
         mininterval=interval,
         maxinterval=60,
-        delay=1,
+        delay=delay,
         disable=quiet,
         smoothing=0.1,
     )

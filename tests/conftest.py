@@ -1,6 +1,7 @@
 import gc
 import json
 import logging
+import math
 import os
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 from helpers import tiny_config
 
 import hccr_jax
+from hccr_jax import progress
 from hccr_jax.cli import main
 from hccr_jax.runtime import cache_compilations
 
@@ -31,6 +33,13 @@ def private_cache(tmp_path_factory):
     os.environ["HCCR_CACHE"] = os.environ.get("HCCR_TEST_CACHE") or str(shared / "cache")
     os.environ["JAX_PLATFORMS"] = "cpu"
     cache_compilations()
+
+
+@pytest.fixture(autouse=True)
+def no_progress_bars(monkeypatch):
+    """A bar shows once its job is slow, so stderr would depend on the machine's speed."""
+    for name in ("_LIVE", "_LOGGED"):
+        monkeypatch.setattr(progress, name, (math.inf, math.inf))
 
 
 @pytest.fixture(scope="session")
