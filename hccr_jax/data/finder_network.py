@@ -5,6 +5,7 @@ It uses only what NumPy and JAX arrays share, so reading an image needs neither 
 """
 
 import functools
+import hashlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -91,6 +92,11 @@ def ink_mask(colours: UInt8[np.ndarray, "height width 3"]) -> Float[np.ndarray, 
     with one_blas_thread():
         logits = mask_logits(_shipped_weights(), network_inputs(colours)[None], convolve_in_numpy)[0]
     return 0.5 + 0.5 * np.tanh(logits[_window(*colours.shape[:2])] / 2)
+
+
+def weights_digest() -> str:
+    """For the keys of caches that hold what the finder found."""
+    return hashlib.sha256(WEIGHTS.read_bytes()).hexdigest()
 
 
 def convolve_in_numpy(x: Maps, matrix: Float[np.ndarray, "rows outputs"]) -> Maps:

@@ -14,6 +14,7 @@ import numpy as np
 from hccr_jax import atomic
 from hccr_jax.data.dataset import INDEX, Dataset, array_fields, in_memory, pack
 from hccr_jax.data.ink import IMAGE, KINDS, VECTOR, Chunk
+from hccr_jax.data.readers.formats import IMAGE_FILES
 from hccr_jax.data.reading import ReadOptions, Report, warn
 from hccr_jax.data.sources import Paths, Source, describe, read_sources, search
 from hccr_jax.data.store_folder import open_or_build
@@ -106,7 +107,12 @@ class _Reading:
             return None
         files = [(str(path.resolve()), own.st_size, own.st_mtime_ns, own.st_ctime_ns) for path, own in stats.items()]
         read = [(each.member, each.suffix, each.label, each.writer, each.labelled_by) for each in self.sources]
-        return hashlib.sha256(ascii((STORE_FORMAT, files, read, self._options)).encode()).hexdigest()[:24]
+        key: tuple[object, ...] = STORE_FORMAT, files, read, self._options
+        if any(each.suffix in IMAGE_FILES for each in self.sources):
+            from hccr_jax.data import finder_network  # Ink does not need Pillow.
+
+            key += (finder_network.weights_digest(),)
+        return hashlib.sha256(ascii(key).encode()).hexdigest()[:24]
 
     def chunks(self) -> Iterator[Chunk]:
         self.bad, self.notes, self.label_notes, self.label_sources = {}, [], [], collections.Counter()

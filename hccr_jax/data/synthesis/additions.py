@@ -112,8 +112,7 @@ def _pictures(train: Dataset, data: ConfigDict) -> Iterator[Dataset]:
             ("printed", classes, fonts, seed), len(classes) * len(fonts), lambda: printed_chunks(classes, fonts, seed)
         )
     if count := data.cluttered:
-        finder = hashlib.sha256(finder_network.WEIGHTS.read_bytes()).hexdigest()
-        settings = "cluttered", train.fingerprint(), count, fonts, finder, seed
+        settings = "cluttered", train.fingerprint(), count, fonts, finder_network.weights_digest(), seed
         yield cached(settings, count, lambda: cluttered_chunks(train, count, fonts, seed))
 
 
