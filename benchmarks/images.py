@@ -19,7 +19,7 @@ from PIL import Image
 
 from hccr_jax import HccrError, Recognizer, load_dataset
 from hccr_jax.data.synthesis.clutter import CLUTTER, cluttered
-from hccr_jax.data.synthesis.glyphs import reweighted, sample_glyph
+from hccr_jax.data.synthesis.glyphs import sample_glyph, widened
 from hccr_jax.runtime import cache_compilations, tune_process
 
 MOST_TIME_SHARE, MOST_LOSS = 0.5, 0.03
@@ -74,7 +74,7 @@ def under_clutter(read: Reader, scans: Path, most: int) -> bool:
     print(f"{scans.name}, {len(ids)} scans, clean: {clean:.1%}")
     turned = [own.rotate(15 * (-1) ** at, Image.Resampling.BILINEAR, expand=True) for at, own in enumerate(glyphs)]
     cases = {name: (glyphs, {name}) for name in CLUTTER}
-    cases["a pen 4 pixels wider"] = [reweighted(own, 4) for own in glyphs], set()
+    cases["a pen 4 pixels wider"] = [widened(own, 4) for own in glyphs], set()
     cases["a tilt of 15 degrees"] = [own.crop(own.getbbox()) for own in turned], set()
     losses = []
     for name, case in cases.items():

@@ -15,8 +15,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-import dinkit
 import numpy as np
+from ink_peer import dinkit_recognizer, integer_strokes
 
 from hccr_jax import Recognizer, load_dataset
 from hccr_jax.runtime import cache_compilations, tune_process
@@ -48,11 +48,10 @@ def main() -> int:
     tune_process()
     cache_compilations()
     ids = np.random.default_rng(0).integers(len(dataset), size=BATCH)
-    characters = [[np.rint(300 * stroke).astype(int).tolist() for stroke in dataset.strokes(at)] for at in ids]
+    characters = integer_strokes(dataset, ids)
 
     recognizer = Recognizer.load(arguments.model)
-    with dinkit.Recognizer() as rival:
-        rival._engine._dll_close = None  # Else dinkit 1.3.3 unloads its library three times, which corrupts the heap.
+    with dinkit_recognizer() as rival:
         times = [[seconds(each.recognize, ink) for each in (recognizer, rival)] for ink in characters[:CHARACTERS]]
         turns = [characters[start : start + TURN] for start in range(0, CHARACTERS, TURN)]
         runs = [[[seconds(each.recognize, ink) for ink in turn] for each in (recognizer, rival)] for turn in turns]

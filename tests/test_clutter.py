@@ -9,12 +9,12 @@ from helpers import drawn, image_bytes, tiny_config
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from hccr_jax import HccrError, load_dataset
-from hccr_jax.data import finder_network
+from hccr_jax.data import finder_network, store
 from hccr_jax.data.python_inputs import dataset_of
 from hccr_jax.data.reading import ReadOptions
 from hccr_jax.data.splits import splits_for
 from hccr_jax.data.synthesis.clutter import CLUTTER, cluttered, random_clutter
-from hccr_jax.data.synthesis.glyphs import font_glyph, pen_glyph, reweighted
+from hccr_jax.data.synthesis.glyphs import font_glyph, narrowed, pen_glyph, widened
 from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.data.templates import template
 from hccr_jax.kernels.dense import convolve_natively
@@ -96,6 +96,18 @@ def test_evaluate_counts_blank_images_and_the_finder_can_be_left_out(hccr, tmp_p
     assert len(load_dataset(tmp_path / "set", find_character=False)) == 2
 
 
+def test_other_finder_weights_do_not_reuse_cached_canvases(tmp_path, monkeypatch):
+    monkeypatch.setenv("HCCR_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(store, "CACHE_FROM_BYTES", 0)
+    (image := tmp_path / "a.png").write_bytes(image_bytes(written("永", "box")))
+    stores = []
+    for digest in ("first", "first", "second"):
+        monkeypatch.setattr(finder_network, "weights_digest", digest.upper)
+        load_dataset(image)
+        stores.append(len(list(tmp_path.glob("cache/data/*/store.json"))))
+    assert stores == [1, 1, 2]
+
+
 def test_the_convolution_in_numpy_is_xlas():
     rng = np.random.default_rng(0)
     maps, matrix = rng.standard_normal((2, 6, 6, 5), np.float32), rng.standard_normal((45, 3), np.float32)
@@ -124,7 +136,7 @@ def test_any_mixture_can_be_drawn_and_a_clean_scene_is_its_mask():
     assert all(cluttered(glyphs[at % 3], random_clutter(rng), rng, glyphs).mask.getbbox() for at in range(300))
     image, mask = cluttered(glyphs[1], (), rng)
     assert np.corrcoef(np.ravel(image.convert("L")), np.ravel(mask))[0, 1] < -0.99
-    assert np.sum(reweighted(glyphs[1], -2)) < np.sum(glyphs[1]) < np.sum(reweighted(glyphs[1], 4))
+    assert np.sum(narrowed(glyphs[1])) < np.sum(glyphs[1]) < np.sum(widened(glyphs[1], 4))
     with pytest.raises(HccrError, match="no clutter 'boxes'. Did you mean box"):
         cluttered(None, {"boxes"}, rng)
 

@@ -30,7 +30,8 @@ class SumTree:
     def update(self, ids: Int[np.ndarray, " batch"], weights: Float[np.ndarray, " batch"]) -> None:
         for level in self._levels:
             level.ravel()[ids] = weights
-            ids = ids // _FAN if len(ids) < len(level) else np.arange(len(level))  # Near the root, all are fewer.
+            # A level near the root has fewer parents than the batch has ids, so it is quicker to sum them all.
+            ids = ids // _FAN if len(ids) < len(level) else np.arange(len(level))
             weights = level.take(ids, axis=0).sum(axis=1)
 
     def draw(self, count: int, rng: np.random.Generator) -> Int[np.ndarray, " count"]:

@@ -83,10 +83,11 @@ class Learner:
             features = self._features(batch.inputs, state.seed)
             plan = self.planner(features, rng, shared)
             step, inputs = update, (features, batch.labels, plan, batch.real)
+        elif jax.process_count() > 1:
+            votes = _placed(np.full(jax.local_device_count(), stop), self._split)
+            step, inputs = _voting_step, (batch, self.planner(None, rng, shared), votes)
         else:
             step, inputs = train_step, (batch, self.planner(None, rng, shared))
-        if jax.process_count() > 1:
-            step, inputs = _voting_step, (*inputs, _placed(np.full(jax.local_device_count(), stop), self._split))
         self.state, outcome = _compiled(step, self._replicated, recipe.precision)(recipe, state, *inputs)
         self.step += 1
         return outcome

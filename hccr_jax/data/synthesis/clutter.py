@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image, ImageChops, ImageFilter
 
-from hccr_jax.data.synthesis.glyphs import narrowed, reweighted, worn
+from hccr_jax.data.synthesis.glyphs import narrowed, widened, worn
 from hccr_jax.data.synthesis.stationery import STATIONERY, Box, Colour, Sheet, mixed
 from hccr_jax.errors import HccrError, suggestion
 
@@ -68,7 +68,7 @@ def cluttered(
     for name in sorted({*clutter} - {*CLUTTER}):
         raise HccrError(f"There is no clutter {name!r}. {suggestion(name, CLUTTER)}")
     if glyph is not None:
-        glyph = reweighted(glyph, int(rng.choice([4, 4, 6, 10])) * ("thick" in clutter))
+        glyph = widened(glyph, int(rng.choice([4, 4, 6, 10])) * ("thick" in clutter))
         if "thin" in clutter:
             glyph = narrowed(glyph)
         if "tilt" in clutter:
@@ -141,12 +141,12 @@ def _with_neighbours(
 ) -> Image.Image:
     """Each neighbour is cut off by the image's edge, and at most about half of it shows."""
     written, size = mask.copy(), max(place[2] - place[0], place[3] - place[1])
-    freedom = rng.choice([0.1, 1, 1])  # Print keeps to its line and its size.
+    irregularity = rng.choice([0.1, 1, 1])  # In one scene in three, sizes and places are as even as in print.
     for axis, way, chance in ((0, -1, 0.55), (0, 1, 0.55), (1, -1, 0.3), (1, 1, 0.2)):
         if rng.random() < chance:
             glyph = neighbours[int(rng.integers(len(neighbours)))]
-            shape = np.array(glyph.size) * (size * (1 + freedom * rng.uniform(-0.2, 0.15)) / max(glyph.size))
-            corner = (np.add(place[:2], place[2:]) - shape) / 2 + rng.normal(0, 0.06 * size * freedom, 2)
+            shape = np.array(glyph.size) * (size * (1 + irregularity * rng.uniform(-0.2, 0.15)) / max(glyph.size))
+            corner = (np.add(place[:2], place[2:]) - shape) / 2 + rng.normal(0, 0.06 * size * irregularity, 2)
             gap, shown = size * rng.uniform(0.15, 0.5) ** 2, shape[axis] * rng.uniform(0.25, 0.6)
             if way < 0:
                 corner[axis] = min(place[axis] - gap, shown) - shape[axis]

@@ -15,6 +15,7 @@ SIDE = 128  # About the longer side of every glyph, in pixels.
 
 _PENS = (2.0, 11.0)  # The range of widths.
 _SOFT = 0.4  # The share of pens that leave a soft, gray line, as in a scan.
+_STEEP_GAIN = [min(3 * level, 255) for level in range(256)]
 _NO_SUCH_CHARACTER = "\U0010ffff"
 
 
@@ -55,14 +56,14 @@ def printed_line(font: str, characters: Sequence[str]) -> list[Image.Image]:
     return [glyph for glyph in glyphs if glyph is not None] if glyphs[0] is not None else []
 
 
-def reweighted(glyph: Image.Image, pixels: int) -> Image.Image:
-    """With strokes so much wider, or thinner if it is negative."""
-    if not (reach := abs(pixels) // 2):
+def widened(glyph: Image.Image, pixels: int) -> Image.Image:
+    """With strokes so much wider."""
+    if not (reach := pixels // 2):
         return glyph
     padded = Image.fromarray(np.pad(np.asarray(glyph), reach))
-    for _ in range(reach):  # A blur cut off near one end moves each edge by about a pixel, and is quick.
-        padded = padded.filter(ImageFilter.BoxBlur(1)).point(_WIDER if pixels > 0 else _THINNER)
-    return _cropped(padded) if padded.getbbox() else glyph
+    for _ in range(reach):  # A blur, then a steep gain, moves each edge out by about a pixel.
+        padded = padded.filter(ImageFilter.BoxBlur(1)).point(_STEEP_GAIN)
+    return _cropped(padded)
 
 
 def narrowed(glyph: Image.Image) -> Image.Image:
@@ -79,10 +80,6 @@ def worn(glyph: Image.Image, rng: np.random.Generator) -> Image.Image:
     patches = np.clip(rng.normal(rng.uniform(0.75, 1), 0.25, (cells, cells)), 0.15, 1)
     noise = Image.fromarray((255 * patches).astype(np.uint8)).resize(glyph.size, Image.Resampling.BILINEAR)
     return ImageChops.multiply(glyph, noise)
-
-
-_WIDER = [min(3 * level, 255) for level in range(256)]
-_THINNER = [max(3 * level - 510, 0) for level in range(256)]
 
 
 def _softened(glyph: Image.Image, rng: np.random.Generator) -> Image.Image:

@@ -13,7 +13,7 @@ from hccr_jax.data.ink import Chunk
 from hccr_jax.data.readers.images import chunk_from_canvases, chunk_from_pictures
 from hccr_jax.data.reading import AS_WRITTEN
 from hccr_jax.data.synthesis.clutter import Scene, cluttered, random_clutter
-from hccr_jax.data.synthesis.glyphs import font_glyph, printed_line, reweighted, sample_glyph, worn
+from hccr_jax.data.synthesis.glyphs import font_glyph, narrowed, printed_line, sample_glyph, widened, worn
 from hccr_jax.progress import with_progress
 
 logger = logging.getLogger(__name__)
@@ -62,7 +62,8 @@ def _cluttered_chunk(train: Dataset, samples: np.ndarray, fonts: Sequence[str], 
 
 
 def _impression(glyph: Image.Image, rng: np.random.Generator) -> np.ndarray:
-    glyph = reweighted(glyph, int(rng.choice([0, 0, 0, 2, 4, -2])))
+    pixels = int(rng.choice([0, 0, 0, 2, 4, -2]))
+    glyph = narrowed(glyph) if pixels < 0 else widened(glyph, pixels)
     glyph = worn(glyph, rng) if rng.random() < 0.4 else glyph
     scale = rng.uniform(22, 64) / max(glyph.size)
     small = glyph.resize((int(scale * glyph.width) + 1, int(scale * glyph.height) + 1), Image.Resampling.BILINEAR)
