@@ -37,6 +37,7 @@ FREQUENCY_STRENGTH, MOST_LOG_RATIO = 0.15, 4.0
 SCALES = np.arange(0.8, 2.6, 0.05)
 LOOK_ALIKES = {"-": "一", "—": "一", "_": "一", "+": "十", "=": "二", "□": "口"}  # The hanzi comes first.
 LEAD, RIDGE = 0.8, 1.0  # Its probability on them, and the penalty on the change to its weights.
+RARE_TWINS = "曰巳"  # In level 1, but far rarer than 日 and 已, which are written almost alike.
 RADICALS = "丨丶丿亅乚乛亠亻冂冖冫凵刂勹匚匸卩厶囗夂夊宀尢屮巛廴廾彐彡彳"
 RADICALS += "忄扌攴攵氵灬爫爿丬犭疒癶礻糹纟罒耂艹虍衤覀訁讠辶釒钅阝飠饣"
 
@@ -47,7 +48,7 @@ def log_prior(label: str) -> float:
     Under `train.mask_synthetic`, real samples never push an added hanzi down, so these also make up for that.
     """
     if is_gb1(label):
-        return 0.0
+        return -1.2 if label in RARE_TWINS else 0.0
     if label in RADICALS or 0x2E80 <= ord(label[0]) <= 0x2FDF:
         return -6.0
     if is_common_big5(label):

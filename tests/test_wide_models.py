@@ -48,6 +48,12 @@ def test_the_hanzi_comes_before_its_look_alike(shipped, ink, hanzi, symbol):
     assert (first, symbol in others) == (hanzi, True)
 
 
+def test_a_common_hanzi_comes_before_its_rare_twin(shipped):
+    square_sun = [[(0, 0), (0, 100)], [(0, 0), (85, 0), (85, 100)], [(0, 50), (85, 50)], [(0, 100), (85, 100)]]
+    assert texts(shipped.recognize(square_sun, 2)) == ["日", "曰"]
+    assert [texts(shipped.recognize(template(label), 1))[0] for label in "日曰已巳"] == list("日曰已巳")
+
+
 def test_a_stray_tap_and_a_tilt_change_nothing(shipped):
     strokes, (sine, cosine) = template("我"), (np.sin(0.35), np.cos(0.35))
     for ink in ([*strokes, [(3.5, 3.0)]], [stroke @ [[cosine, sine], [-sine, cosine]] for stroke in strokes]):
