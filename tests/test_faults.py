@@ -86,13 +86,16 @@ def test_repeated_sigterms_wait_for_the_save_but_a_second_ctrl_c_does_not():
                 signal.raise_signal(number)
             events.append("saved")
 
-    previous = signal.signal(signal.SIGTERM, lambda *_: events.append("obeyed"))
+    # A shell starts a background job with SIGINT ignored, so the test sets both handlers.
+    handlers = {signal.SIGTERM: lambda *_: events.append("obeyed"), signal.SIGINT: signal.default_int_handler}
+    previous = {number: signal.signal(number, handler) for number, handler in handlers.items()}
     try:
-        for number in (signal.SIGTERM, signal.SIGINT):
+        for number in handlers:
             with pytest.raises(KeyboardInterrupt):
                 run(number)
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
     assert events == ["saved", "obeyed"]
 
 
