@@ -61,6 +61,7 @@ _RANGES = {
     "distortion.degrees": (0, 0.9),
     "distortion.switch_at": (0, 1),
     "distortion.deformation": (0, 1),
+    "distortion.degradation": (0, 1),
     "distortion.tilt": (0, 180),
     "features.steps": (2, 2**16),
     **dict.fromkeys((f"distortion.{change}" for change in ("reorder", "reverse", "split", "join")), (0, 1)),

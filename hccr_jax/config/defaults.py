@@ -76,6 +76,7 @@ _DISTORTION = {
     "reverse": 0.0,
     "split": 0.0,
     "join": 0.0,
+    "degradation": 0.0,  # For image features, the chance of a blur that spreads the strokes. A fifth as often, a cut.
     # For images, one elastic field a batch:
     "elastic": 0.0,  # How far pixels move, as a root mean square.
     "elastic_deviation": 4.0,  # Of the Gaussian that smooths it, in pixels.

@@ -58,7 +58,7 @@ def _picture(
         picture = draw_picture(ink, pen := variation.pen(), settings.samples)
         if image is not None:
             picture = jnp.where(image.any(), image / 255 * pen.grain, picture)
-    picture = normalise_gray(picture, settings.gray)
+    picture = normalise_gray(variation.photographed(picture), settings.gray)
     return resize(picture, settings.size, settings.grid) if settings.kind == "pixels" else picture
 
 

@@ -49,6 +49,7 @@ class Settings:
     steps: int = DEFAULTS.features.steps
     clock: str = DEFAULTS.features.clock
     registered: Part | None = None  # What `kind` stood for when these were made. A notebook may register it again.
+    degradation: float = DEFAULTS.distortion.degradation
 
     @classmethod
     def from_config(cls, config: ConfigDict) -> Self:

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import jax
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from hccr_jax.features.degradation import degrade
 from hccr_jax.features.distort import Scalar, affine, deform, drift, tilt
+from hccr_jax.features.gradients import Picture
 from hccr_jax.features.normalise import fit_box
 from hccr_jax.features.path import Ink
 from hccr_jax.features.pen import Pen
@@ -14,7 +16,7 @@ from hccr_jax.features.settings import Settings
 from hccr_jax.features.strays import without_strays
 from hccr_jax.kernels.xla import materialise
 
-_PEN_STREAM, _STROKE_STREAM, _DRIFT_STREAM, _TILT_STREAM = range(2**31, 2**31 + 4)
+_PEN_STREAM, _STROKE_STREAM, _DRIFT_STREAM, _TILT_STREAM, _CAMERA_STREAM = range(2**31, 2**31 + 5)
 
 
 class Variation(NamedTuple):
@@ -52,3 +54,8 @@ class Variation(NamedTuple):
 
     def pen(self) -> Pen:
         return Pen() if self.key is None else Pen.random(jax.random.fold_in(self.key, _PEN_STREAM))
+
+    def photographed(self, picture: Picture) -> Picture:
+        if self.key is None or not self.settings.degradation:
+            return picture
+        return degrade(picture, self.settings.degradation, key=jax.random.fold_in(self.key, _CAMERA_STREAM))
