@@ -81,7 +81,8 @@ def batch_of(made: list[tuple[np.ndarray, np.ndarray]], rng: np.random.Generator
 def initial_weights(rng: np.random.Generator) -> Weights:
     weights = {}
     for name, (inputs, outputs) in network.layer_shapes().items():
-        weights[name] = jnp.asarray(rng.normal(0, (0.1 if name == "output" else 0.8) / inputs**0.5, (inputs, outputs)))
+        gain = 0.05 if name in ("output", "correction", "rows", "columns") else 0.8
+        weights[name] = jnp.asarray(rng.normal(0, gain / inputs**0.5, (inputs, outputs)))
         weights[f"{name}_bias"] = jnp.full(outputs, -3.0 * (name == "output"), jnp.float32)
     return weights
 
@@ -102,7 +103,7 @@ def main(arguments: argparse.Namespace) -> None:
     with multiprocessing.Pool() as pool:
         drawn = pool.imap(functools.partial(scenes, arguments.fonts, arguments.seed), range(parts))
         made = list(itertools.chain.from_iterable(with_progress(drawn, "Drawing", parts, "part")))
-    weights = dict(np.load(arguments.start_from)) if arguments.start_from else initial_weights(rng)
+    weights = initial_weights(rng) | (dict(np.load(arguments.start_from)) if arguments.start_from else {})
     weights = jax.tree.map(jnp.float32, weights)
     rate = optax.linear_onecycle_schedule(arguments.steps, arguments.learning_rate, 0.03, 0.97, 25, 10)
     muon = optax.contrib.muon(rate, ns_steps=3, beta=0.9, weight_decay=0.02, consistent_rms=0.2)
@@ -130,7 +131,9 @@ if __name__ == "__main__":
     parser.add_argument("--scenes", type=int, default=30_000)
     parser.add_argument("--steps", type=int, default=3000)
     parser.add_argument("--learning-rate", type=float, default=4e-3)
-    parser.add_argument("--start-from", type=Path, help="earlier weights to go on from")
+    parser.add_argument(
+        "--start-from", type=Path, help="earlier weights to go on from; layers that they lack start afresh"
+    )
     parser.add_argument("--seed", type=int, default=0)
     tune_process()
     main(parser.parse_args())

@@ -17,7 +17,7 @@ Mask = Float[np.ndarray, "height width"]
 Window = tuple[int, int, int, int]  # Left, top, right, bottom.
 
 _INK, _TRACE = 0.4, 0.12  # Levels of the mask: likely ink, and possibly ink.
-_SURE, _LEAST_SURE = 0.65, 12  # Without so many pixels of the mask at this level, there is no character.
+_SURE, _LEAST_SURE = 0.75, 12  # Without so many pixels of the mask at this level, there is no character.
 _FADED = 40  # Gray levels.
 _SMALL = 0.55  # A character that spans less of the window than this is looked at again, more closely,
 _MARGIN = 0.2  # with this much around it, in character sizes.

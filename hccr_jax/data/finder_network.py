@@ -34,11 +34,16 @@ def layer_shapes() -> dict[str, tuple[int, int]]:
     for level, (fine, coarse) in enumerate(zip(WIDTHS, WIDTHS[1:], strict=False)):
         shapes |= {f"down{level}": (4 * fine, coarse), f"encode{level}": (9 * coarse, coarse)}
         shapes |= {f"up{level}": (coarse, 4 * fine), f"decode{level}": (9 * fine, fine)}
-    return shapes | {"head": (WIDTHS[0], _HEAD), "detail": (4 * CHANNELS, _HEAD), "output": (_HEAD, 4)}
+    shapes |= {"rows": (WIDTHS[0], WIDTHS[0]), "columns": (WIDTHS[0], WIDTHS[0])}
+    shapes |= {"head": (WIDTHS[0], _HEAD), "detail": (4 * CHANNELS, _HEAD), "output": (_HEAD, 4)}
+    return shapes | {"revise": (_HEAD, _HEAD), "like": (4, _HEAD), "unlike": (4, _HEAD), "correction": (_HEAD, 4)}
 
 
 def mask_logits(weights: Mapping[str, Any], inputs: Maps, convolve: Convolve) -> Maps:
-    """For each pixel, the logit of the share of it that the character's ink covers."""
+    """For each pixel, the logit of the share of it that the character's ink covers.
+
+    The U-Net makes a first guess. That gives the pen's colour, and two more layers correct the guess by it.
+    """
 
     def dense(name: str, x: Maps) -> Maps:
         return (x.reshape(-1, x.shape[-1]) @ weights[name] + weights[f"{name}_bias"][None]).reshape(*x.shape[:-1], -1)
@@ -48,6 +53,8 @@ def mask_logits(weights: Mapping[str, Any], inputs: Maps, convolve: Convolve) ->
 
     blocks = _to_blocks(inputs)
     x, skips = conv("stem", blocks), []
+    # A rule runs right across the image, so the means of whole rows and columns tell it from a stroke.
+    x = x + dense("rows", x.mean(axis=2, keepdims=True)) + dense("columns", x.mean(axis=1, keepdims=True))
     for level in range(len(WIDTHS) - 1):
         skips.append(x)
         x = dense(f"down{level}", _to_blocks(x))
@@ -56,7 +63,11 @@ def mask_logits(weights: Mapping[str, Any], inputs: Maps, convolve: Convolve) ->
     for level in reversed(range(len(WIDTHS) - 1)):
         x = skips[level] + _from_blocks(dense(f"up{level}", x))
         x = x + conv(f"decode{level}", x)
-    return _from_blocks(dense("output", _relu(dense("head", x) + dense("detail", blocks))))[..., 0]
+    x = _relu(dense("head", x) + dense("detail", blocks))
+    guess = dense("output", x)
+    like, unlike = _against_the_pen([blocks[..., colour::CHANNELS] for colour in range(3)], guess > -0.5)
+    x = _relu(dense("revise", x) + dense("like", like) + dense("unlike", unlike))
+    return _from_blocks(guess + dense("correction", x))[..., 0]
 
 
 def reduced(image: Image.Image) -> UInt8[np.ndarray, "height width *channels"]:
@@ -125,6 +136,14 @@ def _places(height: int, width: int) -> Float[np.ndarray, "height width 3"]:
 def _window(height: int, width: int) -> tuple[slice, slice]:
     top, left = (SIDE - height) // 2, (SIDE - width) // 2
     return slice(top, top + height), slice(left, left + width)
+
+
+def _against_the_pen(colours: list[Maps], inked: Maps) -> tuple[Maps, Maps]:
+    """Each pixel's contrast in the direction of the inked pixels' mean colour, and away from it."""
+    pen = [(colour * inked).sum(axis=(1, 2, 3), keepdims=True) for colour in colours]
+    length = (sum(each * each for each in pen) + 1) ** 0.5
+    like = sum(colour * (each / length) for colour, each in zip(colours, pen, strict=True))
+    return like, 4 * (_relu(sum(colour * colour for colour in colours) - like * like) + 1e-3) ** 0.5
 
 
 def _relu(x: Maps) -> Maps:

@@ -42,11 +42,10 @@ def random_clutter(rng: np.random.Generator) -> set[str]:
     """Names from `CLUTTER`. One set in six is that of a clean scan."""
     if rng.random() < 1 / 6:
         return {name for name in ("dark_ground", "worn", "thick", "thin") if rng.random() < 0.2}
-    printed = rng.choice(
-        [*STATIONERY, *["form"] * 7, *["mizige"] * 2, "seal"], rng.choice([0, 1, 1, 1, 1, 2]), replace=False
-    )
+    kinds = [*STATIONERY, *["form"] * 7, *["mizige", "seal", "squared"] * 2, "tianzige"]
+    printed = rng.choice(kinds, rng.choice([0, 1, 1, 1, 1, 2]), replace=False)
     names = {*printed.tolist(), *(name for name, chance in EFFECTS.items() if rng.random() < chance)}
-    return names | ({"neighbours", "colour"} if "form" in names and rng.random() < 0.5 else set())
+    return names | ({"neighbours", "colour"} if "form" in names and rng.random() < 0.65 else set())
 
 
 def cluttered(
@@ -109,11 +108,16 @@ def _layout(
         frame = rng.uniform(1.1, 2) * np.exp(rng.normal(0, 0.04, 2))
     else:
         frame = [shape, np.ones(2), np.full(2, 1.1), rng.uniform(1, 1.5, 2), rng.uniform(1, 3, 2)][rng.integers(5)]
+    careless = {"form", "neighbours"} <= {*clutter} and rng.random() < 0.35
+    if loose := careless and rng.random() < 0.45:  # The crop has room for much of a neighbour, on one side.
+        frame = np.array([shape[0] + rng.uniform(0.45, 0.95), rng.uniform(1.3, 3)])
     frame = np.maximum(frame, np.maximum(shape, 0.05))
     scale = side / frame.max()
     corner = (frame - shape) * np.clip(rng.normal(0.5, 0.17, 2), 0, 1) * scale
-    if {"form", "neighbours"} <= {*clutter} and rng.random() < 0.2:  # A careless crop takes a little off one side.
-        axis, cut = int(rng.random() < 0.3), rng.uniform(0, 0.12)
+    if loose:
+        corner[0] = scale * rng.choice([gap := rng.uniform(0, 0.12), frame[0] - shape[0] - gap])
+    elif careless:  # Or it takes a little off one side.
+        axis, cut = int(rng.random() < 0.4), rng.uniform(0, 0.15)
         corner[axis] = scale * rng.choice([-cut * shape[axis], frame[axis] - (1 - cut) * shape[axis]])
     width, height = np.rint(frame * scale).astype(int).tolist()
     return (width, height), (*corner.tolist(), *(corner + shape * scale).tolist())
@@ -139,7 +143,7 @@ def _stamp(mask: Image.Image, glyph: Image.Image, place: Box) -> None:
 def _with_neighbours(
     mask: Image.Image, place: Box, neighbours: Sequence[Image.Image], rng: np.random.Generator
 ) -> Image.Image:
-    """Each neighbour is cut off by the image's edge, and at most about half of it shows."""
+    """Each neighbour is cut off by the image's edge, and at most about half of it shows, or more in a loose crop."""
     written, size = mask.copy(), max(place[2] - place[0], place[3] - place[1])
     irregularity = rng.choice([0.1, 1, 1])  # In one scene in three, sizes and places are as even as in print.
     for axis, way, chance in ((0, -1, 0.55), (0, 1, 0.55), (1, -1, 0.3), (1, 1, 0.2)):
@@ -148,6 +152,8 @@ def _with_neighbours(
             shape = np.array(glyph.size) * (size * (1 + irregularity * rng.uniform(-0.2, 0.15)) / max(glyph.size))
             corner = (np.add(place[:2], place[2:]) - shape) / 2 + rng.normal(0, 0.06 * size * irregularity, 2)
             gap, shown = size * rng.uniform(0.15, 0.5) ** 2, shape[axis] * rng.uniform(0.25, 0.6)
+            if axis == 0 and min(place[0], mask.width - place[2]) < 0.12 * size:  # The crop is off centre.
+                shown += 0.25 * shape[axis]
             if way < 0:
                 corner[axis] = min(place[axis] - gap, shown) - shape[axis]
             else:

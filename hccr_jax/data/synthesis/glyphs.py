@@ -15,6 +15,7 @@ SIDE = 128  # About the longer side of every glyph, in pixels.
 
 _PENS = (2.0, 11.0)  # The range of widths.
 _SOFT = 0.4  # The share of pens that leave a soft, gray line, as in a scan.
+_MARKERS, _SIMPLE = 0.1, 5.5  # The share so broad that strokes merge, for less ink than this, in character sizes.
 _STEEP_GAIN = [min(3 * level, 255) for level in range(256)]
 _NO_SUCH_CHARACTER = "\U0010ffff"
 
@@ -26,20 +27,23 @@ def sample_glyph(dataset: Dataset, sample: int, rng: np.random.Generator) -> Ima
         return _cropped(scan.resize((SIDE, SIDE), Image.Resampling.BICUBIC))
     strokes = dataset.strokes(sample)
     length = sum(np.linalg.norm(np.diff(stroke, axis=0), axis=1).sum() for stroke in strokes)
+    if length < _SIMPLE and rng.random() < _MARKERS:
+        return pen_glyph(strokes, SIDE * rng.uniform(0.45, 1) / max(length, 4), rng, rounded=rng.random() < 0.6)
     width = np.exp(rng.uniform(*np.log(_PENS))) * np.clip(7 / max(length, 1), 0.65, 1.3)
     glyph = pen_glyph(strokes, width, rng)
     return _softened(glyph, rng) if rng.random() < _SOFT else glyph
 
 
-def pen_glyph(strokes: Sequence[Stroke], width: float, rng: np.random.Generator) -> Image.Image:
-    """From strokes within the unit square. Each has a width and a pressure of its own."""
+def pen_glyph(strokes: Sequence[Stroke], width: float, rng: np.random.Generator, rounded: bool = True) -> Image.Image:
+    """From strokes within the unit square. Each has a width and a pressure of its own, and round or square ends."""
     margin = int(width) + 2
     glyph = Image.new("L", (SIDE + 2 * margin, SIDE + 2 * margin))
     draw, unevenness = ImageDraw.Draw(glyph), rng.uniform(0, 0.3)
     for stroke, (swell, fading) in zip(strokes, rng.uniform(-1, 1, (len(strokes), 2)) * unevenness, strict=True):
         points, own, level = stroke * SIDE + margin, max(round(width * (1 + swell)), 1), int(255 * (1 - abs(fading)))
         draw.line(points.ravel().tolist() * (2 if len(points) == 1 else 1), level, own)
-        for x, y in (points if own > 5 else points[[0, -1]]).tolist():  # Round ends and joints.
+        joints = points if own > 5 else points[[0, -1]]
+        for x, y in (joints if rounded or np.ptp(points, axis=0).max() < 4 else _inner(points, own)).tolist():
             draw.ellipse((x - own / 2, y - own / 2, x + own / 2 - 0.5, y + own / 2 - 0.5), level)
     return _cropped(glyph)
 
@@ -80,6 +84,11 @@ def worn(glyph: Image.Image, rng: np.random.Generator) -> Image.Image:
     patches = np.clip(rng.normal(rng.uniform(0.75, 1), 0.25, (cells, cells)), 0.15, 1)
     noise = Image.fromarray((255 * patches).astype(np.uint8)).resize(glyph.size, Image.Resampling.BILINEAR)
     return ImageChops.multiply(glyph, noise)
+
+
+def _inner(points: np.ndarray, width: int) -> np.ndarray:
+    """The points that are clear of both ends."""
+    return points[np.linalg.norm(points[:, None] - points[None, [0, -1]], axis=2).min(axis=1) > width / 2]
 
 
 def _softened(glyph: Image.Image, rng: np.random.Generator) -> Image.Image:
