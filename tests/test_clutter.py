@@ -154,3 +154,10 @@ def test_a_config_adds_print_and_clutter(tmp_path):
     assert printed.image(1).any(axis=0).sum() < 0.7 * printed.image(0).any(axis=0).sum()  # 1 is narrower than 0.
     with pytest.raises(HccrError, match="nowhere.ttf: cannot be read as a font"):
         splits_for(tiny_config(changes | {"data.fonts": "nowhere.ttf"}), synthetic_dataset(8, 10))
+
+
+def test_a_pen_with_square_ends_stops_at_the_strokes_ends():
+    level = [np.stack([np.linspace(0, 1, 30), np.full(30, 0.5)], axis=1)]
+    square, rounded = (pen_glyph(level, 24, np.random.default_rng(0), rounded=each) for each in (False, True))
+    assert abs(square.width - 128) <= 1
+    assert abs(rounded.width - 128 - rounded.height) <= 2
