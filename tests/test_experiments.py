@@ -81,7 +81,7 @@ def test_a_mistake_in_the_grid_is_found_before_any_training(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-RUNS = (9, 18, 11, 1, 3, 3, 18, 8, 8, 5, 18, 12, 10, 10, 7, 9, 1, 8, 4, 4, 4, 3, 3, 3, 2, 2, 8, 18, 6)
+RUNS = (9, 18, 11, 1, 3, 3, 18, 8, 8, 5, 18, 12, 10, 10, 7, 9, 1, 8, 4, 4, 4, 3, 3, 3, 2, 2, 8, 18, 6, 8, 8)
 
 
 @pytest.mark.parametrize(
@@ -109,6 +109,23 @@ def test_each_study_asks_for_distinct_valid_runs(study, runs, tmp_path, monkeypa
         (config.seed % 1000, config.data.train) == (5, "ink") and config.optimiser.kind != "adamw" for config in asked
     )
     assert list(tmp_path.glob(f"{study}-paper/*.png"))
+
+
+def test_the_rules_are_measured_against_uniform_at_its_best_batch_size(tmp_path, monkeypatch):
+    curves = {("uniform", 32): [0.2, 0.5], ("uniform", 8): [0.5, 0.75], ("ds2", 8): [0.75, 1]}
+    decays = set()
+
+    def run(config, folder):
+        decays.add(round(config.optimiser.decay * config.train.steps, 9))
+        curve = curves.get((config.sampler.kind, config.train.batch_size), [0.1, 0.5])
+        return made_up_run(config.seed, np.arange(4) < 4 * curve[-1], curve, tmp_path)
+
+    monkeypatch.setattr(ablation, "finished_run", run)
+    rows = run_study("rules-sgd", tmp_path).rows
+    assert {row["target"] for row in rows} == {0.75}
+    reached = {row["variant"]: row["samples to target"] for row in rows if row["samples to target"]}
+    assert reached == {"uniform, batches of 8": 160, "ds2, batches of 8": 80}
+    assert decays == {3.5}
 
 
 def test_the_network_forgets_what_it_studied(tmp_path):

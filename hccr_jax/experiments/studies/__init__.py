@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from hccr_jax.config.overrides import Overrides
 from hccr_jax.errors import HccrError, suggestion
 from hccr_jax.experiments.results import Results
-from hccr_jax.experiments.studies import compact, directmap, dropdistortion, dropsample, hangul, payoff
+from hccr_jax.experiments.studies import compact, directmap, dropdistortion, dropsample, hangul, payoff, rules
 from hccr_jax.experiments.studies.setting import SCALES, Setting
 from hccr_jax.locations import locate
 
 STUDIES = {
     f"{module.__name__.rpartition('.')[2]}-{study.__name__.replace('_', '-')}": study
-    for module in (dropsample, payoff, dropdistortion, hangul, directmap, compact)
+    for module in (dropsample, payoff, dropdistortion, hangul, directmap, compact, rules)
     for study in module.STUDIES
 }
 

@@ -1,14 +1,12 @@
 """The experiments of the DropSample paper. Its figures here are accuracies on OLHWDB1.1, in per cent."""
 
-import itertools
-
 import numpy as np
 
-from hccr_jax.config.overrides import override
 from hccr_jax.experiments.comparison import Variant, spread
 from hccr_jax.experiments.forgetting import forgetting_curve
 from hccr_jax.experiments.plots import Lines, plot_lines, plot_metric
 from hccr_jax.experiments.results import Results
+from hccr_jax.experiments.studies.rules import compare_rules
 from hccr_jax.experiments.studies.setting import Setting, rescored
 from hccr_jax.training.workdir import Workdir
 
@@ -123,16 +121,7 @@ def fig11(setting: Setting) -> Results:
 
 def rules(setting: Setting) -> Results:
     """Samples that each quota rule needs to reach uniform sampling's best accuracy, at three batch sizes."""
-    variants, sizes = [], []
-    for share, kind in itertools.product((1, 2, 4), ("uniform", "ds1", "ds2", "spaced")):
-        config = setting.config("dropsample:I", {"sampler.kind": kind})
-        sizes.append(size := max(config.train.batch_size // share, 1))
-        same_samples = {"train.batch_size": size, "train.steps": config.train.steps * share}
-        variants.append(Variant(f"{kind}, batches of {size}", override(config, same_samples)))
-    results = setting.compare(variants)
-    for row, size in zip(results.rows, sizes, strict=False):
-        row["samples to target"] = row["steps_to_target"] and round(row["steps_to_target"] * size)
-    return results
+    return compare_rules(setting, setting.config("dropsample:I", {}), (1, 2, 4))
 
 
 STUDIES = (table2, table3, table5, fig4, fig6, fig7, fig9, fig10, fig11, fig5, table4, rules)
