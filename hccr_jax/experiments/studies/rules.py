@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ml_collections import ConfigDict
 
-from hccr_jax.config.overrides import Overrides, override
+from hccr_jax.config.overrides import override
 from hccr_jax.experiments.comparison import Variant, compare
 from hccr_jax.experiments.plots import plot_column
 from hccr_jax.experiments.results import Results
@@ -14,7 +14,7 @@ _KINDS = ("uniform", "ds1", "ds2", "spaced")
 _SHARES = (1, 4)
 
 # Net E on a coarse grid and with few channels, under the paper's distortion.
-_NARROW_NET: Overrides = {
+_NARROW_NET = {
     "features.size": 14,
     "features.grid": 24,
     "features.samples": 160,
@@ -23,7 +23,7 @@ _NARROW_NET: Overrides = {
     "distortion.degrees": (0.3,),
     "distortion.shift": 0.625,
 }
-_SGD: Overrides = {
+_SGD = {
     "optimiser.kind": "momentum",
     "optimiser.learning_rate": 0.02,
     "optimiser.schedule": "exponential",
