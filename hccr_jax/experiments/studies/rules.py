@@ -31,7 +31,7 @@ _SGD = {
     "optimiser.clip_norm": 0.0,
     "optimiser.centre": False,
 }
-_WHOLE_DECAY = 3.5  # Of the rate's logarithm: the paper's 5e-6 a step, over its 700,000 steps.
+_WHOLE_DECAY = 3.5  # Of the rate's logarithm: the paper's 5e-6 a step, over the 700,000 that it mentions.
 
 
 def default(setting: Setting) -> Results:
@@ -59,7 +59,9 @@ def compare_rules(setting: Setting, config: ConfigDict, shares: Sequence[int]) -
     results = setting.compare(variants)
     uniform = results.rows[:: len(_KINDS)]
     baseline = results.runs[max(uniform, key=lambda row: row["top1"] or 0)["variant"]]
-    for row, variant in zip(results.rows, {each.name: each for each in variants}.values(), strict=True):
+    by_name = {variant.name: variant for variant in variants}
+    for row in results.rows:
+        variant = by_name[row["variant"]]
         row |= compare(variant, results.runs[variant.name], baseline, setting.target)
         steps = row["steps_to_target"]
         row["samples to target"] = steps and round(steps * variant.config.train.batch_size)
