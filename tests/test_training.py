@@ -239,3 +239,9 @@ def test_the_papers_learning_rates():
     assert rates("dropsample:A,paper", 0, 200_000) == pytest.approx([0.002, 0.002 / math.e], rel=1e-4)
     assert rates("dropdistortion:paper", 99, 100, 7000) == pytest.approx([0.003, 0.0015, 1e-5], rel=1e-4)
     assert rates("dropsample:A", 50, 275, 500) == pytest.approx([0.002, 0.001, 0], abs=1e-7)
+
+
+@pytest.mark.parametrize(("execution", "warned"), [("auto", True), ("dense", False)])
+def test_a_run_says_when_batch_norm_costs_it_sparse_execution(caplog, execution, warned):
+    Learner(Classifier(tiny_config({"model.batch_norm": True, "model.execution": execution}), "ab"), 10)
+    assert ("model.batch_norm rules out sparse execution" in caplog.text) == warned

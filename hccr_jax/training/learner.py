@@ -1,6 +1,7 @@
 """Runs training steps on the devices, with each batch split across them."""
 
 import functools
+import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +13,7 @@ from ml_collections import ConfigDict
 
 from hccr_jax.data.dataset import Dataset, Inputs
 from hccr_jax.features.featuriser import Features, Featuriser
-from hccr_jax.kernels.devices import shardings
+from hccr_jax.kernels.devices import on_one_cpu, shardings
 from hccr_jax.kernels.xla import compiler_options
 from hccr_jax.models.architecture import AnyArchitecture
 from hccr_jax.models.classifier import Classifier, architecture_for, planner_for
@@ -31,6 +32,8 @@ from hccr_jax.training.step import (
     update,
 )
 
+logger = logging.getLogger(__name__)
+
 _POOLING_STREAM = 3
 _SIZING_BATCHES = 8
 _SNUG_FROM_STEPS = 2000  # A shorter run would not win back the time to compile a second step.
@@ -46,6 +49,7 @@ class Learner:
         self._replicated, self._split = _shardings(config.train.batch_size)
         self.recipe = Recipe.create(classifier, samples, masked)
         self.planner = _planner(config, classifier.architecture)
+        _warn_if_needlessly_dense(config)
         self.restore(initial_state(self.recipe, classifier.variables, config.seed))
 
     def restore(self, state: State) -> None:
@@ -116,6 +120,13 @@ def _voting_step(
 def _planner(config: ConfigDict, architecture: AnyArchitecture) -> Planner:
     """Sparse tables need the whole batch on one host."""
     return Planner(architecture, "dense") if jax.process_count() > 1 else planner_for(config, architecture)
+
+
+def _warn_if_needlessly_dense(config: ConfigDict) -> None:
+    model = config.model
+    if config.features.kind == "signature" and model.name == "notation" and model.execution != "dense" and on_one_cpu():
+        for key in filter(model.get, ("batch_norm", "input_noise")):
+            logger.warning("model.%s rules out sparse execution, so training may be several times slower", key)
 
 
 def _placed(tree: Any, sharding: NamedSharding) -> Any:
