@@ -73,6 +73,15 @@ def test_characters_that_look_like_stationery_are_kept(shipped, paper):
     ]
 
 
+@pytest.mark.parametrize("margin", [(20, 20, 20), (20, 24, 50)])
+def test_a_small_faint_character_in_a_dark_margin_is_not_blank(shipped, margin):
+    sheets = [Image.new("RGB", (70, 70), "white") for _ in range(4)]
+    for sheet, character in zip(sheets, "猜该骇龟", strict=True):
+        sheet.paste((150, 150, 150), (13, 13), ImageOps.invert(drawn(character, 176, 5)).reduce(4))
+    found = shipped.recognize_batch([ImageOps.expand(sheet, 29, margin) for sheet in sheets], top=3)
+    assert all(label in [each.text for each in own] for label, own in zip("猜该骇龟", found, strict=True))
+
+
 @pytest.mark.parametrize("paper", PAPERS)
 def test_an_empty_cell_is_blank(paper):
     with pytest.raises(HccrError, match="Character 1: it is blank"):

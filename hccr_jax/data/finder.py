@@ -11,13 +11,13 @@ from scipy import ndimage
 
 from hccr_jax.data.finder_network import SIDE, ink_mask, reduced
 from hccr_jax.data.image_preprocessing import Gray, Marks, character_marks, onto_canvas, plain_marks
-from hccr_jax.data.ink import CANVAS
 
 Mask = Float[np.ndarray, "height width"]
 Window = tuple[int, int, int, int]  # Left, top, right, bottom.
 
 _INK, _TRACE = 0.4, 0.12  # Levels of the mask: likely ink, and possibly ink.
-_SURE, _LEAST_SURE = 0.75, 12  # Without so many pixels of the mask at this level, there is no character.
+_SURE, _LEAST_SURE = 0.75, 12  # Without so many pixels of the mask at this level, there is no character,
+_LEAST_SURE_CLOSER = 40  # unless a closer look finds so many.
 _FADED = 40  # Gray levels.
 _SMALL = 0.55  # A character that spans less of the window than this is looked at again, more closely,
 _MARGIN = 0.2  # with this much around it, in character sizes.
@@ -32,15 +32,25 @@ def find_character(gray: Gray, colour: Image.Image) -> UInt8[np.ndarray, "canvas
     plain, window = plain_marks(gray), (0, 0, *colour.size)
     if plain is not None and max(plain.darkness[plain.box].shape) < max(plain.darkness.shape) / 3:
         window = _around(plain, window, colour.size)  # The network might not see so small a character.
-    if (found := _marks_in(colour, window)) is None:
+    mask = ink_mask(reduced(colour.crop(window)))
+    if (found := _marks(mask)) is None:
+        if (faint := _faint_marks(colour, window, mask)) is not None:
+            return onto_canvas(faint)
         return _hairlines(plain, colour.crop(window)) if plain is not None else None
     if plain is not None and _agree(plain, found, window, colour.size):
         return onto_canvas(plain)
     extent, side = max(found.darkness[found.box].shape), max(window[2] - window[0], window[3] - window[1])
     if extent < _SMALL * SIDE and side > 1.3 * SIDE:
         closer = _around(found, window, colour.size)
-        found = _marks_in(colour, closer, _near(found, window, closer)) or found
+        found = _marks(_closer_mask(colour, found, window, closer)) or found
     return onto_canvas(found)
+
+
+def _faint_marks(colour: Image.Image, window: Window, mask: Mask) -> Marks | None:
+    """Where the network is unsure, it looks again more closely. A character must then be all the plainer."""
+    if (hint := _marks(mask, _INK)) is None:
+        return None
+    return _marks(_closer_mask(colour, hint, window, _around(hint, window, colour.size)), least=_LEAST_SURE_CLOSER)
 
 
 def _hairlines(plain: Marks, colour: Image.Image) -> UInt8[np.ndarray, "canvas canvas"] | None:
@@ -48,24 +58,24 @@ def _hairlines(plain: Marks, colour: Image.Image) -> UInt8[np.ndarray, "canvas c
     if max(colour.size) < 4 * SIDE or np.ptp(reduced(colour.convert("L"))) > _FADED:
         return None
     canvas = onto_canvas(plain)
-    return canvas if _marks_in(Image.fromarray(255 - canvas).convert("RGB"), (0, 0, CANVAS, CANVAS)) else None
+    return canvas if _marks(ink_mask(reduced(Image.fromarray(255 - canvas).convert("RGB")))) else None
 
 
-def _marks_in(colour: Image.Image, window: Window, allowed: Image.Image | None = None) -> Marks | None:
-    mask = ink_mask(reduced(colour.crop(window)))
-    if allowed is not None:
-        mask = mask * np.asarray(allowed.resize(mask.shape[::-1], Image.Resampling.NEAREST))
-    if np.count_nonzero(mask > _SURE) < _LEAST_SURE:
+def _marks(mask: Mask, level: float = _SURE, least: int = _LEAST_SURE) -> Marks | None:
+    """None unless so many pixels of the mask are above this level."""
+    if np.count_nonzero(mask > level) < least:
         return None
     blobs, _ = ndimage.label(mask > _TRACE, np.ones((3, 3)))
     return character_marks(np.float32(255) * mask, np.isin(blobs, blobs[mask > _INK]))
 
 
-def _near(marks: Marks, window: Window, closer: Window) -> Image.Image:
-    """1 near the marks, within a closer window. There a grid's frame is out of sight, so its lines pass for ink."""
+def _closer_mask(colour: Image.Image, marks: Marks, window: Window, closer: Window) -> Mask:
+    """The mask of a closer window, but only near the marks: without its frame in sight, a grid passes for ink."""
+    mask = ink_mask(reduced(colour.crop(closer)))
     scale = np.tile(marks.darkness.shape[::-1] / np.subtract(window[2:], window[:2]), 2)
     near = Image.fromarray(ndimage.maximum_filter(marks.darkness > 0, 3).astype(np.uint8))
-    return near.transform((SIDE, SIDE), Image.Transform.EXTENT, (scale * np.subtract(closer, window[:2] * 2)).tolist())
+    near = near.transform((SIDE, SIDE), Image.Transform.EXTENT, (scale * np.subtract(closer, window[:2] * 2)).tolist())
+    return mask * np.asarray(near.resize(mask.shape[::-1], Image.Resampling.NEAREST))
 
 
 def _around(marks: Marks, window: Window, size: tuple[int, int]) -> Window:
