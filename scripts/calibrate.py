@@ -1,14 +1,14 @@
 """Finishes a model for shipping: it adds a prior over the classes, and calibrates the scores.
 
-    python scripts/calibrate.py WORKDIR OUTPUT.npz [--notice TEXT] [--prior 1] [--frequencies DICT TS]
+    python scripts/calibrate.py WORKDIR OUTPUT.npz [--notice TEXT] [--prior 1]
 
+If the run has `data.frequencies`, frequent characters get a lead too.
 Both go into the output layer, so every route that scores the model has them, ONNX too. The logits become
 scale * (logits + prior). The scale is fitted on training samples under the run's own distortion, since undistorted
 ones are known by heart. Last, a few hanzi are taught to come before the symbols that look like them.
 """
 
 import argparse
-import collections
 from collections.abc import Callable
 from pathlib import Path
 
@@ -21,6 +21,7 @@ from scipy.special import expit, softmax
 
 from hccr_jax.data.charsets import CHARSETS, is_common_big5, is_gb1, is_hanzi
 from hccr_jax.data.dataset import Dataset, in_memory
+from hccr_jax.data.frequencies import log_frequencies
 from hccr_jax.data.splits import splits_for
 from hccr_jax.data.synthesis.symbols import symbol_chunks
 from hccr_jax.data.templates import symbol_variants
@@ -60,20 +61,9 @@ def log_prior(label: str) -> float:
     return -5.0 if is_hanzi(label) or label.isalpha() else -1.4
 
 
-def log_frequencies(vocabulary: tuple[str, ...], words: Path, traditional: Path) -> Float[np.ndarray, " classes"]:
-    """Each hanzi's log count in running text, less that of level 1's median. Other classes get 0.
-
-    Args:
-        vocabulary: The classes.
-        words: A word and its count on each line, as in jieba's dict.txt.
-        traditional: A traditional character and its simplified form on each line, as in OpenCC's TSCharacters.txt.
-    """
-    counts: collections.Counter[str] = collections.Counter()
-    for word, count, *_ in map(str.split, words.read_text("utf-8").splitlines()):
-        counts.update(dict.fromkeys(word, int(count)))
-    simplified = dict(line.split()[:2] for line in traditional.read_text("utf-8").splitlines())
-    logs = np.log([1 + max(counts[label], counts[simplified.get(label, label)]) for label in vocabulary])
-    logs -= np.median(logs[list(map(is_gb1, vocabulary))])
+def frequency_prior(vocabulary: tuple[str, ...], files: str) -> Float[np.ndarray, " classes"]:
+    """Each hanzi's log frequency, against the median of level 1. Other classes get 0."""
+    logs = log_frequencies(files, vocabulary, list(filter(is_gb1, vocabulary)))
     return np.where(list(map(is_hanzi, vocabulary)), np.clip(logs, -MOST_LOG_RATIO, MOST_LOG_RATIO), 0)
 
 
@@ -140,14 +130,14 @@ def with_hanzi_first(model: Classifier, others: Dataset) -> Classifier:
     return with_output(model, lambda name, array: array + (changes[-1] if name == "bias" else changes[:-1]))
 
 
-def main(workdir: Path, output: Path, notice: str | None, bits: int, prior: float, frequencies: list[Path]) -> None:
+def main(workdir: Path, output: Path, notice: str | None, bits: int, prior: float) -> None:
     model, splits = load_classifier(workdir), splits_for(Workdir(workdir).config())
     train, rng = splits.train, np.random.default_rng(0)
     real = np.arange(len(train)) if splits.added is None else np.flatnonzero(~splits.added)
     ids = rng.choice(real if model.config.data.train else len(train), BATCH * BATCHES)
     offsets = prior * np.array([log_prior(label) for label in model.vocabulary], np.float32)
-    if frequencies:
-        offsets += FREQUENCY_STRENGTH * log_frequencies(model.vocabulary, *frequencies)
+    if files := model.config.data.frequencies:
+        offsets += FREQUENCY_STRENGTH * frequency_prior(model.vocabulary, files)
     scale = best_scale(distorted_scores(model, train, ids) + offsets, train.labels[ids])
     model = with_output(model, lambda name, array: scale * (array + offsets if name == "bias" else array))
     model = with_hanzi_first(model, train.select(np.unique(ids[: BATCH * 20])))
@@ -162,9 +152,6 @@ if __name__ == "__main__":
     parser.add_argument("output", type=Path)
     parser.add_argument("--notice", help="the terms that go with the weights (default: the run's own)")
     parser.add_argument("--prior", type=float, default=1.0, help="the prior's strength")
-    parser.add_argument(
-        "--frequencies", nargs=2, type=Path, default=[], help="jieba's dict.txt and OpenCC's TSCharacters.txt"
-    )
     parser.add_argument("--bits", type=int, choices=(8, 32), default=8)
     tune_process()
     cache_compilations()

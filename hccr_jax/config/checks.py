@@ -176,6 +176,7 @@ def _relations(config: ConfigDict) -> list[tuple[bool, str]]:
             features.clock == "distance" or features.normalisation == "box",
             "features.clock=points needs features.normalisation=box, since the others resample the ink.",
         ),
+        (config.data.spliced or not config.data.frequencies, "data.frequencies needs data.spliced."),
         (model.start_from or not model.frozen, "model.frozen needs model.start_from."),
         (
             not model.start_from or (model.classifier == "softmax" and not config.rbm.epochs),

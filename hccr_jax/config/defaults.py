@@ -21,6 +21,7 @@ _DATA = {
     "add_classes": "",  # Classes to add to the data's own: charsets joined by commas, or `all` that have templates.
     "spliced": 0,  # Samples of each added class, spliced from the real writers' components,
     "spliced_known": 0,  # and of each class that has real samples.
+    "frequencies": "",  # Word lists joined by commas. Frequent added classes then get more spliced samples.
     "fonts": "",  # For image features: font files joined by commas. Each class is added once in each that has it.
     "cluttered": 0,  # For image features: so many samples are added again, put in clutter and found by the finder.
     "balance": 0,  # If not 0, every class is brought to this many samples (DropSample, section 6.8).
@@ -76,7 +77,7 @@ _DISTORTION = {
     "reverse": 0.0,
     "split": 0.0,
     "join": 0.0,
-    "degradation": 0.0,  # For image features, the chance of a blur that spreads the strokes. A fifth as often, a cut.
+    "degradation": 0.0,  # For image features, the chance of what a poor photo does: see features/degradation.py.
     # For images, one elastic field a batch:
     "elastic": 0.0,  # How far pixels move, as a root mean square.
     "elastic_deviation": 4.0,  # Of the Gaussian that smooths it, in pixels.

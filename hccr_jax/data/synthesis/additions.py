@@ -11,6 +11,7 @@ from ml_collections import ConfigDict
 
 from hccr_jax.data.charsets import in_charset
 from hccr_jax.data.dataset import Dataset, with_more_ink
+from hccr_jax.data.frequencies import log_frequencies
 from hccr_jax.data.synthesis.balance import balanced
 from hccr_jax.data.synthesis.cache import cached
 from hccr_jax.data.synthesis.casual import casual_chunks
@@ -21,6 +22,8 @@ from hccr_jax.data.templates import CORE_TEMPLATES, has_hanzi_template, symbol_v
 from hccr_jax.errors import HccrError
 
 logger = logging.getLogger(__name__)
+
+_FREQUENCY_POWER, _FREQUENCY_SHARES = 0.3, (0.3, 2.5)
 
 
 def with_additions(train: Dataset, data: ConfigDict) -> tuple[Dataset, Bool[np.ndarray, " samples"] | None]:
@@ -80,8 +83,7 @@ def _synthesise(train: Dataset, data: ConfigDict) -> Iterator[Dataset]:
     if (data.add_classes or data.spliced_known) and (others := sorted(known - {*hanzi, *symbols})):
         logger.info("%d class(es) have no template and get no synthetic samples, such as %s", len(others), others[0])
 
-    counts = {each: count for each in hanzi if (count := data.spliced_known if each in known else data.spliced)}
-    if counts:
+    if counts := _spliced_counts(hanzi, known, data):
         source = train.fingerprint(), hashlib.sha256(train.writers.tobytes()).hexdigest(), len(train.writer_names)
         yield cached(
             ("spliced", source, counts, seed), sum(counts.values()), lambda: spliced_chunks(train, counts, seed)
@@ -99,6 +101,16 @@ def _synthesise(train: Dataset, data: ConfigDict) -> Iterator[Dataset]:
     drawn = {each: writers + (data.spliced if each in named else data.spliced_known) for each in symbols}
     if drawn := {each: count for each, count in drawn.items() if count}:
         yield cached(("symbols", drawn, seed), sum(drawn.values()), lambda: symbol_chunks(drawn, seed))
+
+
+def _spliced_counts(hanzi: list[str], known: set[str], data: ConfigDict) -> dict[str, int]:
+    """Under `data.frequencies`, `data.spliced` is the count for a class as frequent as the data's median one."""
+    added = np.full(len(hanzi), data.spliced)
+    if files := data.get("frequencies"):
+        shares = np.exp(_FREQUENCY_POWER * log_frequencies(files, hanzi, sorted(known)))
+        added = np.ceil(added * np.clip(shares, *_FREQUENCY_SHARES))
+    counts = (data.spliced_known if each in known else int(own) for each, own in zip(hanzi, added, strict=True))
+    return {each: count for each, count in zip(hanzi, counts, strict=True) if count}
 
 
 def _pictures(train: Dataset, data: ConfigDict) -> Iterator[Dataset]:
