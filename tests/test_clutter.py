@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from helpers import drawn, image_bytes, tiny_config
 from PIL import Image, ImageDraw, ImageFont, ImageOps
+from scipy import ndimage
 
 from hccr_jax import HccrError, load_dataset
 from hccr_jax.data import finder_network, store
@@ -15,7 +16,7 @@ from hccr_jax.data.reading import ReadOptions
 from hccr_jax.data.splits import splits_for
 from hccr_jax.data.synthesis.clutter import CLUTTER, cluttered, random_clutter
 from hccr_jax.data.synthesis.glyphs import font_glyph, narrowed, pen_glyph, widened
-from hccr_jax.data.synthesis.writers import synthetic_dataset
+from hccr_jax.data.synthesis.writers import synthetic_dataset, template_writers
 from hccr_jax.data.templates import template
 from hccr_jax.kernels.dense import convolve_natively
 
@@ -170,3 +171,13 @@ def test_a_pen_with_square_ends_stops_at_the_strokes_ends():
     square, rounded = (pen_glyph(level, 24, np.random.default_rng(0), rounded=each) for each in (False, True))
     assert abs(square.width - 128) <= 1
     assert abs(rounded.width - 128 - rounded.height) <= 2
+
+
+@pytest.mark.parametrize(("labels", "expected"), [("永人疆", "人人永永"), ("疆囊", "")])
+def test_markers_write_only_simple_characters_and_broadly(labels, expected, tmp_path, monkeypatch):
+    monkeypatch.setenv("HCCR_CACHE", str(tmp_path))
+    ink = template_writers(labels, 2)
+    config = tiny_config({"features.kind": "gradients", "data.classes": 0, "data.markers": 2000})
+    images = splits_for(config, ink, ink).train.of_kind("images")
+    assert "".join(sorted(images.vocabulary[label] for label in images.labels)) == expected
+    assert all(ndimage.binary_erosion(image > 128, np.ones((3, 3))).any() for image in images.images)

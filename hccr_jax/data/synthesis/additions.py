@@ -40,7 +40,7 @@ def with_additions(train: Dataset, data: ConfigDict) -> tuple[Dataset, Bool[np.n
     whole = train
     if parts := [] if len(train.vectors) else [part for part in _synthesise(train, data) if len(part)]:
         whole = with_more_ink(train, functools.reduce(with_more_ink, parts))
-    if data.get("fonts") or data.get("cluttered"):
+    if data.get("fonts") or data.get("cluttered") or data.get("markers"):
         whole = functools.reduce(with_more_ink, _pictures(whole, data), whole)
     if whole is not train:
         logger.info(
@@ -115,7 +115,7 @@ def _spliced_counts(hanzi: list[str], known: set[str], data: ConfigDict) -> dict
 
 def _pictures(train: Dataset, data: ConfigDict) -> Iterator[Dataset]:
     from hccr_jax.data import finder_network  # Ink needs neither Pillow nor SciPy.
-    from hccr_jax.data.synthesis.pictures import cluttered_chunks, printed_chunks
+    from hccr_jax.data.synthesis.pictures import cluttered_chunks, marker_chunks, printed_chunks
 
     fonts, seed = [font.strip() for font in data.fonts.split(",") if font.strip()], data.synthetic.seed
     classes = train.vocabulary
@@ -126,6 +126,9 @@ def _pictures(train: Dataset, data: ConfigDict) -> Iterator[Dataset]:
     if count := data.cluttered:
         settings = "cluttered", train.fingerprint(), count, fonts, finder_network.weights_digest(), seed
         yield cached(settings, count, lambda: cluttered_chunks(train, count, fonts, seed))
+    if markers := data.get("markers"):
+        ink = train.of_kind("ink")
+        yield cached(("markers", ink.fingerprint(), markers, seed), markers, lambda: marker_chunks(ink, markers, seed))
 
 
 def _named_classes(charsets: str) -> list[str]:

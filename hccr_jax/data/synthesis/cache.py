@@ -43,6 +43,8 @@ def _open(folder: Path) -> Dataset:
     stored = atomic.read_json(folder / "store.json")
     fields: dict = {name: tuple(value) if isinstance(value, list) else value for name, value in stored.items()}
     index = np.asarray(np.load(folder / "index.npy", mmap_mode="r"), INDEX)
+    if not len(index):  # An empty file cannot be mapped.
+        return in_memory([])
     if not index["length"].any():
         images = np.memmap(folder / "images.bin", np.uint8, "r", shape=(len(index), CANVAS, CANVAS))
         return Dataset(np.empty((0, 3), np.int16), index, **fields, images=images)

@@ -26,12 +26,21 @@ def sample_glyph(dataset: Dataset, sample: int, rng: np.random.Generator) -> Ima
         scan = Image.fromarray((image * (255 / image.max())).astype(np.uint8))
         return _cropped(scan.resize((SIDE, SIDE), Image.Resampling.BICUBIC))
     strokes = dataset.strokes(sample)
-    length = sum(np.linalg.norm(np.diff(stroke, axis=0), axis=1).sum() for stroke in strokes)
-    if length < _SIMPLE and rng.random() < _MARKERS:
-        return pen_glyph(strokes, SIDE * rng.uniform(0.45, 1) / max(length, 4), rng, rounded=rng.random() < 0.6)
-    width = np.exp(rng.uniform(*np.log(_PENS))) * np.clip(7 / max(length, 1), 0.65, 1.3)
+    if is_simple(strokes) and rng.random() < _MARKERS:
+        return marker_glyph(strokes, rng)
+    width = np.exp(rng.uniform(*np.log(_PENS))) * np.clip(7 / max(_length(strokes), 1), 0.65, 1.3)
     glyph = pen_glyph(strokes, width, rng)
     return _softened(glyph, rng) if rng.random() < _SOFT else glyph
+
+
+def is_simple(strokes: Sequence[Stroke]) -> bool:
+    """Whether there is so little ink that it stays legible under `marker_glyph`."""
+    return _length(strokes) < _SIMPLE
+
+
+def marker_glyph(strokes: Sequence[Stroke], rng: np.random.Generator) -> Image.Image:
+    """Under a pen so broad that strokes merge."""
+    return pen_glyph(strokes, SIDE * rng.uniform(0.45, 1) / max(_length(strokes), 4), rng, rounded=rng.random() < 0.6)
 
 
 def pen_glyph(strokes: Sequence[Stroke], width: float, rng: np.random.Generator, rounded: bool = True) -> Image.Image:
@@ -84,6 +93,10 @@ def worn(glyph: Image.Image, rng: np.random.Generator) -> Image.Image:
     patches = np.clip(rng.normal(rng.uniform(0.75, 1), 0.25, (cells, cells)), 0.15, 1)
     noise = Image.fromarray((255 * patches).astype(np.uint8)).resize(glyph.size, Image.Resampling.BILINEAR)
     return ImageChops.multiply(glyph, noise)
+
+
+def _length(strokes: Sequence[Stroke]) -> float:
+    return float(sum(np.linalg.norm(np.diff(stroke, axis=0), axis=1).sum() for stroke in strokes))
 
 
 def _inner(points: np.ndarray, width: int) -> np.ndarray:

@@ -1,6 +1,7 @@
-"""Training images: characters set in fonts, and cluttered scenes as the finder reads them."""
+"""Training images: characters set in fonts or written with a marker, and cluttered scenes as the finder reads them."""
 
 import dataclasses
+import itertools
 import logging
 from collections.abc import Iterator, Sequence
 
@@ -13,7 +14,16 @@ from hccr_jax.data.ink import Chunk
 from hccr_jax.data.readers.images import chunk_from_canvases, chunk_from_pictures
 from hccr_jax.data.reading import AS_WRITTEN
 from hccr_jax.data.synthesis.clutter import Scene, cluttered, random_clutter
-from hccr_jax.data.synthesis.glyphs import font_glyph, narrowed, printed_line, sample_glyph, widened, worn
+from hccr_jax.data.synthesis.glyphs import (
+    font_glyph,
+    is_simple,
+    marker_glyph,
+    narrowed,
+    printed_line,
+    sample_glyph,
+    widened,
+    worn,
+)
 from hccr_jax.progress import with_progress
 
 logger = logging.getLogger(__name__)
@@ -31,6 +41,17 @@ def printed_chunks(classes: Sequence[str], fonts: Sequence[str], seed: int) -> I
         if len(canvases) < len(classes):
             logger.info("%s lacks %s of the classes", font, f"{len(classes) - len(canvases):,}")
         yield chunk_from_canvases("printed", list(canvases.values()), list(canvases))
+
+
+def marker_chunks(ink: Dataset, count: int, seed: int) -> Iterator[Chunk]:
+    """Random samples of simple characters, drawn with a marker and thinned as a user's images are. None is repeated."""
+    rng = np.random.default_rng([seed, 8])
+    simple = list(itertools.islice((at for at in rng.permutation(len(ink)) if is_simple(ink.strokes(at))), count))
+    if len(simple) < count:
+        logger.info("Only %s samples of ink are simple enough to draw with a marker", f"{len(simple):,}")
+    glyphs = (marker_glyph(ink.strokes(at), rng) for at in with_progress(simple, "Drawing", len(simple), "sample"))
+    canvases = [_canvas(glyph) for glyph in glyphs]
+    yield chunk_from_canvases("marker", canvases, [ink.vocabulary[label] for label in ink.labels[simple]])
 
 
 def cluttered_chunks(train: Dataset, count: int, fonts: Sequence[str], seed: int) -> Iterator[Chunk]:
@@ -66,6 +87,10 @@ def _impression(glyph: Image.Image, rng: np.random.Generator) -> np.ndarray:
     glyph = narrowed(glyph) if pixels < 0 else widened(glyph, pixels)
     glyph = worn(glyph, rng) if rng.random() < 0.4 else glyph
     scale = rng.uniform(22, 64) / max(glyph.size)
-    small = glyph.resize((int(scale * glyph.width) + 1, int(scale * glyph.height) + 1), Image.Resampling.BILINEAR)
-    darkness = np.asarray(small, np.float32)
+    size = int(scale * glyph.width) + 1, int(scale * glyph.height) + 1
+    return _canvas(glyph.resize(size, Image.Resampling.BILINEAR))
+
+
+def _canvas(glyph: Image.Image) -> np.ndarray:
+    darkness = np.asarray(glyph, np.float32)
     return onto_canvas(Marks(darkness * (darkness > darkness.max() / 5), (slice(None), slice(None))))
