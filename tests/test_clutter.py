@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps
 from scipy import ndimage
 
 from hccr_jax import HccrError, load_dataset
-from hccr_jax.data import finder_network, store
+from hccr_jax.data import finder, finder_network, store
 from hccr_jax.data.python_inputs import dataset_of
 from hccr_jax.data.reading import ReadOptions
 from hccr_jax.data.splits import splits_for
@@ -94,6 +94,24 @@ def test_a_clean_image_keeps_its_thresholded_canvas_to_the_bit():
     np.testing.assert_array_equal(
         dataset_of(images).images, dataset_of(images, ReadOptions(find_character=False)).images
     )
+
+
+def test_real_clean_scans_keep_their_thresholded_canvases(real_data):
+    found, plain = (load_dataset(real_data / "icdar2013-offline", find_character=each) for each in (True, False))
+    np.testing.assert_array_equal(found.images, plain.images)
+
+
+def test_a_bare_scan_keeps_strokes_that_the_network_leaves_out(monkeypatch):
+    def without_the_left(colours):
+        mask = 1 - colours[..., 0] / np.float32(255)
+        return mask * (np.arange(mask.shape[1]) > np.flatnonzero(mask.max(axis=0) > 0.5)[0] + 7)
+
+    monkeypatch.setattr(finder, "ink_mask", without_the_left)
+    scan = written("永")
+    plain = dataset_of([scan], ReadOptions(find_character=False)).images
+    np.testing.assert_array_equal(dataset_of([scan]).images, plain)
+    coloured = written("永", ink=(0, 0, 60))
+    assert np.any(dataset_of([coloured]).images != dataset_of([coloured], ReadOptions(find_character=False)).images)
 
 
 def test_evaluate_counts_blank_images_and_the_finder_can_be_left_out(hccr, tmp_path):

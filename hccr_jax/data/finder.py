@@ -1,7 +1,8 @@
 """Finds the character in a photo, a form or a screenshot, and leaves the rest out.
 
 A small network says which pixels are the character's. Where plain thresholding finds the same ink, as on a clean scan,
-the thresholded image is used, since it has the full resolution and the true gray levels.
+the thresholded image is used, since it has the full resolution and the true gray levels. In a bare scan it is also used
+where the network has left out a stroke or two, having taken them for a rule or a neighbour.
 """
 
 import numpy as np
@@ -19,10 +20,12 @@ _INK, _TRACE = 0.4, 0.12  # Levels of the mask: likely ink, and possibly ink.
 _SURE, _LEAST_SURE = 0.75, 12  # Without so many pixels of the mask at this level, there is no character,
 _LEAST_SURE_CLOSER = 40  # unless a closer look finds so many.
 _FADED = 40  # Gray levels.
-_SMALL = 0.55  # A character that spans less of the window than this is looked at again, more closely,
+_SMALL = 0.75  # A character that spans less of the window than this is looked at again, more closely,
 _MARGIN = 0.2  # with this much around it, in character sizes.
 _MOST_DIFFERENCE = 0.04  # The share of either route's ink that the other may lack, if they are to agree.
 _MOST_STRAY = 4  # Pixels of the mask by which thresholding's box may then be larger.
+_MOST_INKED_BORDER, _MOST_LOST = 0.03, 0.3  # In a bare scan: shares of the border, and of the ink.
+_MOST_GROWTH, _LEAST_RULE = 1.5, 0.55  # In character sizes.
 
 
 def find_character(gray: Gray, colour: Image.Image) -> UInt8[np.ndarray, "canvas canvas"] | None:
@@ -37,8 +40,10 @@ def find_character(gray: Gray, colour: Image.Image) -> UInt8[np.ndarray, "canvas
         if (faint := _faint_marks(colour, window, mask)) is not None:
             return onto_canvas(faint)
         return _hairlines(plain, colour.crop(window)) if plain is not None else None
-    if plain is not None and _agree(plain, found, window, colour.size):
-        return onto_canvas(plain)
+    if plain is not None:
+        theirs = _as_seen(plain, found, window, colour.size)
+        if _agree(theirs, found) or (_is_bare(plain, colour) and _lacks_only_strokes(theirs, found)):
+            return onto_canvas(plain)
     extent, side = max(found.darkness[found.box].shape), max(window[2] - window[0], window[3] - window[1])
     if extent < _SMALL * SIDE and side > 1.3 * SIDE:
         closer = _around(found, window, colour.size)
@@ -89,12 +94,16 @@ def _around(marks: Marks, window: Window, size: tuple[int, int]) -> Window:
     return left, top, right, bottom
 
 
-def _agree(plain: Marks, found: Marks, window: Window, size: tuple[int, int]) -> bool:
+def _as_seen(plain: Marks, found: Marks, window: Window, size: tuple[int, int]) -> Mask:
+    """Thresholding's character, in the window and at the resolution of the network's."""
     theirs = np.zeros(plain.darkness.shape, np.float32)
     theirs[plain.box] = plain.darkness[plain.box]
     scale = np.tile(np.divide(theirs.shape[::-1], size), 2)
     part = np.minimum(scale * window, np.tile(theirs.shape[::-1], 2)).tolist()
-    theirs = np.asarray(Image.fromarray(theirs).resize(found.darkness.shape[::-1], Image.Resampling.BOX, tuple(part)))
+    return np.asarray(Image.fromarray(theirs).resize(found.darkness.shape[::-1], Image.Resampling.BOX, tuple(part)))
+
+
+def _agree(theirs: Mask, found: Marks) -> bool:
     rows, columns = np.nonzero(theirs)
     strays = [
         max(axis.start - own.min(), own.max() + 1 - axis.stop)
@@ -105,6 +114,28 @@ def _agree(plain: Marks, found: Marks, window: Window, size: tuple[int, int]) ->
         max(strays, default=SIDE) <= _MOST_STRAY
         and _share_outside(theirs, found.darkness > 0) < _MOST_DIFFERENCE
         and _share_outside(found.darkness, theirs > 0) < _MOST_DIFFERENCE
+    )
+
+
+def _is_bare(plain: Marks, colour: Image.Image) -> bool:
+    """Whether it looks like a scan of one character: it has no colour, and the ink at most grazes its border."""
+    inked = plain.darkness > 0
+    border = np.concatenate([inked[0], inked[-1], inked[:, 0], inked[:, -1]])
+    return border.mean() <= _MOST_INKED_BORDER and not np.ptp(reduced(colour), axis=2).any()
+
+
+def _lacks_only_strokes(theirs: Mask, found: Marks) -> bool:
+    """Whether what the network left out is little, close to the character, and nowhere as long as a rule."""
+    left_out, extent = (
+        (theirs > 0) & ~ndimage.maximum_filter(found.darkness > 0, 3),
+        max(found.darkness[found.box].shape),
+    )
+    return bool(
+        left_out.any()
+        and _share_outside(theirs, found.darkness > 0) < _MOST_LOST
+        and _share_outside(found.darkness, theirs > 0) < _MOST_DIFFERENCE
+        and np.ptp(np.nonzero(theirs), axis=1).max() < _MOST_GROWTH * extent
+        and max(left_out.sum(axis=0).max(), left_out.sum(axis=1).max()) < _LEAST_RULE * extent
     )
 
 
