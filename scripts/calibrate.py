@@ -34,7 +34,8 @@ from hccr_jax.runtime import cache_compilations, tune_process
 from hccr_jax.training.workdir import Workdir
 
 BATCH, BATCHES = 192, 40
-FREQUENCY_STRENGTH, MOST_LOG_RATIO = 0.15, 4.0
+FREQUENCY_STRENGTH, MOST_LOG_RATIO = 0.05, 4.0
+TRADITIONAL_LEAD, LEAD_FROM_LOG_RATIO = 2.0, -2.5
 SCALES = np.arange(0.8, 2.6, 0.05)
 LOOK_ALIKES = {"-": "一", "—": "一", "_": "一", "+": "十", "=": "二", "□": "口"}  # The hanzi comes first.
 LEAD, RIDGE = 0.8, 1.0  # Its probability on them, and the penalty on the change to its weights.
@@ -62,9 +63,15 @@ def log_prior(label: str) -> float:
 
 
 def frequency_prior(vocabulary: tuple[str, ...], files: str) -> Float[np.ndarray, " classes"]:
-    """Each hanzi's log frequency, against the median of level 1. Other classes get 0."""
+    """What a hanzi's logit gains by its log frequency, against the median of level 1.
+
+    Frequent traditional forms get a lead besides. They have only synthetic samples, so without it real writing of them
+    is taken for a level-1 character that looks similar.
+    """
     logs = log_frequencies(files, vocabulary, list(filter(is_gb1, vocabulary)))
-    return np.where(list(map(is_hanzi, vocabulary)), np.clip(logs, -MOST_LOG_RATIO, MOST_LOG_RATIO), 0)
+    traditional = np.array([is_common_big5(label) and not CHARSETS["simplified"](label) for label in vocabulary])
+    gains = FREQUENCY_STRENGTH * np.clip(logs, -MOST_LOG_RATIO, MOST_LOG_RATIO) * list(map(is_hanzi, vocabulary))
+    return gains + TRADITIONAL_LEAD * (traditional & (logs > LEAD_FROM_LOG_RATIO))
 
 
 def distorted_scores(model: Classifier, dataset: Dataset, ids: np.ndarray) -> Float[np.ndarray, "samples classes"]:
@@ -131,13 +138,12 @@ def with_hanzi_first(model: Classifier, others: Dataset) -> Classifier:
 
 
 def main(workdir: Path, output: Path, notice: str | None, bits: int, prior: float) -> None:
-    model, splits = load_classifier(workdir), splits_for(Workdir(workdir).config())
-    train, rng = splits.train, np.random.default_rng(0)
-    real = np.arange(len(train)) if splits.added is None else np.flatnonzero(~splits.added)
-    ids = rng.choice(real if model.config.data.train else len(train), BATCH * BATCHES)
+    model, config = load_classifier(workdir), Workdir(workdir).config()  # A model file keeps no `data` settings.
+    train = splits_for(config).train
+    ids = np.random.default_rng(0).choice(len(train), BATCH * BATCHES)
     offsets = prior * np.array([log_prior(label) for label in model.vocabulary], np.float32)
-    if files := model.config.data.frequencies:
-        offsets += FREQUENCY_STRENGTH * frequency_prior(model.vocabulary, files)
+    if files := config.data.frequencies:
+        offsets += frequency_prior(model.vocabulary, files)
     scale = best_scale(distorted_scores(model, train, ids) + offsets, train.labels[ids])
     model = with_output(model, lambda name, array: scale * (array + offsets if name == "bias" else array))
     model = with_hanzi_first(model, train.select(np.unique(ids[: BATCH * 20])))
