@@ -3,7 +3,8 @@
     python -m hccr_jax.main --config=configs/image.py:finetune --config.data.train=my_images
 
 It is the network of `offline.py`, for the classes of `ink.py`. Ink in the data is drawn with random pens, and
-`data.fonts` adds print. The shipped model also has `data.frequencies`. `finetune` fits the shipped `image` to new classes.
+`data.fonts` adds print. The shipped model also has `data.frequencies`.
+`finetune` fits the shipped `image` to new classes.
 """
 
 from ml_collections import ConfigDict
