@@ -36,15 +36,15 @@ PRESETS: dict[str, Overrides] = {
     "I": net(deform=True, directions=True, imaginary=True),
     # Section 6.8's network, for 10,081 classes.
     "large": {"model.layers": "100C3-MP2-200C2-MP2-300C2-MP2-400C2-MP2-D0.05-500C2-MP2-D0.1-600C2-D0.3-1024FC-D0.2"},
-    # Ours, for a run of about one epoch. No sample is seen twice, so dropout and strong distortion only slow it down.
+    # Ours, for an epoch or two. Few samples are seen often, so dropout and strong distortion only slow it down.
     "quick": {
         "model.dropout_scale": 0.0,
         "distortion.degrees": (0.1,),
         "optimiser.kind": "muon",
-        "optimiser.learning_rate": 4e-3,
+        "optimiser.learning_rate": 2e-3,
         "optimiser.warmup": 0.03,
         "optimiser.schedule": "linear",
-        "train.batch_size": 128,
+        "train.batch_size": 256,
         "train.label_smoothing": 0.1,
         "train.epochs": 1.0,
     },
