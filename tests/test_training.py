@@ -20,6 +20,7 @@ from hccr_jax.models.classifier import Classifier
 from hccr_jax.training.checkpoints import read_item, saved_steps
 from hccr_jax.training.input_pipeline import Batch
 from hccr_jax.training.learner import Learner, compile_featuriser
+from hccr_jax.training.losses import squared_error
 from hccr_jax.training.metrics import read_metrics
 from hccr_jax.training.plateau import Plateau, PlateauState
 from hccr_jax.training.step import Recipe
@@ -245,3 +246,10 @@ def test_the_papers_learning_rates():
 def test_a_run_says_when_batch_norm_costs_it_sparse_execution(caplog, execution, warned):
     Learner(Classifier(tiny_config({"model.batch_norm": True, "model.execution": execution}), "ab"), 10)
     assert ("model.batch_norm rules out sparse execution" in caplog.text) == warned
+
+
+@pytest.mark.parametrize("level", [-200.0, 200.0])
+def test_a_wrong_answer_is_not_counted_as_right_when_tanh_saturates(level):
+    logits = level + jnp.array([[0.0, 5.0], [5.0, 0.0]])
+    _, own, best = squared_error(logits, jnp.array([0, 0]), 1.0)
+    assert (own >= best).tolist() == [False, True]

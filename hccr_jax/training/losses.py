@@ -25,7 +25,7 @@ class LossSettings(NamedTuple):
 
 
 _PLAIN = LossSettings()
-_LEFT_OUT = -1e4
+_LEFT_OUT, _LEAST_MARGIN = -1e4, 1e-6
 
 
 def softmax_confidence(logits: Logits, labels: Labels) -> tuple[Values, Values]:
@@ -68,7 +68,9 @@ def apply_loss(part: Part, logits: Logits, labels: Labels, settings: LossSetting
     if jnp.shape(losses) != labels.shape:
         raise HccrError(f"{part.title} should give a loss for each sample, {labels.shape}, not {jnp.shape(losses)}.")
     own, best = Part(part.confidence or softmax_confidence, part.title)(logits, labels, settings=settings)
-    return jnp.mean(losses), own, best
+    # Saturated outputs round to the same number, and a wrong answer would then pass for a right one.
+    tied = (best <= own) & (_at_labels(logits, labels) < logits.max(axis=1))
+    return jnp.mean(losses), own, jnp.where(tied, own + _LEAST_MARGIN, best)
 
 
 def cross_entropy(logits: Logits, labels: Labels, smoothing: float) -> Loss:
