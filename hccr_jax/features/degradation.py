@@ -78,7 +78,7 @@ def add_line(picture: Picture, place: Float[Array, " 2"], way: Array | int, leng
 
 
 def _offsets(side: int, place: Float[Array, " 2"]) -> tuple[Float[Array, "side 1"], Float[Array, "1 side"]]:
-    at = (np.arange(side, dtype=np.float32) + 0.5) / side
+    at = jnp.asarray((np.arange(side, dtype=np.float32) + 0.5) / side)
     return at[:, None] - place[0], at[None] - place[1]
 
 
