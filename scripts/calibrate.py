@@ -2,10 +2,10 @@
 
     python scripts/calibrate.py WORKDIR OUTPUT.npz [--notice TEXT] [--prior 1]
 
-If the run has `data.frequencies`, frequent characters get a lead too.
 Both go into the output layer, so every route that scores the model has them, ONNX too. The logits become
 scale * (logits + prior). The scale is fitted on training samples under the run's own distortion, since undistorted
 ones are known by heart. Last, a few hanzi are taught to come before the symbols that look like them.
+If the run has `data.frequencies`, the prior also favours frequent characters.
 """
 
 import argparse

@@ -46,16 +46,15 @@ def find_character(gray: Gray, colour: Image.Image) -> UInt8[np.ndarray, "canvas
             return onto_canvas(plain)
     extent, side = max(found.darkness[found.box].shape), max(window[2] - window[0], window[3] - window[1])
     if extent < _SMALL * SIDE and side > 1.3 * SIDE:
-        closer = _around(found, window, colour.size)
-        found = _marks(_closer_mask(colour, found, window, closer)) or found
+        found = _marks(_closer_mask(colour, found, window)) or found
     return onto_canvas(found)
 
 
 def _faint_marks(colour: Image.Image, window: Window, mask: Mask) -> Marks | None:
-    """Where the network is unsure, it looks again more closely. A character must then be all the plainer."""
+    """Where the network is unsure, it looks again more closely. That look must find more sure pixels than a first."""
     if (hint := _marks(mask, _INK)) is None:
         return None
-    return _marks(_closer_mask(colour, hint, window, _around(hint, window, colour.size)), least=_LEAST_SURE_CLOSER)
+    return _marks(_closer_mask(colour, hint, window), least=_LEAST_SURE_CLOSER)
 
 
 def _hairlines(plain: Marks, colour: Image.Image) -> UInt8[np.ndarray, "canvas canvas"] | None:
@@ -74,8 +73,9 @@ def _marks(mask: Mask, level: float = _SURE, least: int = _LEAST_SURE) -> Marks 
     return character_marks(np.float32(255) * mask, np.isin(blobs, blobs[mask > _INK]))
 
 
-def _closer_mask(colour: Image.Image, marks: Marks, window: Window, closer: Window) -> Mask:
+def _closer_mask(colour: Image.Image, marks: Marks, window: Window) -> Mask:
     """The mask of a closer window, but only near the marks: without its frame in sight, a grid passes for ink."""
+    closer = _around(marks, window, colour.size)
     mask = ink_mask(reduced(colour.crop(closer)))
     scale = np.tile(marks.darkness.shape[::-1] / np.subtract(window[2:], window[:2]), 2)
     near = Image.fromarray(ndimage.maximum_filter(marks.darkness > 0, 3).astype(np.uint8))
@@ -126,10 +126,8 @@ def _is_bare(plain: Marks, colour: Image.Image) -> bool:
 
 def _lacks_only_strokes(theirs: Mask, found: Marks) -> bool:
     """Whether what the network left out is little, close to the character, and nowhere as long as a rule."""
-    left_out, extent = (
-        (theirs > 0) & ~ndimage.maximum_filter(found.darkness > 0, 3),
-        max(found.darkness[found.box].shape),
-    )
+    left_out = (theirs > 0) & ~ndimage.maximum_filter(found.darkness > 0, 3)
+    extent = max(found.darkness[found.box].shape)
     return bool(
         left_out.any()
         and _share_outside(theirs, found.darkness > 0) < _MOST_LOST
