@@ -157,7 +157,12 @@ def _add_model_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--combine", choices=("average", "max", "vote"), default="average", help="how an ensemble decides"
     )
-    parser.add_argument("--passes", type=_count, metavar="N", help="test passes, for a network with stochastic pooling")
+    parser.add_argument(
+        "--passes",
+        type=_count,
+        metavar="N",
+        help="test passes under stochastic pooling; 1 also gives images no second look",
+    )
 
 
 def _add_restrictions(parser: argparse.ArgumentParser) -> None:

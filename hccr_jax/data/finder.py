@@ -11,7 +11,7 @@ from PIL import Image
 from scipy import ndimage
 
 from hccr_jax.data.finder_network import SIDE, ink_mask, reduced
-from hccr_jax.data.image_preprocessing import Gray, Marks, character_marks, onto_canvas, plain_marks
+from hccr_jax.data.image_preprocessing import Gray, Marks, character_marks, plain_marks, shaded_canvas
 
 Mask = Float[np.ndarray, "height width"]
 Window = tuple[int, int, int, int]  # Left, top, right, bottom.
@@ -29,7 +29,7 @@ _MOST_GROWTH, _LEAST_RULE = 1.5, 0.55  # In character sizes.
 
 
 def find_character(gray: Gray, colour: Image.Image) -> UInt8[np.ndarray, "canvas canvas"] | None:
-    """The character's canvas, as `settle` gives it, or None if there is none: the image is blank or an empty cell."""
+    """The character's canvas, or None if there is none: the image is blank or an empty cell."""
     if gray.size < 2:
         return None
     plain, window = plain_marks(gray), (0, 0, *colour.size)
@@ -38,16 +38,16 @@ def find_character(gray: Gray, colour: Image.Image) -> UInt8[np.ndarray, "canvas
     mask = ink_mask(reduced(colour.crop(window)))
     if (found := _marks(mask)) is None:
         if (faint := _faint_marks(colour, window, mask)) is not None:
-            return onto_canvas(faint)
+            return shaded_canvas(faint)
         return _hairlines(plain, colour.crop(window)) if plain is not None else None
     if plain is not None:
         theirs = _as_seen(plain, found, window, colour.size)
         if _agree(theirs, found) or (_is_bare(plain, colour) and _lacks_only_strokes(theirs, found)):
-            return onto_canvas(plain)
+            return shaded_canvas(plain)
     extent, side = max(found.darkness[found.box].shape), max(window[2] - window[0], window[3] - window[1])
     if extent < _SMALL * SIDE and side > 1.3 * SIDE:
         found = _marks(_closer_mask(colour, found, window)) or found
-    return onto_canvas(found)
+    return shaded_canvas(found)
 
 
 def _faint_marks(colour: Image.Image, window: Window, mask: Mask) -> Marks | None:
@@ -61,7 +61,7 @@ def _hairlines(plain: Marks, colour: Image.Image) -> UInt8[np.ndarray, "canvas c
     """Fine lines on a large image fade when it is reduced. The network then judges thresholding's wider strokes."""
     if max(colour.size) < 4 * SIDE or np.ptp(reduced(colour.convert("L"))) > _FADED:
         return None
-    canvas = onto_canvas(plain)
+    canvas = shaded_canvas(plain)
     return canvas if _marks(ink_mask(reduced(Image.fromarray(255 - canvas).convert("RGB")))) else None
 
 

@@ -65,6 +65,18 @@ def onto_canvas(marks: Marks, thin: bool = True) -> UInt8[np.ndarray, "canvas ca
     return _thinned(canvas) if thin else canvas
 
 
+def shaded_canvas(marks: Marks) -> UInt8[np.ndarray, "canvas canvas"]:
+    """The same, but very thick strokes keep their outline, and fade from their middles to their edges.
+
+    That reads better than paring them down, which `settle` still does, since stored runs rely on its exact result.
+    """
+    canvas = onto_canvas(marks, thin=False)
+    drawn = canvas > canvas.max() / 2
+    if not drawn.any() or (width := _stroke_width(drawn)) <= _THICKEST:
+        return canvas
+    return _cropped(canvas * np.minimum(ndimage.distance_transform_edt(drawn) / (width / 2), 1))
+
+
 def _find_ink(gray: Gray) -> tuple[Darkness, bool]:
     """How far each pixel lies from the paper around it, and whether the paper is of one flat level."""
     level = _flat_level(gray)
@@ -149,7 +161,10 @@ def _thinned(canvas: Gray) -> Gray:
         return canvas
     depth = ndimage.distance_transform_edt(drawn)
     pared = np.clip(ndimage.maximum_filter(depth, round(width)) - _THINNED / 2, 0, (1.2 * width - _THINNED) / 2)
-    darkness = canvas * np.clip(depth - pared, 0, 1)
+    return _cropped(canvas * np.clip(depth - pared, 0, 1))
+
+
+def _cropped(darkness: Darkness) -> UInt8[np.ndarray, "canvas canvas"]:
     return _scaled(darkness[ndimage.find_objects((darkness > 0).astype(np.uint8))[0]])
 
 

@@ -20,11 +20,12 @@ from hccr_jax.models.module_network import ModuleArchitecture, ModuleNetwork
 from hccr_jax.models.network import Network, Variables, assemble, initial_variables
 from hccr_jax.models.notation import Convolution
 from hccr_jax.models.scores import Scores, label_ranks
+from hccr_jax.models.second_look import Scorer, looks_twice, with_second_look
 from hccr_jax.models.sparse_plan import Planner
 from hccr_jax.registry import lookup
 
 _BATCH, _SMALL_MAP_BATCH, _VECTOR_BATCH = 96, 192, 480
-_SMALL_MAP = 16
+_SMALL_MAP, _LOOKED_AT_ONCE = 16, 1920
 SINGLY_UP_TO = 8  # So few samples are scored one at a time.
 
 
@@ -97,13 +98,19 @@ class Classifier:
             scores = compiled.classify(self.architecture, variables, place(vectors[ids].astype(np.float32)))
             yield np.asarray(scores)[:count]
 
+    def final_scores(self, score: Scorer, dataset: Dataset, passes: int | None) -> Iterator[Scores]:
+        """What `score` gives, after any second look at the images that it is unsure of."""
+        if not looks_twice(self.featuriser, dataset, passes):
+            return score(dataset)
+        return with_second_look(score, dataset, 1 if len(dataset) <= SINGLY_UP_TO else _LOOKED_AT_ONCE)
+
     def ranks(self, dataset: Dataset, passes: int | None = None) -> Int[np.ndarray, " samples"]:
         """Where each sample's label stands among its candidates: 0 if it is first.
 
         Pooling windows are redrawn for each batch, since one draw can be far better or worse than the next.
         """
         ranks, done = np.empty(len(dataset), np.int32), 0
-        for scores in self.log_probabilities(dataset, passes, redraw=True):
+        for scores in self.final_scores(lambda own: self.log_probabilities(own, passes, redraw=True), dataset, passes):
             ranks[done : done + len(scores)] = label_ranks(scores, dataset.labels[done : done + len(scores)])
             done += len(scores)
         return ranks

@@ -29,6 +29,9 @@ class EnsembleMember:
         return np.array_equal(self.columns, np.arange(len(self.columns)))
 
     def log_probabilities(self, dataset: Dataset, passes: int | None) -> Iterator[Scores]:
+        return self.classifier.final_scores(lambda own: self._first_look(own, passes), dataset, passes)
+
+    def _first_look(self, dataset: Dataset, passes: int | None) -> Iterator[Scores]:
         classifier = self.classifier
         if self.layer is not None:
             yield from map(self.classify, classifier.embeddings(dataset))

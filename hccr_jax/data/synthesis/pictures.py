@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.data.image_preprocessing import Marks, onto_canvas
+from hccr_jax.data.image_preprocessing import Marks, shaded_canvas
 from hccr_jax.data.ink import Chunk
 from hccr_jax.data.readers.images import chunk_from_canvases, chunk_from_pictures
 from hccr_jax.data.reading import AS_WRITTEN
@@ -44,7 +44,7 @@ def printed_chunks(classes: Sequence[str], fonts: Sequence[str], seed: int) -> I
 
 
 def marker_chunks(ink: Dataset, count: int, seed: int) -> Iterator[Chunk]:
-    """Random samples of simple characters, drawn with a marker and thinned as a user's images are. None is repeated."""
+    """Random samples of simple characters, drawn with a marker and shaded as a user's images are. None is repeated."""
     rng = np.random.default_rng([seed, 8])
     simple = list(itertools.islice((at for at in rng.permutation(len(ink)) if is_simple(ink.strokes(at))), count))
     if len(simple) < count:
@@ -93,4 +93,4 @@ def _impression(glyph: Image.Image, rng: np.random.Generator) -> np.ndarray:
 
 def _canvas(glyph: Image.Image) -> np.ndarray:
     darkness = np.asarray(glyph, np.float32)
-    return onto_canvas(Marks(darkness * (darkness > darkness.max() / 5), (slice(None), slice(None))))
+    return shaded_canvas(Marks(darkness * (darkness > darkness.max() / 5), (slice(None), slice(None))))
