@@ -21,6 +21,18 @@ PRESETS: dict[str, Overrides] = {
         "optimiser.learning_rate": 8e-3,
         "train.mask_synthetic": False,
     },
+    "branch": {
+        "data.spliced": 24,
+        "data.template_writers": 5,
+        "data.synthetic.seed": 2,
+        "features.kind": "sequence",
+        "distortion.split": 0.0,
+        "model.name": "sequence",
+        "model.options": {},
+        "optimiser.learning_rate": 4e-3,
+        "optimiser.weight_decay": 0.06,
+        "train.batch_size": 384,
+    },
     "finetune": {
         "model.start_from": "ink",
         "model.frozen": True,

@@ -29,7 +29,7 @@ CHOSEN_BY = {
 
 # The module that registers each built-in part. It is imported on first use, so checking a config does not load JAX.
 BUILT_IN = {
-    "model": {"notation": "models.notation_model", "hybrid": "models.hybrid"},
+    "model": {"notation": "models.notation_model", "hybrid": "models.hybrid", "sequence": "models.sequence"},
     "features": dict.fromkeys(
         ("signature", "directions", "sequence", "hybrid", "gradients", "pixels", "vectors"), "features.kinds"
     ),

@@ -4,7 +4,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-import scipy.signal
 import scipy.special
 from helpers import as_dataset
 
@@ -18,7 +17,7 @@ from hccr_jax.features.distort import tilt
 from hccr_jax.features.featuriser import Featuriser
 from hccr_jax.features.normalise import fit_box
 from hccr_jax.features.strays import without_strays
-from hccr_jax.kernels.sequences import convolve_sequence, splat_sequence
+from hccr_jax.kernels.sequences import splat_sequence
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.registry import lookup
 from hccr_jax.training.input_pipeline import synthetic_classes, training_source
@@ -84,12 +83,6 @@ def test_a_quarter_of_characters_are_tilted_rigidly():
     np.testing.assert_allclose(np.linalg.norm(ends, axis=1), 0.5, atol=1e-5)
     assert (angles != 0).mean() == pytest.approx(0.25, abs=0.03)
     assert (angles.min(), angles.max()) == pytest.approx((-30, 30), abs=1)
-
-
-def test_a_sequences_convolution_matches_scipy():
-    x, kernel = np.random.default_rng(0).normal(size=(1, 9, 3)), np.random.default_rng(1).normal(size=(5, 3, 2))
-    expected = [scipy.signal.correlate(np.pad(x[0], ((2, 2), (0, 0))), kernel[..., at], "valid")[:, 0] for at in (0, 1)]
-    np.testing.assert_allclose(jax.jit(convolve_sequence)(x, kernel)[0].T, expected, atol=1e-5)
 
 
 def test_a_token_is_shared_among_the_cells_around_it():

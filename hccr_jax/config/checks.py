@@ -177,6 +177,10 @@ def _relations(config: ConfigDict) -> list[tuple[bool, str]]:
             "features.clock=points needs features.normalisation=box, since the others resample the ink.",
         ),
         (config.data.spliced or not config.data.frequencies, "data.frequencies needs data.spliced."),
+        (
+            not model.output_from or (model.classifier == "softmax" and not (model.start_from or model.features_from)),
+            "model.output_from needs model.classifier=softmax, and neither model.start_from nor model.features_from.",
+        ),
         (model.start_from or not model.frozen, "model.frozen needs model.start_from."),
         (
             not model.start_from or (model.classifier == "softmax" and not config.rbm.epochs),

@@ -89,6 +89,7 @@ _MODEL = {
     "options": {},  # with these keyword arguments. The only section that takes any key.
     "start_from": "",  # A shipped model, workdir or model file whose weights training starts from. Classes may differ.
     "frozen": False,  # Train only the output layer.
+    "output_from": "",  # A model whose output kernel is taken and kept fixed, so that the two can later be joined.
     "precision": "float32",  # Of a training step's products: float32 or bfloat16. Weights stay float32.
     # For `notation`:
     "layers": "",  # In the notation of `models/notation.py`. The output layer is added, sized by the data.

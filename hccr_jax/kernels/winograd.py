@@ -24,10 +24,23 @@ def convolve_by_tiles(
     # With y and x leading, every transform is a product with long rows, and only whole blocks are ever moved.
     x = _along_both(to_points.reshape(-1, side), maps.transpose(1, 2, 0, 3))
     x = x.reshape(points, tiles, points, -1).swapaxes(1, 2).reshape(points**2, -1, inputs)
-    kernel = (of_kernel @ kernel.reshape(len(kernel) ** 2, -1)).reshape(points**2, inputs, -1)
+    kernel = (np.kron(of_kernel, of_kernel) @ kernel.reshape(len(kernel) ** 2, -1)).reshape(points**2, inputs, -1)
     x = (x @ kernel).reshape(points, points, tiles, -1).swapaxes(1, 2).reshape(points * tiles, points * tiles, -1)
     x = _along_both(from_points.reshape(len(from_points), -1), x)
     return x.reshape(len(x), len(x), batch, -1).transpose(2, 0, 1, 3)
+
+
+def convolve_sequence_by_tiles(
+    x: Float[Array, "batch tokens inputs"], kernel: Float[Array, "size inputs outputs"]
+) -> Float[Array, "batch tokens outputs"]:
+    """The same along one axis, padded to keep the length."""
+    batch, tokens, inputs = x.shape
+    to_points, of_kernel, from_points = _transforms(tokens, len(kernel), len(kernel) // 2)
+    points, tiles, _ = to_points.shape
+    x = (to_points.reshape(-1, tokens) @ x.swapaxes(0, 1).reshape(tokens, -1)).reshape(points, -1, inputs)
+    x = x @ (of_kernel @ kernel.reshape(len(kernel), -1)).reshape(points, inputs, -1)
+    x = from_points.reshape(tokens, -1) @ x.reshape(points * tiles, -1)
+    return x.reshape(tokens, batch, -1).swapaxes(0, 1)
 
 
 def _along_both(matrix: Float[np.ndarray, "new old"], x: Float[Array, "old old *rest"]) -> Float[Array, "new new _"]:
@@ -50,9 +63,8 @@ def _transforms(side: int, size: int, pad: int) -> tuple[np.ndarray, np.ndarray,
     for at in range(tiles):
         to_points[:, at, at * tile : at * tile + count] = np.linalg.inv(evaluation(count)).T
         from_points[at * tile : (at + 1) * tile, :, at] = evaluation(tile).T
-    of_kernel = np.kron(evaluation(size), evaluation(size))
     return (
         to_points[..., pad : pad + side].astype(np.float32),
-        of_kernel.astype(np.float32),
+        evaluation(size).astype(np.float32),
         from_points[:outputs].astype(np.float32),
     )

@@ -1,35 +1,17 @@
 """The hybrid network: learnt features of the pen's path, on a grid beside the direction maps, then a 2-D network."""
 
-import jax
 import jax.numpy as jnp
 from flax import nnx
 from jaxtyping import Array, Float
 
 from hccr_jax.errors import HccrError
 from hccr_jax.features.sequence import STEP_CHANNELS
-from hccr_jax.kernels.sequences import Sequences, convolve_sequence, splat_sequence
-from hccr_jax.models.batch_norm import BatchNorm
+from hccr_jax.kernels.sequences import splat_sequence
 from hccr_jax.models.notation_model import NotationModel
+from hccr_jax.models.sequence import TOKEN_CHANNELS, PathEncoder, SequenceLayer
 from hccr_jax.registry import register
 
 Features = Float[Array, "batch side side channels"]
-
-TOKEN_CHANNELS = 2 * STEP_CHANNELS  # A token is two steps.
-
-
-class SequenceLayer(nnx.Module):
-    """A 1-D convolution, batch normalisation and ReLU."""
-
-    def __init__(self, size: int, inputs: int, outputs: int, rngs: nnx.Rngs) -> None:
-        self.kernel = nnx.Param(jax.nn.initializers.he_normal()(rngs.params(), (size, inputs, outputs)))
-        self.bias = nnx.Param(jnp.zeros(outputs))
-        self.norm = BatchNorm(outputs)
-        self.use_running_average = False
-
-    def __call__(self, x: Sequences) -> Sequences:
-        x = convolve_sequence(x, self.kernel[...])
-        rows = self.norm(x.reshape(-1, x.shape[-1]), self.bias[...], training=not self.use_running_average)
-        return jax.nn.relu(rows).reshape(x.shape)
 
 
 @register("model", "hybrid")
@@ -45,6 +27,7 @@ class Hybrid(nnx.Module):
         width: The channels of the 1-D convolutions.
         kernels: Their sizes. All but the first are residual.
         body: The 2-D network, in the papers' notation. It has batch normalisation.
+        branch: The widths of a sequence network beside it, if any. Its vector is added to the body's.
     """
 
     def __init__(
@@ -56,6 +39,7 @@ class Hybrid(nnx.Module):
         width: int = 64,
         kernels: tuple[int, ...] = (5, 3, 3),
         body: str = "96C1-96R3-MP2-192C3P-192R3-192L",
+        branch: tuple[int, ...] = (),
     ) -> None:
         if len(shape) != 3 or shape[2] - TOKEN_CHANNELS not in (32, 64):
             raise HccrError("model.name=hybrid needs features.kind=hybrid.")
@@ -67,6 +51,8 @@ class Hybrid(nnx.Module):
         )
         grid = (*shape[:2], shape[2] - TOKEN_CHANNELS + width)
         self.body = NotationModel(grid, classes, rngs=rngs, layers=body, batch_norm=True)
+        hidden = self.body.network.architecture.hidden
+        self.branch = PathEncoder(shape[0] * shape[1], branch, hidden, rngs) if branch else None
 
     def __call__(self, features: Features) -> Float[Array, "batch classes"]:
         return self.classify(self.embed(features))
@@ -78,7 +64,8 @@ class Hybrid(nnx.Module):
         for layer in self.path[1:]:
             x = x + layer(x)
         places = (tokens[..., :2] + tokens[..., STEP_CHANNELS : STEP_CHANNELS + 2]) / 2
-        return self.body.embed(jnp.concatenate([maps, splat_sequence(x / 4, (side - 0.5) * places, side)], axis=-1))
+        hidden = self.body.embed(jnp.concatenate([maps, splat_sequence(x / 4, (side - 0.5) * places, side)], axis=-1))
+        return hidden if self.branch is None else hidden + self.branch(tokens)
 
     def classify(self, hidden: Float[Array, "batch hidden"]) -> Float[Array, "batch classes"]:
         return self.body.classify(hidden)

@@ -27,7 +27,7 @@ def save_model(classifier: Classifier, path: Path, bits: int = 32) -> None:
     config = classifier.config.to_dict()
     # A model may be passed on, and needs nobody's paths.
     del config["data"], config["train"]
-    config["model"] |= {"features_from": "", "start_from": "", "frozen": False}
+    config["model"] |= {"features_from": "", "start_from": "", "output_from": "", "frozen": False}
     header = {"config": config, "vocabulary": classifier.vocabulary, "notice": classifier.notice}
     means = {} if classifier.class_means is None else {"class_means": classifier.class_means}
     arrays = flatten_dict(jax.device_get(classifier.variables | means), sep="/")

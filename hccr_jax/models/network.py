@@ -33,7 +33,7 @@ __all__ = ["FIRST_LAYER", "LDA_CHANGE", "Network", "Variables", "assemble", "cen
 class Weights(nnx.Module):
     """The output layer."""
 
-    def __init__(self, kernel: np.ndarray) -> None:
+    def __init__(self, kernel: np.ndarray | Array) -> None:
         self.kernel = nnx.Param(kernel)
         self.bias = nnx.Param(np.zeros(kernel.shape[-1], np.float32))
 

@@ -16,7 +16,7 @@ def notice_for(config: ConfigDict, train: Dataset) -> str:
     """From the training files, or else from the model that the run builds on."""
     if any(name.lower().endswith(CASIA_FILES) for name in train.source_names):
         return RESEARCH_ONLY
-    if donor := config.model.start_from or config.model.features_from:
+    if donor := config.model.start_from or config.model.features_from or config.model.output_from:
         with contextlib.suppress(HccrError):  # A resumed run no longer needs it. A new one reports it when it does.
             return load_donor(donor).notice
     return ""

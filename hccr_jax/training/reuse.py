@@ -68,6 +68,29 @@ def start_stage(classifier: Classifier, model: str) -> Fit:
     return _with_known_classes(variables, donor, classifier, model), {}
 
 
+def output_stage(classifier: Classifier, model: str) -> Fit:
+    """Takes the output layer's kernel, for `model.output_from`. The networks and their features may differ."""
+    donor = load_donor(model)
+    theirs, ours = output_kernel(donor), output_kernel(classifier)
+    if theirs is None or ours is None:
+        raise HccrError(f"{model}: model.output_from needs both networks to end in one linear layer.")
+    place = {label: at for at, label in enumerate(donor.vocabulary)}
+    if lacking := [label for label in classifier.vocabulary if label not in place]:
+        raise HccrError(f"{model}: its output layer lacks {len(lacking):,} of the classes, such as {lacking[0]!r}.")
+    arrays = flatten_dict(classifier.variables)
+    kernel = np.asarray(flatten_dict(donor.variables)[theirs])[:, [place[label] for label in classifier.vocabulary]]
+    if kernel.shape != arrays[ours].shape:
+        raise HccrError(f"{model}: its output layer reads {len(kernel)} values, but this one {len(arrays[ours])}.")
+    return unflatten_dict(arrays | {ours: kernel}), {}
+
+
+def output_kernel(classifier: Classifier) -> tuple[str, ...] | None:
+    """Where the one matrix of hidden values by classes lies among the variables, if there is one."""
+    arrays, axes = flatten_dict(classifier.variables), classifier.architecture.class_axes
+    paths = [path for path, axis in axes.items() if path in arrays and path[-1] == "kernel" and axis == 1]
+    return paths[0] if len(paths) == 1 else None
+
+
 def _module_arrays(donor: Classifier, taker: Classifier, model: str) -> Variables:
     """A registered module's arrays. Those that only the taker has start afresh, so a module may grow between runs."""
     ours, theirs, axes = flatten_dict(taker.variables), flatten_dict(donor.variables), taker.architecture.class_axes

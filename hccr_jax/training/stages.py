@@ -22,7 +22,7 @@ from hccr_jax.training.broadcast import from_leader
 from hccr_jax.training.cluster import shared_ranks
 from hccr_jax.training.loop import Loop, curve_accuracy
 from hccr_jax.training.metrics import metrics_log
-from hccr_jax.training.reuse import reuse_stage, start_stage, trunk_of
+from hccr_jax.training.reuse import output_stage, reuse_stage, start_stage, trunk_of
 from hccr_jax.training.workdir import Workdir
 
 logger = logging.getLogger(__name__)
@@ -73,6 +73,8 @@ class Stages:
             inputs = _variant(classifier, {"model.classifier": "softmax", "model.layers": ""})
             history = self._stage("rbm", fitting.rbm_stage, network, lambda: fitting.embed(inputs, self.splits.train))
             self.notes["rbm"] |= {name: [values[0], values[-1]] for name, values in history.items()}
+        if config.model.output_from:
+            self._stage("output", output_stage, network, lambda: config.model.output_from)
         loop = Loop(network, self.splits, self.workdir)
         loop.run(self._profile)
         self.steps = loop.steps

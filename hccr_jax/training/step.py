@@ -61,6 +61,7 @@ class Recipe:
     frozen: bool = DEFAULTS.model.frozen
     registered_loss: Part | None = None  # What `loss` stood for when this was made. A notebook may register it again.
     masked: bytes = b""  # The classes that real samples' softmax leaves out, as int32. Bytes keep their hash.
+    fixed_output: bool = False  # Under `model.output_from`.
 
     @classmethod
     def create(cls, classifier: Classifier, samples: int, masked: tuple[int, ...] = ()) -> "Recipe":
@@ -93,6 +94,7 @@ class Recipe:
             config.model.frozen,
             lookup("loss", config.train.loss),
             np.array(masked, np.int32).tobytes(),
+            bool(config.model.output_from),
         )
 
     @property
@@ -186,10 +188,13 @@ def train_step(recipe: Recipe, state: State, batch: Batch, plan: Plan) -> tuple[
 
 
 def _trained_part(recipe: Recipe, changed: Variables, fixed: Variables) -> Variables:
-    """The first weights, or under `model.frozen`, only their output layer."""
-    if not recipe.frozen:
-        return changed
-    return map_weights(lambda path, new, old: new if path in recipe.optimiser.outputs else old, changed, fixed)
+    """The first weights where they are trained, and elsewhere the second."""
+
+    def trained(path: tuple[str, ...]) -> bool:
+        output = path in recipe.optimiser.outputs
+        return output if recipe.frozen else not (recipe.fixed_output and output and path[-1] == "kernel")
+
+    return map_weights(lambda path, new, old: new if trained(path) else old, changed, fixed)
 
 
 def _loss(
