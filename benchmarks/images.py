@@ -13,6 +13,7 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -40,7 +41,7 @@ def reader_for(recognizer: Recognizer) -> Reader:
 def rapidocr_reader() -> Reader:
     from rapidocr import RapidOCR
 
-    engine = RapidOCR(params={"Global.log_level": "error"})
+    engine: Any = RapidOCR(params={"Global.log_level": "error"})
     return lambda image: "".join(engine(image, use_det=False, use_cls=False, use_rec=True).txts or ()).strip()
 
 

@@ -24,7 +24,8 @@ def convolve_by_tiles(
     # With y and x leading, every transform is a product with long rows, and only whole blocks are ever moved.
     x = _along_both(to_points.reshape(-1, side), maps.transpose(1, 2, 0, 3))
     x = x.reshape(points, tiles, points, -1).swapaxes(1, 2).reshape(points**2, -1, inputs)
-    kernel = (np.kron(of_kernel, of_kernel) @ kernel.reshape(len(kernel) ** 2, -1)).reshape(points**2, inputs, -1)
+    kernel = jnp.matmul(np.kron(of_kernel, of_kernel), kernel.reshape(len(kernel) ** 2, -1))
+    kernel = kernel.reshape(points**2, inputs, -1)
     x = (x @ kernel).reshape(points, points, tiles, -1).swapaxes(1, 2).reshape(points * tiles, points * tiles, -1)
     x = _along_both(from_points.reshape(len(from_points), -1), x)
     return x.reshape(len(x), len(x), batch, -1).transpose(2, 0, 1, 3)
