@@ -101,6 +101,31 @@ def test_real_clean_scans_keep_their_thresholded_canvases(real_data):
     np.testing.assert_array_equal(found.images, plain.images)
 
 
+def photographed(page, paleness):
+    light = np.linspace(0.9, 0.55, page.width)[None] * (paleness + (1 - paleness) * np.asarray(page) / 255)
+    return np.random.default_rng(0).normal(255 * light, 4).astype(np.uint8)
+
+
+@pytest.mark.parametrize(
+    ("label", "pen", "paleness"), [("一", 2, 0.6), ("人", 1, 0.35), ("人", 3, 0.35), ("二", 2, 0.35)]
+)
+def test_a_simple_character_in_a_fine_pen_on_a_photo_is_found_whole(label, pen, paleness):
+    page = Image.new("L", (480, 360), 255)
+    page.paste(drawn(label, 220, pen), (130, 70))
+    photo = photographed(page, paleness)
+    found, plain = (dataset_of([photo], ReadOptions(find_character=each)).images for each in (True, False))
+    np.testing.assert_array_equal(found, plain)
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_a_photo_of_empty_paper_with_fine_rules_is_blank(paper):
+    page = Image.new("L", (480, 480), 255)
+    for line in PAPERS[paper][0]:
+        ImageDraw.Draw(page).line([2.4 * each for each in line], 0)
+    with pytest.raises(HccrError, match="blank"):
+        dataset_of([photographed(page, 0.35)])
+
+
 def test_a_bare_scan_keeps_strokes_that_the_network_leaves_out(monkeypatch):
     def without_the_left(colours):
         mask = 1 - colours[..., 0] / np.float32(255)

@@ -88,6 +88,9 @@ def test_the_output_kernel_is_taken_in_the_takers_class_order(hybrid, tmp_path):
     ],
 )
 def test_what_does_not_fit_is_refused(hybrid, tmp_path, changes, labels, message):
-    with pytest.raises(HccrError, match=message):
+    def start():
         config = checked(load_config("ink:branch", SEQUENCE | changes))
         output_stage(Classifier(config, labels), str(tmp_path / "hybrid.npz"))
+
+    with pytest.raises(HccrError, match=message):
+        start()

@@ -19,7 +19,8 @@ Window = tuple[int, int, int, int]  # Left, top, right, bottom.
 _INK, _TRACE = 0.4, 0.12  # Levels of the mask: likely ink, and possibly ink.
 _SURE, _LEAST_SURE = 0.75, 12  # Without so many pixels of the mask at this level, there is no character,
 _LEAST_SURE_CLOSER = 40  # unless a closer look finds so many.
-_FADED = 40  # Gray levels.
+_FADED, _LIGHT = 40, 9  # Gray levels of contrast, within so many pixels: over more, it may be uneven light.
+_HAIRLINE = 1.5  # The width that a faded line is given, in pixels of the mask.
 _SMALL = 0.75  # A character that spans less of the window than this is looked at again, more closely,
 _MARGIN = 0.2  # with this much around it, in character sizes.
 _MOST_DIFFERENCE = 0.04  # The share of either route's ink that the other may lack, if they are to agree.
@@ -37,9 +38,9 @@ def find_character(gray: Gray, colour: Image.Image) -> UInt8[np.ndarray, "canvas
         window = _around(plain, window, colour.size)  # The network might not see so small a character.
     mask = ink_mask(reduced(colour.crop(window)))
     if (found := _marks(mask)) is None:
-        if (faint := _faint_marks(colour, window, mask)) is not None:
+        if (faint := _faint_marks(colour, window, mask, plain)) is not None:
             return shaded_canvas(faint)
-        return _hairlines(plain, colour.crop(window)) if plain is not None else None
+        return shaded_canvas(plain) if plain is not None and _has_hairlines(plain, colour, window) else None
     if plain is not None:
         theirs = _as_seen(plain, found, window, colour.size)
         if _agree(theirs, found) or (_is_bare(plain, colour) and _lacks_only_strokes(theirs, found)):
@@ -50,19 +51,25 @@ def find_character(gray: Gray, colour: Image.Image) -> UInt8[np.ndarray, "canvas
     return shaded_canvas(found)
 
 
-def _faint_marks(colour: Image.Image, window: Window, mask: Mask) -> Marks | None:
-    """Where the network is unsure, it looks again more closely. That look must find more sure pixels than a first."""
+def _faint_marks(colour: Image.Image, window: Window, mask: Mask, plain: Marks | None) -> Marks | None:
+    """Where the network is unsure, as of fine strokes, thresholding must agree or a closer look must be very sure."""
     if (hint := _marks(mask, _INK)) is None:
         return None
+    if plain is not None and _agree(_as_seen(plain, hint, window, colour.size), hint):
+        return plain
     return _marks(_closer_mask(colour, hint, window), least=_LEAST_SURE_CLOSER)
 
 
-def _hairlines(plain: Marks, colour: Image.Image) -> UInt8[np.ndarray, "canvas canvas"] | None:
-    """Fine lines on a large image fade when it is reduced. The network then judges thresholding's wider strokes."""
-    if max(colour.size) < 4 * SIDE or np.ptp(reduced(colour.convert("L"))) > _FADED:
-        return None
-    canvas = shaded_canvas(plain)
-    return canvas if _marks(ink_mask(reduced(Image.fromarray(255 - canvas).convert("RGB")))) else None
+def _has_hairlines(plain: Marks, colour: Image.Image, window: Window) -> bool:
+    """Fine lines fade when an image is reduced. The network then judges thresholding's ink, in wider strokes."""
+    seen = np.float32(reduced(colour.crop(window).convert("L")))
+    if np.ptp(seen - ndimage.median_filter(seen, _LIGHT, mode="nearest")) > _FADED:
+        return False
+    ink = np.asarray(Image.fromarray(plain.darkness).crop(_window_of(plain, window, colour.size)))
+    if max(ink.shape) < 2 * SIDE:
+        return False
+    wider = ndimage.maximum_filter(ink / ink.max(), round(_HAIRLINE * max(ink.shape) / SIDE))
+    return _marks(ink_mask(reduced(Image.fromarray(np.uint8(255 - 255 * wider)).convert("RGB")))) is not None
 
 
 def _marks(mask: Mask, level: float = _SURE, least: int = _LEAST_SURE) -> Marks | None:
@@ -98,9 +105,15 @@ def _as_seen(plain: Marks, found: Marks, window: Window, size: tuple[int, int]) 
     """Thresholding's character, in the window and at the resolution of the network's."""
     theirs = np.zeros(plain.darkness.shape, np.float32)
     theirs[plain.box] = plain.darkness[plain.box]
-    scale = np.tile(np.divide(theirs.shape[::-1], size), 2)
-    part = np.minimum(scale * window, np.tile(theirs.shape[::-1], 2)).tolist()
-    return np.asarray(Image.fromarray(theirs).resize(found.darkness.shape[::-1], Image.Resampling.BOX, tuple(part)))
+    part = _window_of(plain, window, size)
+    return np.asarray(Image.fromarray(theirs).resize(found.darkness.shape[::-1], Image.Resampling.BOX, part))
+
+
+def _window_of(plain: Marks, window: Window, size: tuple[int, int]) -> tuple[float, float, float, float]:
+    """The window in thresholding's pixels, of which a large image has fewer."""
+    own = np.tile(plain.darkness.shape[::-1], 2)
+    left, top, right, bottom = np.minimum(own / np.tile(size, 2) * window, own).tolist()
+    return left, top, right, bottom
 
 
 def _agree(theirs: Mask, found: Marks) -> bool:
