@@ -117,6 +117,14 @@ def test_a_simple_character_in_a_fine_pen_on_a_photo_is_found_whole(label, pen, 
     np.testing.assert_array_equal(found, plain)
 
 
+@pytest.mark.parametrize("side", [700, 1300])
+def test_hairlines_are_found_though_a_stroke_that_was_gone_over_is_darker(side):
+    strokes = template("逛")
+    scan = drawn([*strokes, strokes[0] + 0.004, strokes[0] + 0.008], side, 2)
+    found, plain = (dataset_of([scan], ReadOptions(find_character=each)).images for each in (True, False))
+    np.testing.assert_array_equal(found, plain)
+
+
 @pytest.mark.parametrize("paper", PAPERS)
 def test_a_photo_of_empty_paper_with_fine_rules_is_blank(paper):
     page = Image.new("L", (480, 480), 255)

@@ -19,7 +19,7 @@ Window = tuple[int, int, int, int]  # Left, top, right, bottom.
 _INK, _TRACE = 0.4, 0.12  # Levels of the mask: likely ink, and possibly ink.
 _SURE, _LEAST_SURE = 0.75, 12  # Without so many pixels of the mask at this level, there is no character,
 _LEAST_SURE_CLOSER = 40  # unless a closer look finds so many.
-_FADED, _LIGHT = 40, 9  # Gray levels of contrast, within so many pixels: over more, it may be uneven light.
+_FADED, _LIGHT = 35, 9  # Gray levels of contrast, within so many pixels: over more, it may be uneven light.
 _HAIRLINE = 1.5  # The width that a faded line is given, in pixels of the mask.
 _SMALL = 0.75  # A character that spans less of the window than this is looked at again, more closely,
 _MARGIN = 0.2  # with this much around it, in character sizes.
@@ -63,7 +63,7 @@ def _faint_marks(colour: Image.Image, window: Window, mask: Mask, plain: Marks |
 def _has_hairlines(plain: Marks, colour: Image.Image, window: Window) -> bool:
     """Fine lines fade when an image is reduced. The network then judges thresholding's ink, in wider strokes."""
     seen = np.float32(reduced(colour.crop(window).convert("L")))
-    if np.ptp(seen - ndimage.median_filter(seen, _LIGHT, mode="nearest")) > _FADED:
+    if np.percentile(abs(seen - ndimage.median_filter(seen, _LIGHT, mode="nearest")), 98) > _FADED:
         return False
     ink = np.asarray(Image.fromarray(plain.darkness).crop(_window_of(plain, window, colour.size)))
     if max(ink.shape) < 2 * SIDE:
