@@ -3,12 +3,15 @@
     python -m hccr_jax.main --config=configs/ink.py:finetune --config.data.train=my_ink.jsonl
 
 With real ink as `data.train`, it adds every class that has a template, by splicing. `free` uses no real ink at all.
+`trunk` is the hybrid network without its branch, and `branch` is that branch alone.
 `finetune` fits the shipped `ink` to new classes, and `free,finetune` does so with `ink-free`.
 """
 
 from ml_collections import ConfigDict
 
 from hccr_jax.config.overrides import Overrides, with_presets
+
+BRANCH = (64, 128, 192, 320)
 
 PRESETS: dict[str, Overrides] = {
     "free": {
@@ -21,6 +24,7 @@ PRESETS: dict[str, Overrides] = {
         "optimiser.learning_rate": 8e-3,
         "train.mask_synthetic": False,
     },
+    "trunk": {"model.options": {}},
     "branch": {
         "data.spliced": 24,
         "data.template_writers": 5,
@@ -28,7 +32,7 @@ PRESETS: dict[str, Overrides] = {
         "features.kind": "sequence",
         "distortion.split": 0.0,
         "model.name": "sequence",
-        "model.options": {},
+        "model.options": {"widths": BRANCH},
         "optimiser.learning_rate": 4e-3,
         "optimiser.weight_decay": 0.06,
         "train.batch_size": 384,
@@ -74,6 +78,7 @@ BASE = {
     "distortion.split": 0.05,
     "distortion.join": 0.12,
     "model.name": "hybrid",
+    "model.options": {"branch": BRANCH},
     "optimiser.kind": "muon",
     "optimiser.learning_rate": 3e-3,
     "optimiser.weight_decay": 0.08,

@@ -50,7 +50,7 @@ def log_prior(label: str) -> float:
     Under `train.mask_synthetic`, real samples never push an added hanzi down, so these also make up for that.
     """
     if is_gb1(label):
-        return -1.2 if label in RARE_TWINS else 0.0
+        return -2.4 if label in RARE_TWINS else 0.0
     if label in RADICALS or 0x2E80 <= ord(label[0]) <= 0x2FDF:
         return -6.0
     if is_common_big5(label):

@@ -26,6 +26,7 @@ from hccr_jax.training.fitting import class_means
 SAMPLES = 8  # Of each class, behind its mean.
 RIDGE = 1.0
 DONORS = {"ink": "online", "image": "offline"}
+CONFIGS = {"ink": "ink:trunk", "image": "image"}
 
 
 def output_layer(donor: Classifier, means: np.ndarray, vocabulary: tuple[str, ...]) -> Variables:
@@ -55,7 +56,7 @@ def into_hybrid(hybrid: Classifier, variables: Variables) -> Variables:
 
 def main(name: str, output: Path, data: list[str], fonts: str) -> None:
     # Nothing is tested, so nothing need be held out.
-    config = load_config(name, {"data.train": data, "data.test": data[-1], "data.fonts": fonts})
+    config = load_config(CONFIGS[name], {"data.train": data, "data.test": data[-1], "data.fonts": fonts})
     donor, splits = load_classifier(DONORS[name]), splits_for(config)
     assert splits.added is not None
     vocabulary = splits.train.vocabulary
