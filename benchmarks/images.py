@@ -28,10 +28,12 @@ MOST_TIME_SHARE, MOST_LOSS = 0.5, 0.03
 Reader = Callable[[Image.Image], str]
 
 
-def reader_for(recognizer: Recognizer) -> Reader:
-    def read(image: Image.Image) -> str:
+def reader_for(recognizer: Recognizer) -> Callable[[Image.Image | Path], str]:
+    """It gives the first candidate, or nothing if the input is refused, so that a refusal counts as an error."""
+
+    def read(character: Image.Image | Path) -> str:
         try:
-            return recognizer.recognize(image)[0].text
+            return recognizer.recognize(character)[0].text
         except HccrError:
             return ""
 

@@ -16,10 +16,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from images import reader_for
 from PIL import Image, ImageDraw, ImageOps
 from scipy import ndimage
 
-from hccr_jax import HccrError, Recognizer, load_dataset
+from hccr_jax import Recognizer, load_dataset
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.synthesis.writers import corners
 from hccr_jax.runtime import cache_compilations, tune_process
@@ -130,17 +131,8 @@ def accuracy(recognizer: Recognizer, files: list[tuple[str, bytes]], labels: lis
         paths = [Path(folder, f"{number}{suffix}") for number, (suffix, _) in enumerate(files)]
         for path, (_, content) in zip(paths, files, strict=True):
             path.write_bytes(content)
-        return float(
-            np.mean([first_candidate(recognizer, path) == own for path, own in zip(paths, labels, strict=True)])
-        )
-
-
-def first_candidate(recognizer: Recognizer, path: Path) -> str:
-    """A file that is refused, as blank or otherwise, counts as an error."""
-    try:
-        return recognizer.recognize(path, top=1)[0].text
-    except HccrError:
-        return ""
+        read = list(map(reader_for(recognizer), paths))
+    return float(np.mean(np.array(read) == np.array(labels)))
 
 
 def main() -> int:

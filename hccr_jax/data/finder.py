@@ -19,7 +19,8 @@ Window = tuple[int, int, int, int]  # Left, top, right, bottom.
 _INK, _TRACE = 0.4, 0.12  # Levels of the mask: likely ink, and possibly ink.
 _SURE, _LEAST_SURE = 0.75, 12  # Without so many pixels of the mask at this level, there is no character,
 _LEAST_SURE_CLOSER = 40  # unless a closer look finds so many.
-_FADED, _LIGHT = 35, 9  # Gray levels of contrast, within so many pixels: over more, it may be uneven light.
+_FADED = 35  # Lines have faded if their contrast is at most so many gray levels,
+_LIGHT = 9  # against the median of a square so many pixels wide, which follows uneven light.
 _HAIRLINE = 1.5  # The width that a faded line is given, in pixels of the mask.
 _SMALL = 0.75  # A character that spans less of the window than this is looked at again, more closely,
 _MARGIN = 0.2  # with this much around it, in character sizes.
@@ -52,7 +53,7 @@ def find_character(gray: Gray, colour: Image.Image) -> UInt8[np.ndarray, "canvas
 
 
 def _faint_marks(colour: Image.Image, window: Window, mask: Mask, plain: Marks | None) -> Marks | None:
-    """Where the network is unsure, as of fine strokes, thresholding must agree or a closer look must be very sure."""
+    """An unsure guess stands if thresholding agrees with it, or if a closer look finds many sure pixels."""
     if (hint := _marks(mask, _INK)) is None:
         return None
     if plain is not None and _agree(_as_seen(plain, hint, window, colour.size), hint):
