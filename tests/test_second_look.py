@@ -72,7 +72,6 @@ def test_thick_strokes_keep_their_outline_and_fade_towards_it():
     marks = plain_marks(np.asarray(page))
     across = shaded_canvas(marks)[:, 32]
     assert np.count_nonzero(across) == 16 > np.count_nonzero(onto_canvas(marks)[:, 32])
-    width = 60 * 16 / (60 + 16)  # The area over half the outline.
-    np.testing.assert_allclose(across[24:32], 255 * np.minimum(np.arange(1, 9) / (width / 2), 1), atol=1)
+    np.testing.assert_allclose(across[24:32], 255 * np.arange(1, 9) / 8, atol=1)
     fine = plain_marks(np.asarray(drawn("永")))
     np.testing.assert_array_equal(shaded_canvas(fine), onto_canvas(fine))

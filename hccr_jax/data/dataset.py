@@ -111,12 +111,14 @@ class Dataset:
             return np.asarray(self.vectors[rows["start"]])
         if not len(self.images):
             return self._ink(ids, limit)
+        if not len(self.points):
+            return Pictures(np.asarray(self.images[rows["start"]]), None)
         images, drawn = np.zeros((len(ids), CANVAS, CANVAS), np.uint8), rows["length"] > 0
         images[~drawn] = self.images[rows["start"][~drawn]]
         ink = np.zeros((len(ids), limit, 3), np.float32)
         ink[:, 0, 2] = 1
         ink[drawn] = self._ink(np.asarray(ids)[drawn], limit)
-        return Pictures(images, ink if len(self.points) else None)
+        return Pictures(images, ink)
 
     def _ink(self, ids: Int[np.ndarray, " batch"], limit: int) -> Float[np.ndarray, "batch limit 3"]:
         """Samples as rows of (x, y, opens). Long ones are resampled; short ones repeat their last point."""

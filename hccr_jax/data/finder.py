@@ -5,23 +5,28 @@ the thresholded image is used, since it has the full resolution and the true gra
 where the network has left out a stroke or two, having taken them for a rule or a neighbour.
 """
 
+import functools
+
 import numpy as np
-from jaxtyping import Bool, Float, UInt8
+from jaxtyping import UInt8
 from PIL import Image
 from scipy import ndimage
 
-from hccr_jax.data.finder_network import SIDE, ink_mask, reduced
-from hccr_jax.data.image_preprocessing import Gray, Marks, character_marks, plain_marks, shaded_canvas
+from hccr_jax.data.finder_network import SIDE, Mask, ink_mask, reduced
+from hccr_jax.data.finder_retry import Network, is_hazy, steadied, without_print
+from hccr_jax.data.image_preprocessing import Gray, Marks, Pixels, character_marks, is_photo, plain_marks, shaded_canvas
+from hccr_jax.data.reading import FinderLogits
+from hccr_jax.kernels.morphology import dilated
 
-Mask = Float[np.ndarray, "height width"]
 Window = tuple[int, int, int, int]  # Left, top, right, bottom.
 
 _INK, _TRACE = 0.4, 0.12  # Levels of the mask: likely ink, and possibly ink.
-_SURE, _LEAST_SURE = 0.75, 12  # Without so many pixels of the mask at this level, there is no character,
+_SURE, _LEAST_SURE = 0.75, 14  # Without so many pixels of the mask at this level, there is no character,
 _LEAST_SURE_CLOSER = 40  # unless a closer look finds so many.
 _FADED = 35  # Lines have faded if their contrast is at most so many gray levels,
 _LIGHT = 9  # against the median of a square so many pixels wide, which follows uneven light.
 _HAIRLINE = 1.5  # The width that a faded line is given, in pixels of the mask.
+_SEEN_WHOLE = 1.3 * SIDE  # The network misses no detail of an image with no longer a side.
 _SMALL = 0.75  # A character that spans less of the window than this is looked at again, more closely,
 _MARGIN = 0.2  # with this much around it, in character sizes.
 _MOST_DIFFERENCE = 0.04  # The share of either route's ink that the other may lack, if they are to agree.
@@ -30,38 +35,52 @@ _MOST_INKED_BORDER, _MOST_LOST = 0.03, 0.3  # In a bare scan: shares of the bord
 _MOST_GROWTH, _LEAST_RULE = 1.5, 0.55  # In character sizes.
 
 
-def find_character(gray: Gray, colour: Image.Image) -> UInt8[np.ndarray, "canvas canvas"] | None:
+def find_character(
+    gray: Gray, colour: Image.Image, logits_of: FinderLogits | None = None
+) -> UInt8[np.ndarray, "canvas canvas"] | None:
     """The character's canvas, or None if there is none: the image is blank or an empty cell."""
     if gray.size < 2:
         return None
-    plain, window = plain_marks(gray), (0, 0, *colour.size)
+    network = functools.partial(ink_mask, logits_of=logits_of)
+    if max(gray.shape) <= _SEEN_WHOLE and is_photo(gray) and (canvas := _search(network, colour, None)) is not None:
+        return canvas  # Thresholding has nothing to add to a small photo.
+    return _search(network, colour, plain_marks(gray))
+
+
+def _search(network: Network, colour: Image.Image, plain: Marks | None) -> UInt8[np.ndarray, "canvas canvas"] | None:
+    window = (0, 0, *colour.size)
     if plain is not None and max(plain.darkness[plain.box].shape) < max(plain.darkness.shape) / 3:
         window = _around(plain, window, colour.size)  # The network might not see so small a character.
-    mask = ink_mask(reduced(colour.crop(window)))
+    if is_hazy(mask := network(seen := reduced(colour.crop(window)))):
+        if (writing := without_print(colour, seen, mask)) is not None:
+            return _search(network, writing.convert("RGB"), plain_marks(np.asarray(writing)))
+        mask = steadied(seen, mask, network)
     if (found := _marks(mask)) is None:
-        if (faint := _faint_marks(colour, window, mask, plain)) is not None:
+        if (faint := _faint_marks(network, colour, window, mask, plain)) is not None:
             return shaded_canvas(faint)
-        return shaded_canvas(plain) if plain is not None and _has_hairlines(plain, colour, window) else None
+        return shaded_canvas(plain) if plain is not None and _has_hairlines(network, plain, colour, window) else None
     if plain is not None:
         theirs = _as_seen(plain, found, window, colour.size)
         if _agree(theirs, found) or (_is_bare(plain, colour) and _lacks_only_strokes(theirs, found)):
             return shaded_canvas(plain)
     extent, side = max(found.darkness[found.box].shape), max(window[2] - window[0], window[3] - window[1])
-    if extent < _SMALL * SIDE and side > 1.3 * SIDE:
-        found = _marks(_closer_mask(colour, found, window)) or found
+    if extent < _SMALL * SIDE and side > _SEEN_WHOLE:
+        found = _marks(_closer_mask(network, colour, found, window)) or found
     return shaded_canvas(found)
 
 
-def _faint_marks(colour: Image.Image, window: Window, mask: Mask, plain: Marks | None) -> Marks | None:
+def _faint_marks(
+    network: Network, colour: Image.Image, window: Window, mask: Mask, plain: Marks | None
+) -> Marks | None:
     """An unsure guess stands if thresholding agrees with it, or if a closer look finds many sure pixels."""
     if (hint := _marks(mask, _INK)) is None:
         return None
     if plain is not None and _agree(_as_seen(plain, hint, window, colour.size), hint):
         return plain
-    return _marks(_closer_mask(colour, hint, window), least=_LEAST_SURE_CLOSER)
+    return _marks(_closer_mask(network, colour, hint, window), least=_LEAST_SURE_CLOSER)
 
 
-def _has_hairlines(plain: Marks, colour: Image.Image, window: Window) -> bool:
+def _has_hairlines(network: Network, plain: Marks, colour: Image.Image, window: Window) -> bool:
     """Fine lines fade when an image is reduced. The network then judges thresholding's ink, in wider strokes."""
     seen = np.float32(reduced(colour.crop(window).convert("L")))
     if np.percentile(abs(seen - ndimage.median_filter(seen, _LIGHT, mode="nearest")), 98) > _FADED:
@@ -70,23 +89,27 @@ def _has_hairlines(plain: Marks, colour: Image.Image, window: Window) -> bool:
     if max(ink.shape) < 2 * SIDE:
         return False
     wider = ndimage.maximum_filter(ink / ink.max(), round(_HAIRLINE * max(ink.shape) / SIDE))
-    return _marks(ink_mask(reduced(Image.fromarray(np.uint8(255 - 255 * wider)).convert("RGB")))) is not None
+    return _marks(_mask_of(network, Image.fromarray(np.uint8(255 - 255 * wider)).convert("RGB"))) is not None
+
+
+def _mask_of(network: Network, image: Image.Image) -> Mask:
+    mask = network(seen := reduced(image))
+    return steadied(seen, mask, network) if is_hazy(mask) else mask
 
 
 def _marks(mask: Mask, level: float = _SURE, least: int = _LEAST_SURE) -> Marks | None:
     """None unless so many pixels of the mask are above this level."""
     if np.count_nonzero(mask > level) < least:
         return None
-    blobs, _ = ndimage.label(mask > _TRACE, np.ones((3, 3)))
-    return character_marks(np.float32(255) * mask, np.isin(blobs, blobs[mask > _INK]))
+    return character_marks(np.float32(255) * mask, mask > _TRACE, seeds=mask > _INK)
 
 
-def _closer_mask(colour: Image.Image, marks: Marks, window: Window) -> Mask:
+def _closer_mask(network: Network, colour: Image.Image, marks: Marks, window: Window) -> Mask:
     """The mask of a closer window, but only near the marks: without its frame in sight, a grid passes for ink."""
     closer = _around(marks, window, colour.size)
-    mask = ink_mask(reduced(colour.crop(closer)))
+    mask = _mask_of(network, colour.crop(closer))
     scale = np.tile(marks.darkness.shape[::-1] / np.subtract(window[2:], window[:2]), 2)
-    near = Image.fromarray(ndimage.maximum_filter(marks.darkness > 0, 3).astype(np.uint8))
+    near = Image.fromarray(dilated(marks.darkness > 0).astype(np.uint8))
     near = near.transform((SIDE, SIDE), Image.Transform.EXTENT, (scale * np.subtract(closer, window[:2] * 2)).tolist())
     return mask * np.asarray(near.resize(mask.shape[::-1], Image.Resampling.NEAREST))
 
@@ -112,8 +135,10 @@ def _as_seen(plain: Marks, found: Marks, window: Window, size: tuple[int, int]) 
 
 def _window_of(plain: Marks, window: Window, size: tuple[int, int]) -> tuple[float, float, float, float]:
     """The window in thresholding's pixels, of which a large image has fewer."""
-    own = np.tile(plain.darkness.shape[::-1], 2)
-    left, top, right, bottom = np.minimum(own / np.tile(size, 2) * window, own).tolist()
+    sides = plain.darkness.shape[::-1] * 2
+    left, top, right, bottom = (
+        min(own / full * at, own) for own, full, at in zip(sides, size * 2, window, strict=True)
+    )
     return left, top, right, bottom
 
 
@@ -140,7 +165,7 @@ def _is_bare(plain: Marks, colour: Image.Image) -> bool:
 
 def _lacks_only_strokes(theirs: Mask, found: Marks) -> bool:
     """Whether what the network left out is little, close to the character, and nowhere as long as a rule."""
-    left_out = (theirs > 0) & ~ndimage.maximum_filter(found.darkness > 0, 3)
+    left_out = (theirs > 0) & ~dilated(found.darkness > 0)
     extent = max(found.darkness[found.box].shape)
     return bool(
         left_out.any()
@@ -151,5 +176,5 @@ def _lacks_only_strokes(theirs: Mask, found: Marks) -> bool:
     )
 
 
-def _share_outside(ink: Mask, allowed: Bool[np.ndarray, "height width"]) -> float:
-    return float(ink[~ndimage.maximum_filter(allowed, 3)].sum() / ink.sum())
+def _share_outside(ink: Mask, allowed: Pixels) -> float:
+    return float(ink[~dilated(allowed)].sum() / ink.sum())

@@ -14,17 +14,18 @@ import numpy as np
 from jaxtyping import Float, UInt8
 from PIL import Image
 
+from hccr_jax.data.reading import FinderLogits
 from hccr_jax.kernels.blas import one_blas_thread
 
 SIDE, CHANNELS = 64, 8
 WIDTHS = (24, 40, 64, 96)  # At 32, 16, 8 and 4 pixels a side.
 WEIGHTS = Path(__file__).with_name("assets") / "finder.npz"
 
+Mask = Float[np.ndarray, "height width"]
 Maps = Any  # Batch x side x side x channels, in NumPy or JAX.
 Convolve = Callable[[Maps, Any], Maps]  # By a matrix of 3 x 3 x inputs rows, keeping the side.
 
 _HEAD = 24
-_GRAY = np.full((3, 1), 1 / 3, np.float32)
 _LEAST_SCALE = 0.1  # Of full contrast. Fainter marks are not amplified further.
 
 
@@ -79,16 +80,20 @@ def reduced(image: Image.Image) -> UInt8[np.ndarray, "height width *channels"]:
 def network_inputs(colours: UInt8[np.ndarray, "height width 3"]) -> Float[np.ndarray, "side side channels"]:
     """A `reduced` image's contrast with its paper, at several gains, and each pixel's place. Ink is positive."""
     height, width, _ = colours.shape
-    levels = colours / np.float32(255)
-    middle = levels[height // 5 : height - height // 5, width // 5 : width - width // 5].reshape(-1, 3)
-    paper = np.sort(middle.T)[:, len(middle) // 2]
-    contrast = paper - levels
-    gray, centre = contrast @ _GRAY, (paper - middle) @ _GRAY
+    planes = np.moveaxis(colours, 2, 0).astype(np.float32, order="C")  # NumPy is slow along an axis as short as three.
+    contrast = (paper_colour(colours)[:, None, None] - planes) / 255
+    gray = contrast.sum(axis=0) / 3
+    centre = _middle(gray)
     sign = 1 if (centre * centre * centre).sum() >= 0 else -1  # Ink is the rare, far side of the median.
-    scale = max(float(np.ptp(centre)), _LEAST_SCALE)
-    gains = [np.tanh(sign * 4 * gray / scale), np.tanh(sign * 5 * gray)]
-    channels = [2 * np.tanh(sign * contrast / scale), *gains, _places(height, width)]
-    return centred(np.concatenate(channels, axis=2, dtype=np.float32))
+    gain = sign / max(float(centre.max() - centre.min()), _LEAST_SCALE)
+    grays = np.tanh([4 * gain * gray, 5 * sign * gray])
+    return centred(np.concatenate([2 * np.tanh(gain * contrast), grays, _places(height, width)]).transpose(1, 2, 0))
+
+
+def paper_colour(colours: UInt8[np.ndarray, "height width 3"]) -> Float[np.ndarray, "3"]:
+    """The median of the image's middle."""
+    planes = _middle(colours).transpose(2, 0, 1).astype(np.float32, order="C").reshape(3, -1)
+    return np.sort(planes)[:, planes.shape[1] // 2]
 
 
 def centred(array: np.ndarray) -> np.ndarray:
@@ -98,11 +103,15 @@ def centred(array: np.ndarray) -> np.ndarray:
     return square
 
 
-def ink_mask(colours: UInt8[np.ndarray, "height width 3"]) -> Float[np.ndarray, "height width"]:
+def ink_mask(colours: UInt8[np.ndarray, "height width 3"], logits_of: FinderLogits | None = None) -> Mask:
     """The shipped network's mask for a `reduced` image, from 0 to 1."""
-    with one_blas_thread():
-        logits = mask_logits(_shipped_weights(), network_inputs(colours)[None], convolve_in_numpy)[0]
+    (logits,) = (logits_of or logits_in_numpy)(network_inputs(colours)[None])
     return 0.5 + 0.5 * np.tanh(logits[_window(*colours.shape[:2])] / 2)
+
+
+def logits_in_numpy(inputs: Maps) -> Maps:
+    with one_blas_thread():
+        return mask_logits(shipped_weights(), inputs, convolve_in_numpy)
 
 
 def weights_digest() -> str:
@@ -121,16 +130,21 @@ def convolve_in_numpy(x: Maps, matrix: Float[np.ndarray, "rows outputs"]) -> Map
 
 
 @functools.cache
-def _shipped_weights() -> dict[str, np.ndarray]:
+def shipped_weights() -> dict[str, np.ndarray]:
     with np.load(WEIGHTS, allow_pickle=False) as arrays:
         return {name: array.astype(np.float32) for name, array in arrays.items()}
 
 
 @functools.cache
-def _places(height: int, width: int) -> Float[np.ndarray, "height width 3"]:
+def _places(height: int, width: int) -> Float[np.ndarray, "3 height width"]:
     """Each pixel's x and y from -1 to 1, and a 1 that tells the image from the padding."""
     x, y = np.meshgrid(np.linspace(-1, 1, width), np.linspace(-1, 1, height))
-    return np.stack([x, y, np.ones_like(x)], axis=2, dtype=np.float32)
+    return np.stack([x, y, np.ones_like(x)], dtype=np.float32)
+
+
+def _middle(image: np.ndarray) -> np.ndarray:
+    height, width = image.shape[:2]
+    return image[height // 5 : height - height // 5, width // 5 : width - width // 5]
 
 
 def _window(height: int, width: int) -> tuple[slice, slice]:

@@ -5,6 +5,7 @@ levels, and its longer side is `EXTENT`.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,12 @@ from PIL import Image
 from scipy import ndimage
 
 from hccr_jax.data.ink import CANVAS, EXTENT
+from hccr_jax.kernels.morphology import closed
 
 Gray = UInt8[np.ndarray, "height width"]
 Darkness = Float[np.ndarray, "height width"]
+Pixels = Bool[np.ndarray, "height width"]
+Box = tuple[slice, slice]
 
 _LARGEST_SIDE = 2048  # A larger image is reduced first.
 _PAPER_SIDE = 48  # The paper's brightness is estimated at about this resolution.
@@ -23,13 +27,14 @@ _SMOOTHED_FROM_SIDE = 256
 _LEAST_CONTRAST = 10  # Gray levels; on uneven paper, twice as many.
 _THINNEST, _THICKENED, _THICKEST, _THINNED = 1.2, 1.8, 6, 4.5  # Stroke widths on the canvas, in pixels.
 _MOST_BLOBS = 256
+_TOUCHING = np.ones((3, 3), bool)
 
 
 class Marks(NamedTuple):
     """An image's ink, and the box of the part that is its character."""
 
     darkness: Darkness  # 0 where there is no ink.
-    box: tuple[slice, slice]
+    box: Box
 
 
 def settle(gray: Gray, paper: int | None = None) -> UInt8[np.ndarray, "canvas canvas"] | None:
@@ -53,9 +58,21 @@ def plain_marks(gray: Gray, paper: int | None = None) -> Marks | None:
     return None if max(marks.darkness[marks.box].shape) < min(6, max(gray.shape) / 20) else marks
 
 
-def character_marks(darkness: Darkness, drawn: Bool[np.ndarray, "height width"]) -> Marks:
-    """The pixels that are `drawn`, boxed without any small marks far from the rest."""
-    return Marks(darkness * drawn, _character_box(darkness, drawn))
+def is_photo(gray: Gray) -> bool:
+    """Whether its paper has no one flat level, as that of a clean scan or a drawing has."""
+    return _flat_level(gray) is None
+
+
+def character_marks(darkness: Darkness, drawn: Pixels, seeds: Pixels | None = None) -> Marks:
+    """The pixels that are `drawn`, boxed without any small marks far from the rest.
+
+    With `seeds`, which lie among those pixels, a blob counts only if it holds one.
+    """
+    blobs, count = ndimage.label(drawn, _TOUCHING)
+    if seeds is not None:
+        drawn = (np.bincount(blobs[seeds], minlength=count + 1) > 0).take(blobs)
+    masses = np.bincount(blobs[drawn], darkness[drawn])[1:]
+    return Marks(darkness * drawn, _character_box(ndimage.find_objects(blobs, count), masses))
 
 
 def onto_canvas(marks: Marks, thin: bool = True) -> UInt8[np.ndarray, "canvas canvas"]:
@@ -74,7 +91,8 @@ def shaded_canvas(marks: Marks) -> UInt8[np.ndarray, "canvas canvas"]:
     drawn = canvas > canvas.max() / 2
     if not drawn.any() or (width := _stroke_width(drawn)) <= _THICKEST:
         return canvas
-    return _cropped(canvas * np.minimum(ndimage.distance_transform_edt(drawn) / (width / 2), 1))
+    depth = ndimage.distance_transform_edt(drawn)
+    return _cropped(canvas * np.minimum(depth / min(width, depth.max()), 1))
 
 
 def _find_ink(gray: Gray) -> tuple[Darkness, bool]:
@@ -117,33 +135,40 @@ def _paper(gray: Gray, level: int | None) -> Darkness:
     step = max(max(gray.shape) // _PAPER_SIDE, 1)
     small = gray[::step, ::step] if level is not None else np.asarray(Image.fromarray(gray).reduce(step))
     reach = max(max(small.shape) // 4, 1)
-    padded = np.pad(small, reach, "edge") if level is None else np.pad(small, reach, constant_values=level)
-    closed = ndimage.grey_closing(padded, 2 * reach + 1, mode="nearest")[reach:-reach, reach:-reach]
+    padded = np.pad(small, 2 * reach, "edge") if level is None else np.pad(small, 2 * reach, constant_values=level)
+    paper = closed(padded, reach)
+    if paper.min() == paper.max():
+        return np.full(gray.shape, paper[0, 0], np.float32)
     if step > 1:  # Lest the blurred edge of a shadow pass for a stroke.
-        closed = ndimage.minimum_filter(closed, 3)
-    return np.asarray(Image.fromarray(closed).resize(gray.shape[::-1], Image.Resampling.BILINEAR), np.float32)
+        paper = ndimage.minimum_filter(paper, 3)
+    return np.asarray(Image.fromarray(paper).resize(gray.shape[::-1], Image.Resampling.BILINEAR), np.float32)
 
 
-def _character_box(darkness: Darkness, drawn: Bool[np.ndarray, "height width"]) -> tuple[slice, slice]:
+def _character_box(boxes: list[Box], masses: Float[np.ndarray, " blobs"]) -> Box:
     """Grows a box from the heaviest blob. The lighter a blob, the nearer it must be to count as part of it."""
-    blobs, _ = ndimage.label(drawn, np.ones((3, 3)))
-    masses = np.bincount(blobs[drawn], darkness[drawn])[1:]
-    heaviest = np.argsort(-masses, kind="stable")[:_MOST_BLOBS]
-    boxes, masses = ndimage.find_objects(blobs), masses[heaviest]
-    starts = np.array([[axis.start for axis in boxes[at]] for at in heaviest])
-    stops = np.array([[axis.stop for axis in boxes[at]] for at in heaviest])
-    kept = masses >= masses[0] / 2
+    mass = masses.tolist()
+    heaviest = sorted(range(len(mass)), key=lambda at: -mass[at])[:_MOST_BLOBS]
+    kept = {at for at in heaviest if mass[at] >= mass[heaviest[0]] / 2}
     while True:
-        low, high = starts[kept].min(axis=0), stops[kept].max(axis=0)
-        gaps = np.maximum(starts - high, low - stops).max(axis=1)
-        shares = masses / masses[kept].sum()
-        near = (gaps <= (high - low).max() * np.minimum(3 * np.sqrt(shares), 1.5)) & (shares > 0.002)
-        if not (near & ~kept).any():
-            return slice(low[0], high[0]), slice(low[1], high[1])
+        rows, columns = zip(*(boxes[at] for at in kept), strict=True)
+        box, total = (_spanning(rows), _spanning(columns)), sum(mass[at] for at in kept)
+        near = {at for at in heaviest if at not in kept and _is_near(boxes[at], mass[at] / total, box)}
+        if not near:
+            return box
         kept |= near
 
 
-def _thickened(darkness: Darkness, drawn: Bool[np.ndarray, "height width"]) -> Darkness:
+def _spanning(spans: Sequence[slice]) -> slice:
+    return slice(min(span.start for span in spans), max(span.stop for span in spans))
+
+
+def _is_near(blob: Box, share: float, box: Box) -> bool:
+    """`share` is the blob's mass over that of the ink in the box."""
+    gap = max(max(own.start - span.stop, span.start - own.stop) for own, span in zip(blob, box, strict=True))
+    return share > 0.002 and gap <= max(span.stop - span.start for span in box) * min(3 * math.sqrt(share), 1.5)
+
+
+def _thickened(darkness: Darkness, drawn: Pixels) -> Darkness:
     """Widens hairlines, which would fade away on the canvas."""
     pixel = max(drawn.shape) / EXTENT
     if pixel * _THINNEST <= 1:
@@ -168,10 +193,11 @@ def _cropped(darkness: Darkness) -> UInt8[np.ndarray, "canvas canvas"]:
     return _scaled(darkness[ndimage.find_objects((darkness > 0).astype(np.uint8))[0]])
 
 
-def _stroke_width(drawn: Bool[np.ndarray, "height width"]) -> float:
+def _stroke_width(drawn: Pixels) -> float:
     """The ink's area over half its outline."""
-    runs = sum(np.count_nonzero(np.diff(drawn, axis=axis, prepend=False) & drawn) for axis in (0, 1))
-    return float(np.count_nonzero(drawn) / runs)
+    area = np.count_nonzero(drawn)
+    runs = sum(area - np.count_nonzero(lines[1:] & lines[:-1]) for lines in (drawn, drawn.T))
+    return float(area / runs)
 
 
 def _scaled(darkness: Darkness) -> UInt8[np.ndarray, "canvas canvas"]:

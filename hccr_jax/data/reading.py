@@ -2,7 +2,10 @@
 
 import dataclasses
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from jaxtyping import Float
 
 from hccr_jax.errors import HccrError, suggestion
 
@@ -10,6 +13,8 @@ logger = logging.getLogger(__name__)
 
 _MOST_WARNINGS = 10
 LAYOUTS = ("auto", "points", "columns")
+
+FinderLogits = Callable[[Float[np.ndarray, "1 side side channels"]], Float[np.ndarray, "1 side side"]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,12 +27,14 @@ class ReadOptions:
             or "auto".
         padded: Whether strokes of equal length may have been filled up with zeros.
         find_character: Whether to pick an image's character out of its clutter. Otherwise every mark counts as ink.
+        finder_logits: A quicker way than NumPy to run the finder's network.
     """
 
     y_up: bool = False
     layout: str = "auto"
     padded: bool = True
     find_character: bool = True
+    finder_logits: FinderLogits | None = dataclasses.field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.layout not in LAYOUTS:

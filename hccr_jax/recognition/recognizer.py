@@ -25,6 +25,7 @@ from hccr_jax.recognition.candidates import Candidate, ranked
 from hccr_jax.recognition.ensemble import METHODS, Ensemble
 from hccr_jax.recognition.ensemble_member import EnsembleMember
 from hccr_jax.recognition.loading import Model, load_classifier
+from hccr_jax.recognition.quick_finder import quick_logits
 from hccr_jax.recognition.restriction import Columns, Names, Restrictions
 from hccr_jax.recognition.single_character import single_log_probabilities
 
@@ -161,7 +162,8 @@ class Recognizer:
         Returns:
             Each character's candidates, in the order given.
         """
-        return list(self.candidates(dataset_of(characters, ReadOptions(y_up, layout)), top, only, charset=charset))
+        dataset = dataset_of(characters, ReadOptions(y_up, layout, finder_logits=quick_logits))
+        return list(self.candidates(dataset, top, only, charset=charset))
 
     def candidates(
         self, dataset: Dataset, top: int = 10, only: Names = None, *, charset: Names = None

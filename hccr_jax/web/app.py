@@ -28,6 +28,7 @@ from hccr_jax.features.viewing import viewable_maps
 from hccr_jax.models.shipped import DEFAULT, EARLIER_DEFAULT, SHIPPED
 from hccr_jax.recognition.loading import load_classifier
 from hccr_jax.recognition.profile_migration import migrations_to
+from hccr_jax.recognition.quick_finder import quick_logits
 from hccr_jax.recognition.recognizer import Recognizer
 
 _HEADERS = {
@@ -76,7 +77,9 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
     @app.post("/api/recognize")
     def recognize() -> Response:
         body = _body()
-        options = ReadOptions(_field(body, "y_up", bool, False), _field(body, "layout", str, "auto"))
+        options = ReadOptions(
+            _field(body, "y_up", bool, False), _field(body, "layout", str, "auto"), finder_logits=quick_logits
+        )
         dataset = quiet_dataset_of([_character(body, "The request")], options, "The request")
         examples = _field(body, "examples", list, [])
         limits.check_limit(len(examples), limits.EXAMPLES, "examples", "The request")

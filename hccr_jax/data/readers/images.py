@@ -64,7 +64,8 @@ def chunk_from_pictures(source: str, pictures: Sequence[Image.Image | np.ndarray
     from hccr_jax.data.finder import find_character
 
     colours = [colour_image(picture, source) for picture in pictures]
-    return chunk_from_canvases(source, list(map(find_character, grays, colours)))
+    found = [find_character(*pair, options.finder_logits) for pair in zip(grays, colours, strict=True)]
+    return chunk_from_canvases(source, found)
 
 
 def chunk_from_images(

@@ -12,7 +12,7 @@ from hccr_jax.data.ink import CANVAS, Chunk
 from hccr_jax.data.store_folder import open_or_build
 from hccr_jax.runtime import cache_folder
 
-VERSION = 7  # Part of the cache key: raise it whenever the same settings come to give other samples.
+VERSION = 8  # Part of the cache key: raise it whenever the same settings come to give other samples.
 CACHE_FROM_SAMPLES = 1000
 
 

@@ -1,0 +1,52 @@
+"""The finder's network in ONNX Runtime, which takes half of NumPy's time.
+
+Only a recogniser uses it, for the images that it is handed. The two round differently, and a stored data set must not
+depend on what is installed.
+"""
+
+import functools
+import logging
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from hccr_jax.data.reading import FinderLogits
+from hccr_jax.recognition.onnx_runtime import load_graph
+
+logger = logging.getLogger(__name__)
+
+
+def quick_logits(inputs: Float[np.ndarray, "1 side side channels"]) -> Float[np.ndarray, "1 side side"]:
+    """What `finder_network.logits_in_numpy` gives, to within rounding."""
+    return _network()(inputs)
+
+
+@functools.cache
+def _network() -> FinderLogits:
+    from hccr_jax.data import finder_network  # Ink does not need Pillow.
+
+    logits = functools.partial(finder_network.mask_logits, finder_network.shipped_weights(), convolve=_convolve)
+    try:
+        return load_graph(_translated(logits, (1, finder_network.SIDE, finder_network.SIDE, finder_network.CHANNELS)))
+    except Exception as error:  # Such as a missing `onnx`. ONNX Runtime's errors have no base of their own.
+        logger.debug("NumPy will find characters, since ONNX Runtime cannot: %s", error)
+        return finder_network.logits_in_numpy
+
+
+def _translated(function: Callable[[Array], Array], shape: tuple[int, ...]) -> bytes:
+    from hccr_jax.recognition.to_onnx.graph import Graph
+    from hccr_jax.recognition.to_onnx.translator import translate
+    from hccr_jax.recognition.to_onnx.views import View
+
+    graph = Graph()
+    logits = translate(graph, function, View.of(graph, "inputs", np.float32, shape))
+    model = graph.model({"inputs": (np.float32, shape)}, "logits", logits.tensor(), (np.float32, logits.shape))
+    return model.SerializeToString()
+
+
+def _convolve(x: Float[Array, "1 side side inputs"], matrix: np.ndarray) -> Float[Array, "1 side side outputs"]:
+    kernel, layouts = jnp.reshape(matrix, (3, 3, x.shape[-1], -1)), ("NHWC", "HWIO", "NHWC")
+    return jax.lax.conv_general_dilated(x, kernel, (1, 1), "SAME", dimension_numbers=layouts)

@@ -1,0 +1,118 @@
+"""The finder's second try, its route through ONNX Runtime, and the filters that it uses."""
+
+import numpy as np
+import pytest
+from helpers import drawn
+from PIL import Image, ImageDraw, ImageOps
+from scipy import ndimage
+
+from hccr_jax.data import finder, finder_network
+from hccr_jax.data.finder_retry import is_hazy, steadied, without_print
+from hccr_jax.data.python_inputs import dataset_of
+from hccr_jax.data.reading import ReadOptions
+from hccr_jax.kernels.morphology import closed, dilated
+from hccr_jax.recognition import quick_finder
+
+LABELS = "永我海猜该骇龟象"
+
+
+def pale_writing(label, page):
+    ink = Image.new("L", page.size)
+    ink.paste(ImageOps.invert(drawn(label, 150, 4)), (25, 25))
+    page.paste((150, 150, 155), mask=ink)
+    return page, finder_network.reduced(ink) / 255
+
+
+def seal():
+    draw = ImageDraw.Draw(page := Image.new("RGB", (200, 200), "white"))
+    draw.ellipse((60, 50, 230, 220), outline=(220, 30, 50), width=6)
+    page.paste((220, 30, 50), (85, 75), ImageOps.invert(drawn("印", 110, 5)))
+    return page
+
+
+def bold_squares():
+    draw = ImageDraw.Draw(page := Image.new("RGB", (200, 200), "white"))
+    for at in range(12, 200, 29):
+        draw.line((0, at, 200, at), "black", 3)
+        draw.line((at, 0, at, 200), "black", 3)
+    return page
+
+
+def test_a_steadied_mask_is_nearer_to_pale_writing_over_bold_squares():
+    for label in LABELS:
+        image, ink = pale_writing(label, bold_squares())
+        first = finder_network.ink_mask(colours := finder_network.reduced(image))
+        second = steadied(colours, first, finder_network.ink_mask)
+        assert is_hazy(first)
+        assert np.corrcoef(second.ravel(), ink.ravel())[0, 1] > np.corrcoef(first.ravel(), ink.ravel())[0, 1]
+
+
+def test_pale_writing_is_read_through_a_seal(shipped):
+    found = shipped.recognize_batch([pale_writing(label, seal())[0] for label in LABELS])
+    assert "".join(own[0].text for own in found) == LABELS
+
+
+@pytest.mark.parametrize(("paper", "pen"), [((230, 220, 200), (130, 120, 100)), ((20, 20, 30), (120, 120, 130))])
+def test_dropout_leaves_the_pen_alone_though_the_mask_holds_some_print(paper, pen):
+    colours, mask = np.full((20, 20, 3), paper, np.uint8), np.zeros((20, 20), np.float32)
+    colours[:, 9:11], mask[5:8, 9:11] = (220, 30, 50), 0.8
+    colours[[3, 16], 2:18], mask[[3, 16], 2:18] = pen, 0.9
+    writing = without_print(Image.fromarray(colours), colours, mask)
+    np.testing.assert_allclose(writing, np.where(mask > 0.85, 155, 255), atol=1)
+
+
+def test_a_clean_image_takes_one_pass():
+    passes = []
+
+    def logits(inputs):
+        passes.append(inputs)
+        return finder_network.logits_in_numpy(inputs)
+
+    dataset_of([drawn("永")], ReadOptions(finder_logits=logits))
+    assert len(passes) == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_any_image_can_be_tried_again_and_a_gray_one_has_no_print_to_drop():
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        shape, channels = rng.integers(1, 12, 2), rng.choice([1, 3])
+        colours = rng.integers(0, rng.choice([1, 3, 256]), (*shape, channels), np.uint8).repeat(3 // channels, axis=2)
+        hazy = np.float32(rng.random(shape) ** 8)
+        hazy /= hazy.max()
+        mask = steadied(colours, hazy, lambda own: own[..., 0] / 255)
+        assert ((mask >= 0) & (mask <= 1)).all()
+        assert without_print(Image.fromarray(colours), colours, hazy) is None or channels == 3
+
+
+def test_a_small_photo_is_not_thresholded(shipped, monkeypatch):
+    photo = np.random.default_rng(0).normal(60 + 0.6 * np.asarray(drawn("永").resize((70, 70))), 4).astype(np.uint8)
+    monkeypatch.delattr(finder, "plain_marks")
+    assert shipped.recognize(photo)[0].text == "永"
+
+
+def test_a_recogniser_finds_in_onnx_runtime_what_a_data_set_finds_in_numpy(shipped, monkeypatch):
+    image = pale_writing("永", bold_squares())[0]
+    (expected,) = shipped.candidates(dataset_of([image]))
+    inputs = finder_network.network_inputs(finder_network.reduced(image))[None]
+    logits = finder_network.logits_in_numpy(inputs)
+    monkeypatch.delattr(finder_network, "convolve_in_numpy")
+    np.testing.assert_allclose(quick_finder.quick_logits(inputs), logits, atol=1e-3)
+    assert dict(shipped.recognize(image, top=3)) == pytest.approx(dict(expected[:3]), abs=1e-2)
+
+
+def test_without_onnx_runtime_numpy_finds_the_character(shipped, monkeypatch):
+    monkeypatch.setattr("hccr_jax.recognition.onnx_runtime.onnx_runtime", lambda: None)
+    monkeypatch.setattr(quick_finder, "_network", quick_finder._network.__wrapped__)
+    assert quick_finder._network() is finder_network.logits_in_numpy
+    assert shipped.recognize(drawn("永"))[0].text == "永"
+
+
+def test_the_filters_are_scipys():
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        image, reach = rng.integers(0, 256, rng.integers(1, 20, 2), np.uint8), int(rng.integers(1, 9))
+        for each in (image, image > 230):
+            np.testing.assert_array_equal(dilated(each), ndimage.maximum_filter(each, 3))
+        padded, inner = np.pad(image, 2 * reach, "edge"), slice(2 * reach, -2 * reach)
+        np.testing.assert_array_equal(closed(padded, reach), ndimage.grey_closing(padded, 2 * reach + 1)[inner, inner])
