@@ -26,6 +26,7 @@ _MOST_ALIKE = 0.97  # The cosine between the pen's hue and the print's, if they 
 _PRINTED, _OFF_HUE = 60, 20  # In gray levels: a printed pixel's contrast, and its distance from the pen's hue.
 _LEAST_PRINT = 0.2  # Printed pixels in the character's box, as a share of the inked ones.
 _LEAST_WRITTEN = 0.4  # The share of the inked pixels that must be more pen than print.
+_REJECTED, _LEAST_REJECTED = 0.05, 0.1  # This share of the printed pixels must be under that level in the mask.
 _KNEE = 1.2  # Where contrast levels off, as a multiple of the pen's.
 
 
@@ -48,8 +49,10 @@ def without_print(image: Image.Image, colours: Colours, mask: Mask) -> Image.Ima
     split = np.linalg.pinv(np.stack([pen, other]))
     written, printed = np.moveaxis(contrast @ split, 2, 0)
     (box,) = ndimage.find_objects(np.uint8(inked))
-    crossing = ((printed > _PRINTED) & (_distances(contrast, pen) > _OFF_HUE))[box].sum()
-    if crossing < _LEAST_PRINT * inked.sum() or (written > printed)[inked].mean() < _LEAST_WRITTEN:
+    marked = (printed > _PRINTED) & (_distances(contrast, pen) > _OFF_HUE)
+    if marked[box].sum() < _LEAST_PRINT * inked.sum() or (written > printed)[inked].mean() < _LEAST_WRITTEN:
+        return None
+    if (mask[marked] < _REJECTED).mean() < _LEAST_REJECTED:  # Those are the character's own strokes, in a second pen.
         return None
     weights = split[:, 0] / np.sqrt(3)
     return image.convert("L", (*weights.tolist(), float(255 - paper @ weights)))
