@@ -1,7 +1,7 @@
 """The finder's second try, where print across the character has left its mask hazy.
 
-The network learnt from solid pens, so it is least sure of pale writing over bolder print. But even a hazy mask shows
-the pen's colour and strength. The second try reads a copy of the image in which that pen stands out.
+The network is least sure of pale writing over bolder print. But even a hazy mask shows the pen's colour and strength.
+The second try reads a copy of the image in which that pen stands out.
 """
 
 from collections.abc import Callable

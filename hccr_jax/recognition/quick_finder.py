@@ -1,4 +1,4 @@
-"""The finder's network in ONNX Runtime, which takes half of NumPy's time.
+"""The finder's network in ONNX Runtime, which is quicker than NumPy.
 
 Only a recogniser uses it, for the images that it is handed. The two round differently, and a stored data set must not
 depend on what is installed.
