@@ -25,7 +25,7 @@ from hccr_jax.data.synthesis.glyphs import sample_glyph
 from hccr_jax.data.synthesis.pictures import random_scenes
 from hccr_jax.data.synthesis.symbols import symbol_chunks
 from hccr_jax.data.templates import has_hanzi_template, symbol_variants, template_characters
-from hccr_jax.kernels.dense import convolve
+from hccr_jax.kernels.dense import convolve_by_matrix
 from hccr_jax.kernels.xla import compiler_options
 from hccr_jax.progress import with_progress
 from hccr_jax.runtime import tune_process
@@ -89,9 +89,7 @@ def initial_weights(rng: np.random.Generator) -> Weights:
 
 def loss(weights: Weights, inputs: jax.Array, masks: jax.Array) -> jax.Array:
     """Cross-entropy for each pixel, plus a Dice loss for each scene, so that small and thin characters count too."""
-    logits = network.mask_logits(
-        weights, inputs, lambda x, matrix: convolve(x, matrix.reshape(3, 3, x.shape[-1], -1), None, 1)
-    )
+    logits = network.mask_logits(weights, inputs, convolve_by_matrix)
     found, masks = jax.nn.sigmoid(logits).reshape(BATCH, -1), masks.reshape(BATCH, -1)
     dice = ((found - masks) ** 2).sum(axis=1) / ((found**2 + masks**2).sum(axis=1) + 20)
     return 3 * optax.sigmoid_binary_cross_entropy(logits.reshape(BATCH, -1), masks).mean() + dice.mean()

@@ -146,8 +146,8 @@ def _paper(gray: Gray, level: int | None) -> Darkness:
 
 def _character_box(boxes: list[Box], masses: Float[np.ndarray, " blobs"]) -> Box:
     """Grows a box from the heaviest blob. The lighter a blob, the nearer it must be to count as part of it."""
-    mass = masses.tolist()
-    heaviest = sorted(range(len(mass)), key=lambda at: -mass[at])[:_MOST_BLOBS]
+    heaviest = np.argsort(-masses, kind="stable")[:_MOST_BLOBS].tolist()
+    mass = dict(zip(heaviest, masses[heaviest].tolist(), strict=True))
     kept = {at for at in heaviest if mass[at] >= mass[heaviest[0]] / 2}
     while True:
         rows, columns = zip(*(boxes[at] for at in kept), strict=True)

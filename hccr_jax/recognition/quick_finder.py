@@ -8,12 +8,11 @@ import functools
 import logging
 from collections.abc import Callable
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from hccr_jax.data.reading import FinderLogits
+from hccr_jax.kernels.dense import convolve_by_matrix
 from hccr_jax.recognition.onnx_runtime import load_graph
 
 logger = logging.getLogger(__name__)
@@ -28,7 +27,8 @@ def quick_logits(inputs: Float[np.ndarray, "1 side side channels"]) -> Float[np.
 def _network() -> FinderLogits:
     from hccr_jax.data import finder_network  # Ink does not need Pillow.
 
-    logits = functools.partial(finder_network.mask_logits, finder_network.shipped_weights(), convolve=_convolve)
+    weights = finder_network.shipped_weights()
+    logits = functools.partial(finder_network.mask_logits, weights, convolve=convolve_by_matrix)
     try:
         return load_graph(_translated(logits, (1, finder_network.SIDE, finder_network.SIDE, finder_network.CHANNELS)))
     except Exception as error:  # Such as a missing `onnx`. ONNX Runtime's errors have no base of their own.
@@ -45,8 +45,3 @@ def _translated(function: Callable[[Array], Array], shape: tuple[int, ...]) -> b
     logits = translate(graph, function, View.of(graph, "inputs", np.float32, shape))
     model = graph.model({"inputs": (np.float32, shape)}, "logits", logits.tensor(), (np.float32, logits.shape))
     return model.SerializeToString()
-
-
-def _convolve(x: Float[Array, "1 side side inputs"], matrix: np.ndarray) -> Float[Array, "1 side side outputs"]:
-    kernel, layouts = jnp.reshape(matrix, (3, 3, x.shape[-1], -1)), ("NHWC", "HWIO", "NHWC")
-    return jax.lax.conv_general_dilated(x, kernel, (1, 1), "SAME", dimension_numbers=layouts)
