@@ -21,9 +21,9 @@ import numpy as np
 
 from hccr_jax import HccrError, Recognizer, load_dataset
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.data.ink import SIDE
 from hccr_jax.data.python_inputs import quiet_dataset_of
-from hccr_jax.data.reading import ReadOptions
+from hccr_jax.formats.options import ReadOptions
+from hccr_jax.ink.packing import SIDE
 from hccr_jax.runtime import cache_compilations, tune_process
 
 Ink = list[list[list[int]]]

@@ -13,7 +13,7 @@ import numpy as np
 
 from hccr_jax import Recognizer
 from hccr_jax.data.synthesis.writers import synthetic_dataset
-from hccr_jax.experiments.tables import markdown
+from hccr_jax.evaluation.tables import markdown
 from hccr_jax.runtime import cache_compilations, tune_process
 
 ROUNDS, CHARACTERS = 5, 100

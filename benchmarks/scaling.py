@@ -18,8 +18,7 @@ import jax
 import numpy as np
 
 from hccr_jax import load_config
-from hccr_jax.data.dataset import Pictures
-from hccr_jax.data.ink import CANVAS
+from hccr_jax.features.inputs import CANVAS, Pictures
 from hccr_jax.kernels.devices import shardings
 from hccr_jax.kernels.xla import plain_route
 from hccr_jax.models.classifier import Classifier, planner_for

@@ -3,15 +3,13 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from hccr_jax import _released
-
 if TYPE_CHECKING:
     from hccr_jax.config.loading import load_config
     from hccr_jax.data.from_lists import make_dataset
     from hccr_jax.data.store import load_dataset
     from hccr_jax.errors import HccrError
+    from hccr_jax.evaluation.scoring import evaluate
     from hccr_jax.experiments.ablation import ablate
-    from hccr_jax.experiments.evaluation import evaluate
     from hccr_jax.experiments.studies import run_study
     from hccr_jax.recognition.adaptation import Adaptation
     from hccr_jax.recognition.export import export
@@ -43,7 +41,7 @@ _HOMES = {
     "HccrError": "errors",
     "Recognizer": "recognition.recognizer",
     "ablate": "experiments.ablation",
-    "evaluate": "experiments.evaluation",
+    "evaluate": "evaluation.scoring",
     "export": "recognition.export",
     "load_config": "config.loading",
     "load_dataset": "data.store",
@@ -52,8 +50,6 @@ _HOMES = {
     "run_study": "experiments.studies",
     "train": "training.run",
 }
-
-_released.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -12,12 +12,12 @@ from types import ModuleType
 from typing import Any
 
 from hccr_jax import __version__
-from hccr_jax.data.charsets import CHARSETS
-from hccr_jax.data.reading import LAYOUTS
 from hccr_jax.errors import HccrError
+from hccr_jax.formats.options import LAYOUTS
 from hccr_jax.models.shipped import SHIPPED
 from hccr_jax.plugins import load_plugin
 from hccr_jax.runtime import tune_process
+from hccr_jax.text.charsets import CHARSETS
 
 _DATA_HELP = "files, folders, zips, globs or lists of labelled files"
 _MODEL_HELP = f"{', '.join(SHIPPED)}, a workdir or a model file"

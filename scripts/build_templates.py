@@ -17,7 +17,7 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from hccr_jax.data.vocabulary import in_class_order
+from hccr_jax.text.vocabulary import in_class_order
 
 ASSETS = Path(__file__).parent.parent / "hccr_jax" / "data" / "assets"
 SIDE, TOP = 1024, 900  # The sources' square, and its top where the y axis points up.

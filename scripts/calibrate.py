@@ -19,9 +19,7 @@ from jaxtyping import Float
 from scipy.optimize import minimize
 from scipy.special import expit, softmax
 
-from hccr_jax.data.charsets import CHARSETS, is_common_big5, is_gb1, is_hanzi
 from hccr_jax.data.dataset import Dataset, in_memory
-from hccr_jax.data.frequencies import log_frequencies
 from hccr_jax.data.splits import splits_for
 from hccr_jax.data.synthesis.symbols import symbol_chunks
 from hccr_jax.data.templates import symbol_variants
@@ -31,6 +29,8 @@ from hccr_jax.models.model_file import save_model
 from hccr_jax.models.sparse_plan import Plan
 from hccr_jax.recognition.loading import load_classifier
 from hccr_jax.runtime import cache_compilations, tune_process
+from hccr_jax.text.charsets import CHARSETS, is_common_big5, is_gb1, is_hanzi
+from hccr_jax.text.frequencies import log_frequencies
 from hccr_jax.training.workdir import Workdir
 
 BATCH, BATCHES = 192, 40

@@ -9,7 +9,7 @@ import json
 import numpy as np
 
 from hccr_jax import load_dataset
-from hccr_jax.data.ink import SIDE
+from hccr_jax.ink.packing import SIDE
 
 
 def main(data: str, output: str) -> None:

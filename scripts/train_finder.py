@@ -1,6 +1,6 @@
 """Trains the network that finds the character in an image, on generated clutter.
 
-    python scripts/train_finder.py hccr_jax/data/assets/finder.npz --fonts FONT...
+    python scripts/train_finder.py hccr_jax/imaging/finder.npz --fonts FONT...
 
 The characters come from stroke templates and the fonts alone, so no data set's terms apply to the weights.
 """
@@ -16,15 +16,15 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from hccr_jax.data import finder_network as network
 from hccr_jax.data.dataset import Dataset, in_memory
-from hccr_jax.data.readers.images import colour_image
 from hccr_jax.data.synthesis.casual import casual_chunks
 from hccr_jax.data.synthesis.clutter import cluttered, random_clutter
 from hccr_jax.data.synthesis.glyphs import sample_glyph
 from hccr_jax.data.synthesis.pictures import random_scenes
 from hccr_jax.data.synthesis.symbols import symbol_chunks
 from hccr_jax.data.templates import has_hanzi_template, symbol_variants, template_characters
+from hccr_jax.formats.images import colour_image
+from hccr_jax.imaging import finder_network as network
 from hccr_jax.kernels.dense import convolve_by_matrix
 from hccr_jax.kernels.xla import compiler_options
 from hccr_jax.progress import with_progress

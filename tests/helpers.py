@@ -11,8 +11,8 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from hccr_jax import load_config
+from hccr_jax.data.chunk import chunk_from_strokes
 from hccr_jax.data.dataset import in_memory
-from hccr_jax.data.ink import chunk_from_strokes
 from hccr_jax.data.templates import template
 
 ROOT = Path(__file__).parent.parent

@@ -3,8 +3,8 @@ import pytest
 from helpers import write_jsonl
 
 from hccr_jax import Adaptation, HccrError, Recognizer, evaluate
+from hccr_jax.data.chunk import chunk_from_strokes
 from hccr_jax.data.dataset import in_memory
-from hccr_jax.data.ink import chunk_from_strokes
 from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.data.templates import template
 from hccr_jax.training.fitting import class_means

@@ -19,9 +19,9 @@ from helpers import ROOT, TINY, flags, tiny_command, tiny_config
 from jax.sharding import AbstractMesh, AxisType, NamedSharding, PartitionSpec
 
 from hccr_jax import Recognizer, load_config, train
-from hccr_jax.data.dataset import Pictures
 from hccr_jax.data.splits import splits_for
 from hccr_jax.data.templates import template
+from hccr_jax.features.inputs import Pictures
 from hccr_jax.locations import locate
 from hccr_jax.models.classifier import Classifier, planner_for
 from hccr_jax.models.model_file import load_arrays

@@ -10,14 +10,15 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps
 from scipy import ndimage
 
 from hccr_jax import HccrError, load_dataset
-from hccr_jax.data import finder, finder_network, store
+from hccr_jax.data import store
 from hccr_jax.data.python_inputs import dataset_of
-from hccr_jax.data.reading import ReadOptions
 from hccr_jax.data.splits import splits_for
 from hccr_jax.data.synthesis.clutter import CLUTTER, cluttered, random_clutter
 from hccr_jax.data.synthesis.glyphs import font_glyph, narrowed, pen_glyph, widened
 from hccr_jax.data.synthesis.writers import synthetic_dataset, template_writers
 from hccr_jax.data.templates import template
+from hccr_jax.formats.options import ReadOptions
+from hccr_jax.imaging import finder, finder_network
 from hccr_jax.kernels.dense import convolve_natively
 
 RED, BLUE = (220, 70, 70), (150, 190, 240)

@@ -4,11 +4,11 @@ from helpers import as_dataset, pot_record, tiny_config, write_jsonl
 
 from hccr_jax import HccrError, load_dataset
 from hccr_jax.data import store
-from hccr_jax.data.ink import SIDE, split_strokes
 from hccr_jax.data.splits import load_splits
 from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.data.templates import template, template_characters
-from hccr_jax.data.vocabulary import in_class_order
+from hccr_jax.ink.packing import SIDE, split_strokes
+from hccr_jax.text.vocabulary import in_class_order
 
 
 @pytest.fixture

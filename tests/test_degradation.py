@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from hccr_jax import load_config
 from hccr_jax.data.synthesis.writers import synthetic_dataset
-from hccr_jax.features.degradation import add_line, cut, degrade, fade, reframe, smudge
+from hccr_jax.features.augment.degradation import add_line, cut, degrade, fade, reframe, smudge
 from hccr_jax.features.featuriser import Featuriser
 
 FRAME = np.pad(np.pad(np.zeros((36, 36), np.float32), 2, constant_values=1), 12)  # 口, 40 pixels wide.

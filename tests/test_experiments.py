@@ -12,14 +12,14 @@ from matplotlib.figure import Figure
 
 from hccr_jax import HccrError, ablate, run_study, train
 from hccr_jax.data.synthesis.writers import synthetic_dataset
+from hccr_jax.evaluation.report import write_report
+from hccr_jax.evaluation.scoring import Evaluation
+from hccr_jax.evaluation.tables import markdown
 from hccr_jax.experiments import ablation
 from hccr_jax.experiments.comparison import Variant, compare, mcnemar
-from hccr_jax.experiments.evaluation import Evaluation
-from hccr_jax.experiments.report import write_report
 from hccr_jax.experiments.runs import Run
 from hccr_jax.experiments.studies import STUDIES, directmap, dropdistortion, dropsample, payoff
 from hccr_jax.experiments.suspects import Suspects, find_suspects
-from hccr_jax.experiments.tables import markdown
 from hccr_jax.training.workdir import Workdir
 
 

@@ -16,7 +16,7 @@ from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.data.templates import template
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.model_file import save_model
-from hccr_jax.recognition.to_onnx import classifiers, elementwise, translator
+from hccr_jax.onnx_export import classifiers, elementwise, translator
 
 PLAIN = {"features.kind": "directions", "features.grid": 8, "features.size": 7, "model.layers": "9FC"}
 

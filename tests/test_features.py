@@ -9,7 +9,8 @@ import signax
 from helpers import as_dataset
 
 from hccr_jax import load_config
-from hccr_jax.features import distort, normalise
+from hccr_jax.features import normalise
+from hccr_jax.features.augment import distort
 from hccr_jax.features.direction_decomposition import eight_directions
 from hccr_jax.features.featuriser import Featuriser, densify
 from hccr_jax.features.path import Ink, real_strokes, walk

@@ -6,11 +6,11 @@ from helpers import drawn
 from PIL import Image, ImageDraw, ImageOps
 from scipy import ndimage
 
-from hccr_jax.data import finder, finder_network
-from hccr_jax.data.finder_retry import is_hazy, steadied, without_print
 from hccr_jax.data.python_inputs import dataset_of
-from hccr_jax.data.reading import ReadOptions
 from hccr_jax.data.templates import template
+from hccr_jax.formats.options import ReadOptions
+from hccr_jax.imaging import finder, finder_network
+from hccr_jax.imaging.finder_retry import is_hazy, steadied, without_print
 from hccr_jax.kernels.morphology import closed, dilated
 from hccr_jax.recognition import quick_finder
 

@@ -15,7 +15,7 @@ from PIL import Image, ImageOps
 from hccr_jax import HccrError, load_dataset
 from hccr_jax.data import store
 from hccr_jax.data.dataset import in_memory
-from hccr_jax.data.readers.formats import READERS
+from hccr_jax.formats.catalogue import READERS
 
 CROSS = [[(0, 50), (40, 52), (100, 50)], [(50, 0), (50, 100)]]
 INKML = """<?xml version="1.0" encoding="UTF-8"?>

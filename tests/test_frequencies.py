@@ -8,10 +8,10 @@ from helpers import tiny_config
 
 from hccr_jax import HccrError
 from hccr_jax.config.checks import checked
-from hccr_jax.data.frequencies import character_counts
 from hccr_jax.data.splits import splits_for
 from hccr_jax.data.synthesis import additions
 from hccr_jax.data.synthesis.writers import template_writers
+from hccr_jax.text.frequencies import character_counts
 
 WORDS = "# 2 words\n中国 30 ns\n\n国\t12\n國 国\n中 国 囯\n"
 

@@ -8,15 +8,15 @@ import scipy.special
 from helpers import as_dataset
 
 from hccr_jax import load_config
-from hccr_jax.data.ink import split_strokes
 from hccr_jax.data.splits import splits_for
 from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.data.templates import template, template_characters
 from hccr_jax.features import Ink, as_ink
-from hccr_jax.features.distort import tilt
+from hccr_jax.features.augment.distort import tilt
 from hccr_jax.features.featuriser import Featuriser
 from hccr_jax.features.normalise import fit_box
 from hccr_jax.features.strays import without_strays
+from hccr_jax.ink.packing import split_strokes
 from hccr_jax.kernels.sequences import splat_sequence
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.registry import lookup

@@ -9,14 +9,14 @@ from helpers import as_dataset, drawn
 from scipy import ndimage
 
 from hccr_jax import load_config
-from hccr_jax.data.dataset import Pictures
 from hccr_jax.data.python_inputs import dataset_of
 from hccr_jax.data.templates import template
+from hccr_jax.features.augment.restroke import restroke
+from hccr_jax.features.augment.warp import elastic_field
 from hccr_jax.features.featuriser import Featuriser
 from hccr_jax.features.gradients import gradient_maps, normalise_gray, normalised_places, sobel
+from hccr_jax.features.inputs import Pictures
 from hccr_jax.features.path import Ink
-from hccr_jax.features.restroke import restroke
-from hccr_jax.features.warp import elastic_field
 from hccr_jax.kernels.splat import splat_by_product, splat_by_scatter
 
 RNG = np.random.default_rng(0)

@@ -16,10 +16,10 @@ from PIL import Image
 
 from hccr_jax import HccrError, load_dataset, make_dataset
 from hccr_jax.data.python_inputs import dataset_of, quiet_dataset_of, single_ink
-from hccr_jax.data.readers.jsignature import base30_strokes
-from hccr_jax.data.reading import ReadOptions
 from hccr_jax.data.synthesis.writers import corners
 from hccr_jax.data.templates import template_characters
+from hccr_jax.formats.jsignature import base30_strokes
+from hccr_jax.formats.options import ReadOptions
 from hccr_jax.web.app import create_app
 
 YONG = ink("永")

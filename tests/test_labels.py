@@ -14,12 +14,12 @@ from input_files import as_json, assert_holds, ink, labels, mutated, write
 
 from hccr_jax import HccrError, load_dataset
 from hccr_jax.data import store
+from hccr_jax.data.labels.class_map import read_class_map
+from hccr_jax.data.labels.label_list import read_label_list
 from hccr_jax.data.python_inputs import quiet_dataset_of
-from hccr_jax.data.readers.class_map import read_class_map
-from hccr_jax.data.readers.csv_ink import read_csv_ink
-from hccr_jax.data.readers.label_list import read_label_list
-from hccr_jax.data.readers.table import numbers_from, table_text
 from hccr_jax.data.splits import load_splits
+from hccr_jax.formats.csv_ink import read_csv_ink
+from hccr_jax.formats.table import numbers_from, table_text
 
 YONG, DOT = ink("永"), "[[[1, 1]]]"
 

@@ -7,8 +7,8 @@ from helpers import pot_record
 
 from hccr_jax import HccrError, load_dataset
 from hccr_jax.data.python_inputs import dataset_of
-from hccr_jax.data.readers.json_ink import plain_chunk, read_json_ink
-from hccr_jax.data.readers.pot import read_pot
+from hccr_jax.formats.json_ink import plain_chunk, read_json_ink
+from hccr_jax.formats.pot import read_pot
 
 CROSS = [[[0, 50], [100, 50]], [[50, 0], [50, 100]]]
 POT = pot_record("十", CROSS) + pot_record("中", [[(5, 5)], [(1, 1), (9, 3)]])

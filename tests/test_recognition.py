@@ -7,9 +7,9 @@ from helpers import tiny_config
 
 from hccr_jax import HccrError, Recognizer, evaluate
 from hccr_jax.data.python_inputs import dataset_of, single_ink
-from hccr_jax.data.readers.json_ink import parse_strokes
 from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.data.templates import template
+from hccr_jax.formats.json_ink import parse_strokes
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.model_file import load_arrays, save_arrays
 from hccr_jax.recognition.ensemble import combine

@@ -9,7 +9,7 @@ from helpers import write_jsonl
 from hccr_jax import HccrError, Recognizer, evaluate
 from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.data.templates import template
-from hccr_jax.experiments.evaluation import calibration_error
+from hccr_jax.evaluation.scoring import calibration_error
 from hccr_jax.recognition.restriction import Restrictions
 from hccr_jax.web.app import create_app
 

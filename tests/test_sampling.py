@@ -4,13 +4,13 @@ import math
 import numpy as np
 import pytest
 import scipy.stats
-from hccr_jax.sampling.source import DrawnIds
 
 from hccr_jax import load_config
 from hccr_jax.sampling.rounds import Rounds
 from hccr_jax.sampling.sampler import Sampler
 from hccr_jax.sampling.spacing import SpacingRule
 from hccr_jax.sampling.sum_tree import SumTree
+from hccr_jax.training._drawn_ids import DrawnIds
 
 SPACING = SpacingRule(classes=100, delta=0.2, floor=0.05, known_floor=0.2, memory=0.5)
 

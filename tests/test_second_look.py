@@ -8,12 +8,12 @@ from helpers import drawn
 from PIL import Image
 
 from hccr_jax import Recognizer
-from hccr_jax.data.canvas_copies import sharpened, turned
 from hccr_jax.data.dataset import in_memory
-from hccr_jax.data.image_preprocessing import onto_canvas, plain_marks, shaded_canvas
 from hccr_jax.data.python_inputs import dataset_of
-from hccr_jax.data.readers.images import chunk_from_canvases
 from hccr_jax.data.templates import template
+from hccr_jax.formats.images import chunk_from_canvases
+from hccr_jax.imaging.canvas import onto_canvas, plain_marks, shaded_canvas
+from hccr_jax.imaging.canvas_copies import sharpened, turned
 from hccr_jax.models.scores import label_ranks
 
 SCRIBBLES = [drawn(list(np.random.default_rng(seed).random((4, 3, 2)))) for seed in range(5)]

@@ -19,10 +19,10 @@ from hccr_jax.data.python_inputs import dataset_of
 from hccr_jax.data.templates import template
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.model_file import save_model
+from hccr_jax.onnx_export.integer_products import with_integer_products
 from hccr_jax.recognition import graph_cache, onnx_runtime, single_character
 from hccr_jax.recognition.cached_recognizer import CachedRecognizer
 from hccr_jax.recognition.onnx_graph import onnx_model
-from hccr_jax.recognition.to_onnx.integer_products import with_integer_products
 
 INK = as_dataset(template("啊"), template("阿"))
 

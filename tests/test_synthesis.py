@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from hccr_jax.config.defaults import default_config
-from hccr_jax.data.charsets import CHARSETS
+from hccr_jax.data.chunk import IMAGE, VECTOR, chunk_from_arrays, chunk_from_strokes
 from hccr_jax.data.dataset import in_memory
-from hccr_jax.data.ink import CANVAS, IMAGE, VECTOR, chunk_from_arrays, chunk_from_strokes
 from hccr_jax.data.synthesis import additions, anatomy, cache
 from hccr_jax.data.synthesis.additions import with_additions
 from hccr_jax.data.synthesis.alignment import align
@@ -17,10 +16,12 @@ from hccr_jax.data.synthesis.covers import Covers
 from hccr_jax.data.synthesis.splicing import spliced_chunks
 from hccr_jax.data.synthesis.strokes import Strokes
 from hccr_jax.data.synthesis.symbols import symbol_chunks
-from hccr_jax.data.synthesis.warping import warp
 from hccr_jax.data.synthesis.writers import corners, synthetic_dataset, template_writers
 from hccr_jax.data.templates import CORE_TEMPLATES, symbol_variants, template, template_characters
 from hccr_jax.errors import HccrError
+from hccr_jax.features.inputs import CANVAS
+from hccr_jax.ink.warping import warp
+from hccr_jax.text.charsets import CHARSETS
 
 WRITTEN = "林村吗妈好明时江河"
 

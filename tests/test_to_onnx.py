@@ -12,10 +12,10 @@ from helpers import as_dataset
 from jax import lax
 
 from hccr_jax.kernels.xla import on_cpu, plain_route
-from hccr_jax.recognition.to_onnx.graph import Graph
-from hccr_jax.recognition.to_onnx.raw_points import featuriser_input
-from hccr_jax.recognition.to_onnx.translator import translate
-from hccr_jax.recognition.to_onnx.views import UnsupportedError, View
+from hccr_jax.onnx_export.graph import Graph
+from hccr_jax.onnx_export.raw_points import featuriser_input
+from hccr_jax.onnx_export.translator import translate
+from hccr_jax.onnx_export.views import UnsupportedError, View
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(4, 5, 6)).astype(np.float32)

@@ -17,8 +17,8 @@ from helpers import ROOT, drawn, image_bytes
 from playwright.sync_api import expect, sync_playwright
 
 from hccr_jax import Recognizer, load_dataset
-from hccr_jax.data import limits
 from hccr_jax.data.templates import template
+from hccr_jax.formats import limits
 from hccr_jax.web.app import create_app
 
 expect.set_options(timeout=60_000)

@@ -7,7 +7,7 @@ from typing import Any
 from hccr_jax.commands.models import load_recognizer
 from hccr_jax.commands.options import reading, restrictions
 from hccr_jax.commands.printing import describe_scores
-from hccr_jax.experiments.evaluation import describe_left_out, evaluate
+from hccr_jax.evaluation.scoring import describe_left_out, evaluate
 from hccr_jax.locations import locate
 
 
@@ -31,7 +31,7 @@ def run(arguments: argparse.Namespace) -> None:
         if pairs := evaluation.confused_pairs(8):
             print("Most confused:", ", ".join(f"{pair['label']}→{pair['read_as']} ({pair['count']})" for pair in pairs))
     if arguments.report:
-        from hccr_jax.experiments.report import write_report  # Matplotlib is slow to import.
+        from hccr_jax.evaluation.report import write_report  # Matplotlib is slow to import.
 
         write_report(evaluation, locate(arguments.report))
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from hccr_jax.commands.options import reading
 from hccr_jax.data.dataset import UNKNOWN
-from hccr_jax.data.reading import warn
 from hccr_jax.data.store import load_dataset
+from hccr_jax.formats.options import warn
 
 _LABELS_SHOWN = 20
 

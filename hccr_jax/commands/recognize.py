@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 from hccr_jax.commands.models import load_recognizer
 from hccr_jax.commands.options import reading, restrictions
-from hccr_jax.data.reading import ReadOptions
 from hccr_jax.data.store import blank_sources, load_readable
 from hccr_jax.errors import BadFilesError
+from hccr_jax.formats.options import ReadOptions
 from hccr_jax.models.shipped import DEFAULT, SHIPPED
 from hccr_jax.recognition.cached_recognizer import CachedRecognizer
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from hccr_jax.commands.models import load_recognizer
 from hccr_jax.data.python_inputs import dataset_of
-from hccr_jax.data.reading import ReadOptions
+from hccr_jax.formats.options import ReadOptions
 from hccr_jax.web.app import feature_maps
 from hccr_jax.web.server import create_server
 

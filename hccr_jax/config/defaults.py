@@ -78,7 +78,7 @@ _DISTORTION = {
     "reverse": 0.0,
     "split": 0.0,
     "join": 0.0,
-    "degradation": 0.0,  # For image features, the chance of what a poor photo does: see features/degradation.py.
+    "degradation": 0.0,  # For image features, the chance of what a poor photo does: see features/augment/.
     # For images, one elastic field a batch:
     "elastic": 0.0,  # How far pixels move, as a root mean square.
     "elastic_deviation": 4.0,  # Of the Gaussian that smooths it, in pixels.

@@ -5,26 +5,17 @@ import functools
 import hashlib
 import io
 from collections.abc import Iterable, Sequence
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 import numpy as np
 from jaxtyping import Bool, Float, Int, UInt8
 
-from hccr_jax.data.ink import (
-    CANVAS,
-    IMAGE,
-    KINDS,
-    POINTS_PER_STROKE,
-    SIDE,
-    VECTOR,
-    Chunk,
-    Stroke,
-    shorten,
-    split_strokes,
-)
-from hccr_jax.data.reading import Report
-from hccr_jax.data.vocabulary import in_class_order
+from hccr_jax.data.chunk import IMAGE, KINDS, VECTOR, Chunk
 from hccr_jax.errors import HccrError
+from hccr_jax.features.inputs import CANVAS, Pictures
+from hccr_jax.formats.options import Report
+from hccr_jax.ink.packing import POINTS_PER_STROKE, SIDE, Stroke, shorten, split_strokes
+from hccr_jax.text.vocabulary import in_class_order
 
 UNKNOWN = -1
 _ROWS_AT_ONCE = 2**18  # Whole columns of a large index would be large copies.
@@ -32,16 +23,6 @@ _ROWS_AT_ONCE = 2**18  # Whole columns of a large index would be large copies.
 # One row a sample. `label`, `writer` and `source` index the data set's lists of names. For an image or a vector,
 # `length` is `IMAGE` or `VECTOR`, and `start` is its row.
 INDEX = np.dtype([("start", "<i8"), *((name, "<i4") for name in ("length", "label", "writer", "source", "record"))])
-
-
-class Pictures(NamedTuple):
-    """A batch from a data set with images. If it also has ink, the samples whose image is blank are ink."""
-
-    images: UInt8[np.ndarray, "batch canvas canvas"]
-    ink: Float[np.ndarray, "batch points 3"] | None
-
-
-Inputs = Float[np.ndarray, "batch points 3"] | Pictures | UInt8[np.ndarray, "batch dimensions"]
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

@@ -3,7 +3,8 @@
 import numpy as np
 from jaxtyping import Bool, Real, UInt8
 
-from hccr_jax.data.ink import IMAGE, SIDE, Chunk
+from hccr_jax.data.chunk import IMAGE, Chunk
+from hccr_jax.ink.packing import SIDE
 
 WIDE = 1.75  # The least ratio of width to height at which a sample may be several characters.
 SEVERAL = "it looks like several characters side by side, but is read as one. Give each as a sample of its own."

@@ -11,12 +11,12 @@ import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from hccr_jax.data import limits
-from hccr_jax.data.readers.compressed import unpacked, unpacked_start
-from hccr_jax.data.readers.formats import KIND_OF, SPLIT_ZIP, suffix_of
-from hccr_jax.data.readers.sniffing import SNIFFED_BYTES, is_settled, sniff
-from hccr_jax.data.readers.text import decode_text
 from hccr_jax.errors import HccrError
+from hccr_jax.formats import limits
+from hccr_jax.formats.catalogue import KIND_OF, SPLIT_ZIP, suffix_of
+from hccr_jax.formats.compressed import unpacked, unpacked_start
+from hccr_jax.formats.sniffing import SNIFFED_BYTES, is_settled, sniff
+from hccr_jax.text.decoding import decode_text
 
 FOLDERS_KEPT = 3
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from hccr_jax.data.dataset import UNKNOWN, Dataset
 from hccr_jax.data.python_inputs import dataset_of
-from hccr_jax.data.reading import ReadOptions
-from hccr_jax.data.vocabulary import in_class_order
 from hccr_jax.errors import HccrError
+from hccr_jax.formats.options import ReadOptions
+from hccr_jax.text.vocabulary import in_class_order
 
 
 def make_dataset(

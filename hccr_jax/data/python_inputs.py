@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from hccr_jax.data.chunk import Chunk, chunk_from_strokes
 from hccr_jax.data.dataset import Dataset, in_memory
 from hccr_jax.data.doubts import SEVERAL, WIDE, doubts_about, holds_several
-from hccr_jax.data.ink import POINTS_PER_STROKE, SIDE, Chunk, chunk_from_strokes
-from hccr_jax.data.readers.ink_shapes import unwrap
-from hccr_jax.data.readers.strokes import parse_characters, parse_strokes, plain_chunk
-from hccr_jax.data.reading import AS_WRITTEN, ReadOptions, Report, warn
 from hccr_jax.data.sources import find_sources, read_bytes, read_sources
 from hccr_jax.errors import HccrError
+from hccr_jax.formats.ink_shapes import unwrap
+from hccr_jax.formats.options import AS_WRITTEN, ReadOptions, Report, warn
+from hccr_jax.formats.strokes import parse_characters, parse_strokes, plain_chunk
+from hccr_jax.ink.packing import POINTS_PER_STROKE, SIDE
 
 _LEAST_SIDE, _MOST_STROKES = 8, 48
 _NOT_A_BATCH = (
@@ -119,7 +120,7 @@ def _single(character: Any, where: str, options: ReadOptions) -> Chunk:
     elif isinstance(character, bytes):
         chunks = [read_bytes(character, where, options)]
     else:
-        from hccr_jax.data.readers.images import chunk_from_pictures  # Ink does not need Pillow.
+        from hccr_jax.formats.images import chunk_from_pictures  # Ink does not need Pillow.
 
         try:
             chunks = [chunk_from_pictures(where, [character], options)]

@@ -8,16 +8,16 @@ import re
 from collections.abc import Collection, Hashable, Iterator, Sequence
 from pathlib import Path
 
+from hccr_jax.data.chunk import KINDS, Chunk
 from hccr_jax.data.doubts import doubts_about
 from hccr_jax.data.files import Contents, Source, files_under, is_clutter
-from hccr_jax.data.ink import KINDS, Chunk
-from hccr_jax.data.labelling import Holdings, labelled, sort_out
-from hccr_jax.data.path_labels import FILE_NAMES, FOLDER_NAMES
-from hccr_jax.data.readers.compressed import unpacked, unpacked_name
-from hccr_jax.data.readers.formats import ADVICE, IMAGE_FILES, KIND_OF, READERS, SELF_LABELLED, TABLE_FILES, suffix_of
-from hccr_jax.data.readers.sniffing import content_format
-from hccr_jax.data.reading import AS_WRITTEN, ReadOptions
+from hccr_jax.data.labels.labelling import Holdings, labelled, sort_out
+from hccr_jax.data.labels.path_labels import FILE_NAMES, FOLDER_NAMES
 from hccr_jax.errors import BadFilesError, HccrError, WrongKindError
+from hccr_jax.formats.catalogue import ADVICE, IMAGE_FILES, KIND_OF, READERS, SELF_LABELLED, TABLE_FILES, suffix_of
+from hccr_jax.formats.compressed import unpacked, unpacked_name
+from hccr_jax.formats.options import AS_WRITTEN, ReadOptions
+from hccr_jax.formats.sniffing import content_format
 
 logger = logging.getLogger(__name__)
 

@@ -10,13 +10,13 @@ from jaxtyping import Bool, Int
 from ml_collections import ConfigDict
 
 from hccr_jax.config.checks import kinds_read
+from hccr_jax.data.chunk import KINDS
 from hccr_jax.data.dataset import UNKNOWN, Dataset
-from hccr_jax.data.ink import KINDS
-from hccr_jax.data.reading import warn
 from hccr_jax.data.store import SKIP_ADVICE, load_dataset
 from hccr_jax.data.synthesis.additions import with_additions
 from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.errors import BadFilesError, HccrError, WrongKindError
+from hccr_jax.formats.options import warn
 
 logger = logging.getLogger(__name__)
 

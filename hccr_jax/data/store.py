@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from hccr_jax import atomic
+from hccr_jax.data.chunk import IMAGE, KINDS, VECTOR, Chunk
 from hccr_jax.data.dataset import INDEX, Dataset, array_fields, in_memory, pack
-from hccr_jax.data.ink import IMAGE, KINDS, VECTOR, Chunk
-from hccr_jax.data.readers.formats import IMAGE_FILES
-from hccr_jax.data.reading import ReadOptions, Report, warn
 from hccr_jax.data.sources import Paths, Source, describe, read_sources, search
 from hccr_jax.data.store_folder import open_or_build
 from hccr_jax.errors import BadFilesError, HccrError
+from hccr_jax.formats.catalogue import IMAGE_FILES
+from hccr_jax.formats.options import ReadOptions, Report, warn
 from hccr_jax.progress import with_progress
 from hccr_jax.runtime import cache_folder
 
@@ -109,7 +109,7 @@ class _Reading:
         read = [(each.member, each.suffix, each.label, each.writer, each.labelled_by) for each in self.sources]
         key: tuple[object, ...] = STORE_FORMAT, files, read, self._options
         if any(each.suffix in IMAGE_FILES for each in self.sources):
-            from hccr_jax.data import finder_network  # Ink does not need Pillow.
+            from hccr_jax.imaging import finder_network  # Ink does not need Pillow.
 
             key += (finder_network.weights_digest(),)
         return hashlib.sha256(ascii(key).encode()).hexdigest()[:24]

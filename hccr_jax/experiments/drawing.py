@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from ml_collections import ConfigDict
 
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.data.ink import Stroke
 from hccr_jax.data.python_inputs import dataset_of
 from hccr_jax.data.templates import template
 from hccr_jax.errors import HccrError
 from hccr_jax.features.featuriser import Featuriser
 from hccr_jax.features.viewing import viewable_maps
+from hccr_jax.ink.packing import Stroke
 
 
 def plain(text: str) -> str:

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from hccr_jax.evaluation.tables import Rows
 from hccr_jax.experiments.drawing import plain
 from hccr_jax.experiments.runs import Run
-from hccr_jax.experiments.tables import Rows
 from hccr_jax.training.curves import series
 
 # For each line: its x values, and one list of y values for each seed or repeat.

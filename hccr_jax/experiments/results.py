@@ -8,8 +8,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from hccr_jax import atomic
+from hccr_jax.evaluation.tables import markdown, write_csv
 from hccr_jax.experiments.runs import Run
-from hccr_jax.experiments.tables import markdown, write_csv
 from hccr_jax.training.curves import save_figure
 
 _PERCENT = "{:.2%}".format

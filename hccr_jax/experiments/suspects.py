@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.splits import splits_for
 from hccr_jax.errors import HccrError
+from hccr_jax.evaluation.tables import write_csv
 from hccr_jax.experiments.drawing import draw_label, draw_sample
-from hccr_jax.experiments.tables import write_csv
 from hccr_jax.progress import with_progress
 from hccr_jax.recognition.loading import load_classifier
 from hccr_jax.sampling.rules import Group

@@ -8,16 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray, UInt8
 
-from hccr_jax.data.dataset import Inputs, Pictures
-from hccr_jax.data.ink import CANVAS
 from hccr_jax.errors import HccrError
-from hccr_jax.features.distort import Scalar
+from hccr_jax.features.augment.distort import Scalar
+from hccr_jax.features.augment.variation import Variation
+from hccr_jax.features.augment.warp import elastic_field
 from hccr_jax.features.gradients import Field
 from hccr_jax.features.image_maps import image_maps
+from hccr_jax.features.inputs import CANVAS, Inputs, Pictures
 from hccr_jax.features.maps import SparseMaps
 from hccr_jax.features.settings import Settings
-from hccr_jax.features.variation import Variation
-from hccr_jax.features.warp import elastic_field
 
 Features = SparseMaps | Float[Array, "*batch grid grid channels"]
 

@@ -3,13 +3,13 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float, UInt8
 
-from hccr_jax.data.ink import CANVAS, EXTENT
+from hccr_jax.features.augment.variation import Variation
+from hccr_jax.features.augment.warp import resize, warp
 from hccr_jax.features.gradients import Field, Picture, block_sums, gradient_maps, normalise_gray, normalised_places
+from hccr_jax.features.inputs import CANVAS, EXTENT
 from hccr_jax.features.path import Ink
 from hccr_jax.features.pen import draw_picture
 from hccr_jax.features.settings import Settings
-from hccr_jax.features.variation import Variation
-from hccr_jax.features.warp import resize, warp
 
 
 def character_picture(

@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from hccr_jax.features.augment.variation import Variation
 from hccr_jax.features.direction_decomposition import eight_directions
 from hccr_jax.features.maps import SparseMaps, draw
 from hccr_jax.features.normalise import normalise
@@ -19,7 +20,6 @@ from hccr_jax.features.path import (
 )
 from hccr_jax.features.settings import Settings
 from hccr_jax.features.signature import windowed_signature
-from hccr_jax.features.variation import Variation
 from hccr_jax.kernels.splat import splat
 
 

@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from hccr_jax.features.augment.variation import Variation
 from hccr_jax.features.gradients import Picture
 from hccr_jax.features.image_maps import offline_direct_map
 from hccr_jax.features.ink_maps import direction_maps, signature_maps
@@ -11,7 +12,6 @@ from hccr_jax.features.path import Ink
 from hccr_jax.features.sequence import STEP_CHANNELS, point_sequence
 from hccr_jax.features.settings import Settings
 from hccr_jax.features.signature import signature_size
-from hccr_jax.features.variation import Variation
 from hccr_jax.kernels.dense import space_to_depth
 from hccr_jax.registry import register
 

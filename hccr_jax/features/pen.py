@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from hccr_jax.data.ink import CANVAS, EXTENT
-from hccr_jax.features.distort import Scalar
+from hccr_jax.features.augment.distort import Scalar
 from hccr_jax.features.gradients import Picture
+from hccr_jax.features.inputs import CANVAS, EXTENT
 from hccr_jax.features.normalise import fit_box
 from hccr_jax.features.path import Ink, real_strokes, walk
 

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from hccr_jax.data.ink import POINTS_PER_STROKE
 from hccr_jax.features.path import TINY, Ink, real_strokes
+from hccr_jax.ink.packing import POINTS_PER_STROKE
 
 Corners = Float[Array, "strokes 2"]
 

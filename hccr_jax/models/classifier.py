@@ -9,9 +9,11 @@ import numpy as np
 from jaxtyping import Float, Int
 from ml_collections import ConfigDict
 
-from hccr_jax.data.dataset import Dataset, Inputs
+from hccr_jax.data.dataset import Dataset
+from hccr_jax.data.second_look import Scorer, looks_twice, with_second_look
 from hccr_jax.errors import HccrError, WrongKindError
 from hccr_jax.features.featuriser import Featuriser
+from hccr_jax.features.inputs import Inputs
 from hccr_jax.kernels.devices import shardings
 from hccr_jax.kernels.prefetch import prefetched_map
 from hccr_jax.models import compiled
@@ -20,7 +22,6 @@ from hccr_jax.models.module_network import ModuleArchitecture, ModuleNetwork
 from hccr_jax.models.network import Network, Variables, assemble, initial_variables
 from hccr_jax.models.notation import Convolution
 from hccr_jax.models.scores import Scores, label_ranks
-from hccr_jax.models.second_look import Scorer, looks_twice, with_second_look
 from hccr_jax.models.sparse_plan import Planner
 from hccr_jax.registry import lookup
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import jax
 from jaxtyping import Array, Float
 
-from hccr_jax.data.dataset import Inputs
 from hccr_jax.features.featuriser import Features, Featuriser, densify
+from hccr_jax.features.inputs import Inputs
 from hccr_jax.kernels.xla import compiler_options
 from hccr_jax.models.architecture import AnyArchitecture
 from hccr_jax.models.network import Variables, assemble

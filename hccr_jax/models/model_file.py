@@ -12,8 +12,8 @@ from flax.traverse_util import flatten_dict, unflatten_dict
 
 from hccr_jax import atomic
 from hccr_jax.config.checks import SCORING_PARTS, checked
-from hccr_jax.data.limits import check_expansion
 from hccr_jax.errors import HccrError
+from hccr_jax.formats.limits import check_expansion
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.network import Variables, initial_variables
 from hccr_jax.models.quantisation import dequantise, quantise

@@ -74,7 +74,7 @@ class CachedRecognizer:
 
 def _entry_for(recognizer: "Recognizer") -> tuple[dict[str, Any], bytes] | None:
     """A user's own parts are never kept, since nothing would show that their code had changed."""
-    from hccr_jax.recognition.to_onnx.classifiers import from_rows
+    from hccr_jax.onnx_export.classifiers import from_rows
 
     (classifier,) = recognizer.classifiers
     config, featuriser = classifier.config, classifier.featuriser

@@ -40,8 +40,8 @@ def export(model: Model, output: str | os.PathLike[str], bits: int = 8, *, with_
         save_model(classifier, path, bits)
         return
     try:
+        from hccr_jax.onnx_export.with_features import save_with_features
         from hccr_jax.recognition.onnx_graph import save_onnx
-        from hccr_jax.recognition.to_onnx.with_features import save_with_features
     except ModuleNotFoundError as error:
         raise HccrError(f'{output}: writing ONNX needs the onnx package. Install the "onnx" extra.') from error
     try:

@@ -18,7 +18,7 @@ from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.network import LDA_CHANGE
 from hccr_jax.models.notation import Convolution, FullyConnected, Linear, MaxPool, SpaceToDepth, StochasticPool
 from hccr_jax.models.sparse_plan import Planner
-from hccr_jax.recognition.to_onnx.classifiers import from_features
+from hccr_jax.onnx_export.classifiers import from_features
 
 _OPSET, _IR_VERSION = 17, 8
 

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from jaxtyping import Array, Float
 
-from hccr_jax.data.reading import FinderLogits
+from hccr_jax.formats.options import FinderLogits
 from hccr_jax.kernels.dense import convolve_by_matrix
 from hccr_jax.recognition.onnx_runtime import load_graph
 
@@ -25,7 +25,7 @@ def quick_logits(inputs: Float[np.ndarray, "1 side side channels"]) -> Float[np.
 
 @functools.cache
 def _network() -> FinderLogits:
-    from hccr_jax.data import finder_network  # Ink does not need Pillow.
+    from hccr_jax.imaging import finder_network  # Ink does not need Pillow.
 
     weights = finder_network.shipped_weights()
     logits = functools.partial(finder_network.mask_logits, weights, convolve=convolve_by_matrix)
@@ -37,9 +37,9 @@ def _network() -> FinderLogits:
 
 
 def _translated(function: Callable[[Array], Array], shape: tuple[int, ...]) -> bytes:
-    from hccr_jax.recognition.to_onnx.graph import Graph
-    from hccr_jax.recognition.to_onnx.translator import translate
-    from hccr_jax.recognition.to_onnx.views import View
+    from hccr_jax.onnx_export.graph import Graph
+    from hccr_jax.onnx_export.translator import translate
+    from hccr_jax.onnx_export.views import View
 
     graph = Graph()
     logits = translate(graph, function, View.of(graph, "inputs", np.float32, shape))

@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from hccr_jax.data.chunk import KINDS
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.data.ink import KINDS
 from hccr_jax.data.python_inputs import dataset_of, single_ink
-from hccr_jax.data.reading import AS_WRITTEN, ReadOptions
-from hccr_jax.data.vocabulary import in_class_order
 from hccr_jax.errors import HccrError, suggestion
+from hccr_jax.formats.options import AS_WRITTEN, ReadOptions
 from hccr_jax.locations import locate
 from hccr_jax.models.classifier import Classifier, Scores
 from hccr_jax.models.shipped import DEFAULT, EARLIER_DEFAULT, IMAGE_READER, SHIPPED, shipped_name
@@ -28,6 +27,7 @@ from hccr_jax.recognition.loading import Model, load_classifier
 from hccr_jax.recognition.quick_finder import quick_logits
 from hccr_jax.recognition.restriction import Columns, Names, Restrictions
 from hccr_jax.recognition.single_character import single_log_probabilities
+from hccr_jax.text.vocabulary import in_class_order
 
 _ADAPTING = threading.Lock()
 

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from jaxtyping import Int
 
-from hccr_jax.data.charsets import in_charset
 from hccr_jax.errors import HccrError
 from hccr_jax.models.scores import Scores
+from hccr_jax.text.charsets import in_charset
 
 Names = Iterable[str] | None
 Columns = Int[np.ndarray, " allowed"]

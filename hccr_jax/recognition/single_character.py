@@ -14,7 +14,7 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from hccr_jax.data.dataset import Inputs
+from hccr_jax.features.inputs import Inputs
 from hccr_jax.kernels.xla import on_cpu
 from hccr_jax.models import compiled
 from hccr_jax.models.classifier import Classifier, Scores
@@ -57,9 +57,9 @@ def _native(classifier: Classifier, inputs: Inputs) -> _Native | None:
     if not on_cpu() or classifier.architecture.classifier in ("prototypes", "mqdf") or not onnx_runtime():
         return None
     try:
+        from hccr_jax.onnx_export.classifiers import from_single_features
+        from hccr_jax.onnx_export.integer_products import with_integer_products
         from hccr_jax.recognition.onnx_graph import is_plain_network, onnx_model
-        from hccr_jax.recognition.to_onnx.classifiers import from_single_features
-        from hccr_jax.recognition.to_onnx.integer_products import with_integer_products
     except ImportError:
         return None
     arrays = jax.tree.leaves(classifier.placed_variables())

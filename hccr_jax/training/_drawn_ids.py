@@ -6,7 +6,8 @@ import grain
 import numpy as np
 from jaxtyping import Int
 
-from hccr_jax.data.dataset import Dataset, Inputs
+from hccr_jax.data.dataset import Dataset
+from hccr_jax.features.inputs import Inputs
 from hccr_jax.sampling.sampler import Ids, Sampler
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from jaxtyping import Bool, Int
 from ml_collections import ConfigDict
 
-from hccr_jax.data.dataset import Inputs
 from hccr_jax.data.splits import Splits
+from hccr_jax.features.inputs import Inputs
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.sampling import DropSample
 from hccr_jax.sampling.rounds import Ids

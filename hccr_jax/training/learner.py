@@ -11,8 +11,9 @@ from jax.sharding import NamedSharding
 from jaxtyping import Bool
 from ml_collections import ConfigDict
 
-from hccr_jax.data.dataset import Dataset, Inputs
+from hccr_jax.data.dataset import Dataset
 from hccr_jax.features.featuriser import Features, Featuriser
+from hccr_jax.features.inputs import Inputs
 from hccr_jax.kernels.devices import on_one_cpu, shardings
 from hccr_jax.kernels.xla import compiler_options
 from hccr_jax.models.architecture import AnyArchitecture

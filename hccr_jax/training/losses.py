@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from hccr_jax.errors import HccrError
-from hccr_jax.features.distort import Scalar
+from hccr_jax.features.augment.distort import Scalar
 from hccr_jax.models.fitted import Logits
 from hccr_jax.registry import Part, lookup, register
 

@@ -5,8 +5,8 @@ import contextlib
 from ml_collections import ConfigDict
 
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.data.readers.formats import CASIA_FILES
 from hccr_jax.errors import HccrError
+from hccr_jax.formats.catalogue import CASIA_FILES
 from hccr_jax.training.reuse import load_donor
 
 RESEARCH_ONLY = "Research use only: trained on data in CASIA's formats, and CASIA allows its data no other use."

@@ -12,8 +12,8 @@ import optax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
 from hccr_jax.config.defaults import DEFAULTS
-from hccr_jax.data.dataset import Inputs
 from hccr_jax.features.featuriser import Features, Featuriser
+from hccr_jax.features.inputs import Inputs
 from hccr_jax.models.architecture import AnyArchitecture, Architecture
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.initialisation import unit_norm

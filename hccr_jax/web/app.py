@@ -15,21 +15,21 @@ import numpy as np
 from flask import Flask, Response, jsonify, request
 from werkzeug.exceptions import HTTPException
 
-from hccr_jax.data import limits
-from hccr_jax.data.charsets import CHARSETS, in_charset
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.python_inputs import quiet_dataset_of
-from hccr_jax.data.readers.compressed import is_packed
-from hccr_jax.data.readers.sniffing import content_format
-from hccr_jax.data.readers.text import decode_text
-from hccr_jax.data.reading import ReadOptions
 from hccr_jax.errors import HccrError
 from hccr_jax.features.viewing import viewable_maps
+from hccr_jax.formats import limits
+from hccr_jax.formats.compressed import is_packed
+from hccr_jax.formats.options import ReadOptions
+from hccr_jax.formats.sniffing import content_format
 from hccr_jax.models.shipped import DEFAULT, EARLIER_DEFAULT, SHIPPED
 from hccr_jax.recognition.loading import load_classifier
 from hccr_jax.recognition.profile_migration import migrations_to
 from hccr_jax.recognition.quick_finder import quick_logits
 from hccr_jax.recognition.recognizer import Recognizer
+from hccr_jax.text.charsets import CHARSETS, in_charset
+from hccr_jax.text.decoding import decode_text
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",

@@ -5,8 +5,8 @@ import socket
 import waitress
 from waitress.server import BaseWSGIServer
 
-from hccr_jax.data import limits
 from hccr_jax.errors import HccrError
+from hccr_jax.formats import limits
 from hccr_jax.recognition.recognizer import Recognizer
 from hccr_jax.web.app import create_app
 

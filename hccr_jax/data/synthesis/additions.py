@@ -9,9 +9,7 @@ import numpy as np
 from jaxtyping import Bool
 from ml_collections import ConfigDict
 
-from hccr_jax.data.charsets import in_charset
 from hccr_jax.data.dataset import Dataset, with_more_ink
-from hccr_jax.data.frequencies import log_frequencies
 from hccr_jax.data.synthesis.balance import balanced
 from hccr_jax.data.synthesis.cache import cached
 from hccr_jax.data.synthesis.casual import casual_chunks
@@ -20,6 +18,8 @@ from hccr_jax.data.synthesis.symbols import symbol_chunks
 from hccr_jax.data.synthesis.writers import template_writers
 from hccr_jax.data.templates import CORE_TEMPLATES, has_hanzi_template, symbol_variants, template_characters
 from hccr_jax.errors import HccrError
+from hccr_jax.text.charsets import in_charset
+from hccr_jax.text.frequencies import log_frequencies
 
 logger = logging.getLogger(__name__)
 
@@ -114,8 +114,8 @@ def _spliced_counts(hanzi: list[str], known: set[str], data: ConfigDict) -> dict
 
 
 def _pictures(train: Dataset, data: ConfigDict) -> Iterator[Dataset]:
-    from hccr_jax.data import finder_network  # Ink needs neither Pillow nor SciPy.
     from hccr_jax.data.synthesis.pictures import cluttered_chunks, marker_chunks, printed_chunks
+    from hccr_jax.imaging import finder_network  # Ink needs neither Pillow nor SciPy.
 
     fonts, seed = [font.strip() for font in data.fonts.split(",") if font.strip()], data.synthetic.seed
     classes = train.vocabulary

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from hccr_jax.data.synthesis.ragged import spread, starts_of
 from hccr_jax.data.synthesis.strokes import KEYS, Strokes
-from hccr_jax.data.synthesis.warping import warp
+from hccr_jax.ink.ragged import spread, starts_of
+from hccr_jax.ink.warping import warp
 
 PLACE_UNIT = 128  # Places along a template are kept in whole parts of the span between two key points.
 

@@ -4,8 +4,8 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.spatial import KDTree
 
-from hccr_jax.data.synthesis.ragged import ranges, spread, starts_of
 from hccr_jax.data.synthesis.strokes import Strokes
+from hccr_jax.ink.ragged import ranges, spread, starts_of
 
 DOT = 0.17  # The longest stroke that counts as a dot, in character sizes.
 CORNER = 0.028  # A point is a corner if the stroke would stray this far without it, in character sizes.

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 from jaxtyping import Bool, Int
 
-from hccr_jax.data.synthesis.ragged import ranges, spread, starts_of
+from hccr_jax.ink.ragged import ranges, spread, starts_of
 
 logger = logging.getLogger(__name__)
 

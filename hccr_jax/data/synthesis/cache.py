@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from hccr_jax import atomic
+from hccr_jax.data.chunk import Chunk
 from hccr_jax.data.dataset import INDEX, Dataset, in_memory, pack
-from hccr_jax.data.ink import CANVAS, Chunk
 from hccr_jax.data.store_folder import open_or_build
+from hccr_jax.features.inputs import CANVAS
 from hccr_jax.runtime import cache_folder
 
 VERSION = 8  # Part of the cache key: raise it whenever the same settings come to give other samples.

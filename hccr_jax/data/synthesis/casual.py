@@ -9,10 +9,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from jaxtyping import Bool, Complex, Int
 
-from hccr_jax.data.ink import Chunk, pack_points
+from hccr_jax.data.chunk import Chunk
 from hccr_jax.data.synthesis import anatomy
-from hccr_jax.data.synthesis.ragged import ranges, spread, starts_of
 from hccr_jax.data.synthesis.strokes import Strokes
+from hccr_jax.ink.packing import pack_points
+from hccr_jax.ink.ragged import ranges, spread, starts_of
 from hccr_jax.progress import with_progress
 
 Points = Complex[np.ndarray, " points"]

@@ -6,10 +6,10 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.data.ink import SIDE
 from hccr_jax.data.synthesis.alignment import Aligned, align, as_aligned
-from hccr_jax.data.synthesis.ragged import ranges, starts_of
 from hccr_jax.data.synthesis.strokes import Strokes
+from hccr_jax.ink.packing import SIDE
+from hccr_jax.ink.ragged import ranges, starts_of
 from hccr_jax.progress import with_progress
 
 _KEPT = 0.85  # The share of each class's alignments that is kept.

@@ -8,8 +8,8 @@ from PIL import Image, ImageChops, ImageDraw, ImageFilter, ImageFont
 from scipy import ndimage
 
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.data.ink import Stroke
 from hccr_jax.errors import HccrError
+from hccr_jax.ink.packing import Stroke
 
 SIDE = 128  # About the longer side of every glyph, in pixels.
 

@@ -8,11 +8,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from PIL import Image
 
+from hccr_jax.data.chunk import Chunk
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.data.image_preprocessing import Marks, shaded_canvas
-from hccr_jax.data.ink import Chunk
-from hccr_jax.data.readers.images import chunk_from_canvases, chunk_from_pictures
-from hccr_jax.data.reading import AS_WRITTEN
 from hccr_jax.data.synthesis.clutter import Scene, cluttered, random_clutter
 from hccr_jax.data.synthesis.glyphs import (
     font_glyph,
@@ -24,6 +21,9 @@ from hccr_jax.data.synthesis.glyphs import (
     widened,
     worn,
 )
+from hccr_jax.formats.images import chunk_from_canvases, chunk_from_pictures
+from hccr_jax.formats.options import AS_WRITTEN
+from hccr_jax.imaging.canvas import Marks, shaded_canvas
 from hccr_jax.progress import with_progress
 
 logger = logging.getLogger(__name__)

@@ -6,15 +6,16 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from jaxtyping import Float, Int
 
+from hccr_jax.data.chunk import Chunk
 from hccr_jax.data.dataset import UNKNOWN, Dataset
-from hccr_jax.data.ink import Chunk, pack_points
 from hccr_jax.data.synthesis.alignment import PLACE_UNIT
 from hccr_jax.data.synthesis.covers import Covers, Runs
 from hccr_jax.data.synthesis.donors import Donors
-from hccr_jax.data.synthesis.ragged import means, ranges, spread, starts_of
 from hccr_jax.data.synthesis.strokes import KEYS, Strokes
 from hccr_jax.data.templates import has_hanzi_template
 from hccr_jax.errors import HccrError
+from hccr_jax.ink.packing import pack_points
+from hccr_jax.ink.ragged import means, ranges, spread, starts_of
 from hccr_jax.progress import with_progress
 
 logger = logging.getLogger(__name__)

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float, Int
 
-from hccr_jax.data.synthesis.ragged import spread, starts_of
 from hccr_jax.data.templates import everyday_template
+from hccr_jax.ink.ragged import spread, starts_of
 
 KEY_FRACTIONS = (0.0, 0.3, 0.6, 0.88, 1.0)  # Where along a stroke its key points lie. The last two span a hook.
 KEYS = len(KEY_FRACTIONS)

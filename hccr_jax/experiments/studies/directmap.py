@@ -3,8 +3,8 @@
 from matplotlib.figure import Figure
 
 from hccr_jax.data.splits import splits_for
+from hccr_jax.evaluation.scoring import evaluate
 from hccr_jax.experiments.comparison import Variant
-from hccr_jax.experiments.evaluation import evaluate
 from hccr_jax.experiments.plots import plot_metric
 from hccr_jax.experiments.results import Results
 from hccr_jax.experiments.studies.setting import Setting, rescored

@@ -12,9 +12,9 @@ from hccr_jax import atomic
 from hccr_jax.config.loading import load_config
 from hccr_jax.config.overrides import Overrides
 from hccr_jax.data.splits import splits_for
+from hccr_jax.evaluation.scoring import evaluate
 from hccr_jax.experiments.ablation import SEEDS, run_variants
 from hccr_jax.experiments.comparison import Variant, spread
-from hccr_jax.experiments.evaluation import evaluate
 from hccr_jax.experiments.results import Results
 from hccr_jax.experiments.runs import Run
 from hccr_jax.recognition.recognizer import Recognizer

@@ -1,1 +1,0 @@
-"""One file format a module. `formats.py` lists them."""

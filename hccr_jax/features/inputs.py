@@ -1,0 +1,18 @@
+"""A batch of samples, as a featuriser takes it. This module does not import JAX."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, UInt8
+
+CANVAS, EXTENT = 64, 60  # The side of a stored image, and the longer side of the character on it.
+
+
+class Pictures(NamedTuple):
+    """A batch from a data set with images. If it also has ink, the samples whose image is blank are ink."""
+
+    images: UInt8[np.ndarray, "batch canvas canvas"]
+    ink: Float[np.ndarray, "batch points 3"] | None
+
+
+Inputs = Float[np.ndarray, "batch points 3"] | Pictures | UInt8[np.ndarray, "batch dimensions"]

@@ -1,0 +1,1 @@
+"""Bytes to raw ink or pixels with their text, one format a file."""

@@ -1,0 +1,97 @@
+"""The file formats: how each is known, what it holds, and which function reads it."""
+
+import importlib
+import re
+from collections.abc import Callable
+from pathlib import PurePosixPath
+
+from hccr_jax.data.chunk import Chunk
+from hccr_jax.formats.json_ink import read_json_ink
+from hccr_jax.formats.pot import read_pot
+
+Reader = Callable[..., Chunk]
+
+
+def _on_demand(module: str, name: str) -> Reader:
+    """Keeps Pillow and the XML parser out of the start-up of those who read neither."""
+    return lambda *arguments: getattr(importlib.import_module(f"{__package__}.{module}"), name)(*arguments)
+
+
+IMAGE_FILES = (
+    *(".png", ".jpg", ".jpeg", ".jfif", ".bmp", ".gif", ".tif", ".tiff", ".webp", ".pbm", ".pgm", ".ppm"),
+    *(".heic", ".heif", ".avif"),
+)
+JSON_FILES = (".json", ".jsonl", ".ndjson", ".jiix")
+TABLE_FILES = (".csv", ".tsv")
+CASIA_FILES = (".pot", ".gnt", ".mpf")
+SELF_LABELLED = (*CASIA_FILES, ".hgu1", ".idx3")  # Their paths never give a label.
+LABELS = "labels"  # In place of a suffix: text that may be a list or a map of labels.
+
+_BY_KIND: dict[str, dict[str, Reader]] = {
+    "ink": {
+        ".pot": read_pot,
+        **dict.fromkeys(JSON_FILES, read_json_ink),
+        **dict.fromkeys((".inkml", ".xml", ".charcol"), _on_demand("xml_ink", "read_xml_ink")),
+        **dict.fromkeys((".s", ".sexp", ".zinnia"), _on_demand("zinnia", "read_zinnia")),
+        **dict.fromkeys(TABLE_FILES, _on_demand("csv_ink", "read_csv_ink")),
+        ".svg": _on_demand("svg", "read_svg"),
+        ".npy": _on_demand("npy", "read_npy"),
+    },
+    "images": {
+        ".gnt": _on_demand("gnt", "read_gnt"),
+        ".hgu1": _on_demand("hgu1", "read_hgu1"),
+        ".idx3": _on_demand("idx", "read_idx"),
+        **dict.fromkeys(IMAGE_FILES, _on_demand("images", "read_image")),
+    },
+    "vectors": {".mpf": _on_demand("mpf", "read_mpf")},
+}
+READERS = {suffix: reader for readers in _BY_KIND.values() for suffix, reader in readers.items()}
+KIND_OF = {suffix: kind for kind, readers in _BY_KIND.items() for suffix in readers}
+
+# Other things go by these suffixes too, so such a file is ink only if it says so.
+SHARED_SUFFIXES = (".xml", ".s", ".sexp", ".txt")
+
+SPLIT_ZIP = "part of a split zip. Join the parts with `zip -s 0 NAME.zip --out whole.zip`, or unpack it with 7-Zip"
+ADVICE = {
+    **{f".z{part:02}": f"file, one {SPLIT_ZIP}" for part in range(1, 100)},
+    **dict.fromkeys(
+        (".alz", ".rar", ".7z", ".tar", ".gz", ".tgz", ".xz", ".bz2", ".zip"),
+        "archive. Unpack it, then give the folder",
+    ),
+    ".gntx": "file, which is not read. Use CASIA's .gnt files, or save its images as FOLDER/<character>/*.png",
+    ".idx1": "file, which holds only labels. Give the images' file; its labels are found beside it",
+    ".pdf": "file, which is not read. Save each character as PNG or JPEG",
+    **dict.fromkeys((".xlsx", ".xls", ".ods"), "spreadsheet, which is not read. Save it as CSV UTF-8"),
+    **dict.fromkeys((".pkl", ".pickle"), "file, a pickle, which is never opened. Convert it to JSON in Python"),
+    ".chardb": "file, an SQLite database, which is not read. If it is Tegaki's, export it as XML with tegaki-convert",
+    **dict.fromkeys(
+        (".npz", ".parquet", ".h5", ".hdf5", ".mat", ".tfrecord"),
+        "file, which is not read. Load it in Python, and give its characters to make_dataset or recognize_batch",
+    ),
+    **dict.fromkeys(
+        (".unipen", ".unp", ".isf", ".uim", ".will", ".tdic", ".ptts", ".wptt"),
+        "file of ink, which is not read. Convert it to InkML, or to JSON ink with one character a sample",
+    ),
+    **dict.fromkeys((".dgr", ".dgrl"), "file of text lines, which is not read. Use CASIA's .gnt files of characters"),
+}
+
+
+def suffix_of(name: str) -> str:
+    """In lower case. MNIST's files have none of their own, and count as .idx3 (images) and .idx1 (labels)."""
+    if idx := re.search(r"[-._]idx([13])([-._]ubyte)?(\.gz)?$", name.lower()):
+        return f".idx{idx[1]}"
+    return PurePosixPath(name).suffix.lower()
+
+
+def names_a_sample(text: str) -> bool:
+    """Whether some text ends like the name of a file of ink or an image."""
+    ending = re.search(r"(?i)[^\s.](\.\w+?)(\.gz)?$", text[-20:])
+    return ending is not None and ending[1].lower() in READERS and ending[1].lower() not in SELF_LABELLED
+
+
+def ink_suffix(start: bytes) -> str:
+    """The format of a text file that starts like this, or nothing if it is not ink."""
+    start = start.replace(b"\0", b"")  # UTF-16 and UTF-32.
+    if re.search(rb"\(\s*character\s*\(", start):
+        return ".zinnia"
+    return ".inkml" if re.search(rb"<(\w+:)?(ink|character|character-collection)[\s>]", start) else ""

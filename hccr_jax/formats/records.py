@@ -1,0 +1,69 @@
+"""What the binary formats share: labels, writers' names and the message for a bad record."""
+
+import functools
+import struct
+from pathlib import PurePosixPath
+
+import numpy as np
+from jaxtyping import UInt8
+
+from hccr_jax.errors import HccrError
+from hccr_jax.formats import limits
+from hccr_jax.formats.compressed import unpacked_name
+
+
+@functools.lru_cache(maxsize=2**15)
+def decode_label(code: bytes, encoding: str = "gb18030") -> str:
+    """Lead byte first, with any NUL padding. Bytes that are no such code are no label."""
+    try:
+        return code.replace(b"\0", b"").decode(encoding)
+    except UnicodeDecodeError:
+        return ""
+
+
+def casia_writer(source: str) -> str:
+    """One writer is 1001.pot in one edition and 1001-c.pot in another."""
+    return PurePosixPath(unpacked_name(source).replace("\\", "/")).stem.split("-")[0]
+
+
+def cut_off(source: str, record: int, offset: int, left: int, size: int) -> HccrError:
+    cause = f"the file is cut off, with {left} of the record's {size} bytes. Copy or download it again"
+    return HccrError(f"{source}: record {record} at byte {offset}: {cause}.")
+
+
+def not_a_record(source: str, record: int, offset: int, suffix: str, data: bytes) -> HccrError:
+    other = apparent_format(data) if record == 1 else None
+    advice = f"It looks like a {other} file: rename it" if other else "The file is damaged, or in another format"
+    return HccrError(f"{source}: record {record} at byte {offset}: this is not a {suffix} record. {advice}.")
+
+
+def apparent_format(data: bytes) -> str | None:
+    """The format that a file's first bytes suggest."""
+
+    def number(start: int, stop: int) -> int:
+        return int.from_bytes(data[start:stop], "little")
+
+    signs = {
+        ".pot": number(0, 2) >= 12 and data[number(0, 2) - 4 : number(0, 2)] == b"\xff" * 4,
+        ".gnt": number(0, 4) == 10 + number(6, 8) * number(8, 10),
+        ".hgu1": data.startswith(b"HGU1"),
+        ".mpf": data[4:7] == b"MPF",
+        ".zip": data.startswith(b"PK\3\4"),
+    }
+    return next((suffix for suffix in reversed(signs) if signs[suffix]), None)
+
+
+def record_header(layout: struct.Struct, data: bytes, offset: int, source: str, record: int) -> tuple:
+    if offset + layout.size > len(data):
+        raise cut_off(source, record, offset, len(data) - offset, layout.size)
+    return layout.unpack_from(data, offset)
+
+
+def record_pixels(
+    data: bytes, offset: int, header: int, shape: tuple[int, int], source: str, record: int
+) -> UInt8[np.ndarray, "height width"]:
+    count = shape[0] * shape[1]
+    if offset + header + count > len(data):
+        raise cut_off(source, record, offset, len(data) - offset, header + count)
+    limits.check_limit(count, limits.PIXELS, "pixels", f"{source}: record {record}")
+    return np.frombuffer(data, np.uint8, count, offset + header).reshape(shape)

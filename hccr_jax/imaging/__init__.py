@@ -1,0 +1,1 @@
+"""Pixels to a character on a canvas."""

@@ -1,0 +1,1 @@
+"""Pen strokes: the type, its geometry and its alignment."""

@@ -1,0 +1,1 @@
+"""Characters and language: charsets, class order, frequencies and encodings."""
