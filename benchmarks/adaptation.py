@@ -15,6 +15,7 @@ import numpy as np
 from hccr_jax import Adaptation, Recognizer, load_dataset
 from hccr_jax.data.dataset import UNKNOWN
 from hccr_jax.recognition.adaptation import Examples
+from hccr_jax.recognition.scorer import Scorer
 from hccr_jax.runtime import cache_compilations, tune_process
 
 FEW = 5
@@ -29,6 +30,7 @@ def main() -> int:
     tune_process()
     cache_compilations()
     model = Recognizer.load(arguments.model).classifiers[0]
+    assert model.class_means is not None
     dataset = load_dataset(arguments.data).with_vocabulary(model.vocabulary)
     dataset = dataset.select(dataset.labels != UNKNOWN)
 
@@ -46,7 +48,13 @@ def main() -> int:
         }
         for name, (adaptation, examples) in cases.items():
             started = time.perf_counter()
-            read = [scores.argmax(axis=1) for scores in model.classify(adaptation.fit(model, examples)(vectors))]
+            read = [
+                scores.argmax(axis=1)
+                for scores in model.classify(
+                    layer = adaptation.fit(Scorer(model).classify, model.class_means, examples)
+                    layer(vectors)
+                )
+            ]
             right.setdefault(name, []).append((np.concatenate(read) == own.labels)[FEW:])
         seconds.append(time.perf_counter() - started)
 

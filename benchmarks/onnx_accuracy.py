@@ -13,9 +13,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from hccr_jax.recognition.onnx_runtime import onnx_runtime
 
 from hccr_jax import Recognizer, export, load_dataset
-from hccr_jax.recognition.onnx_runtime import onnx_runtime
 from hccr_jax.runtime import cache_compilations
 
 LEAST_AGREEMENT, MOST_MEGABYTES, MOST_POINTS_LOST = 0.995, 8, 0.1

@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from hccr_jax.experiments.ablation import ablate
     from hccr_jax.experiments.studies import run_study
     from hccr_jax.recognition.adaptation import Adaptation
+    from hccr_jax.recognition.candidates import Candidate
     from hccr_jax.recognition.export import export
-    from hccr_jax.recognition.recognizer import Candidate, Recognizer
+    from hccr_jax.recognition.recognizer import Recognizer
     from hccr_jax.registry import register
     from hccr_jax.training.run import train
 
@@ -37,7 +38,7 @@ __all__ = [
 # Imported on first use, so that `hccr --help` and `hccr inspect` do not wait for JAX.
 _HOMES = {
     "Adaptation": "recognition.adaptation",
-    "Candidate": "recognition.recognizer",
+    "Candidate": "recognition.candidates",
     "HccrError": "errors",
     "Recognizer": "recognition.recognizer",
     "ablate": "experiments.ablation",

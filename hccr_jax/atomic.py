@@ -1,9 +1,11 @@
 """Files that are either whole or absent, whenever the process dies."""
 
 import contextlib
+import errno
 import io
 import json
 import os
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -23,22 +25,34 @@ def writing(path: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Opens a scratch file that takes the place of `path` once the block has ended well."""
+    """Opens a scratch file that takes the place of `path`, with its permissions, once the block has ended well."""
     if is_remote(path):  # An object in a bucket appears whole or not at all.
         yield (content := io.BytesIO())
         path.write_bytes(content.getvalue())
         return
-    scratch = path.with_name(f".{path.name}.partial")
+    target = path.resolve()  # A symbolic link stays one.
+    scratch = target.with_name(f".{target.name}.partial")
     try:
         with writing(path):
+            if target.exists() and not os.access(target, os.W_OK):
+                raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
             with scratch.open("wb") as file:
+                _copy_permissions(target, scratch)
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-            scratch.replace(path)
+            scratch.replace(target)
     finally:
         with contextlib.suppress(OSError):
             scratch.unlink()
+
+
+def _copy_permissions(source: Path, target: Path) -> None:
+    with contextlib.suppress(FileNotFoundError, PermissionError):  # Some file systems have no permissions.
+        shutil.copymode(source, target)
+        if os.name == "posix":
+            status = source.stat()
+            os.chown(target, status.st_uid if os.geteuid() == 0 else -1, status.st_gid)
 
 
 def write_text(path: Path, text: str) -> None:
@@ -51,7 +65,7 @@ def write_json(path: Path, value: Any) -> None:
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    """Reads an object back from `write_json`."""
+    """The object that `write_json` wrote."""
     try:
         value = json.loads(path.read_bytes())
     except OSError as error:

@@ -1,7 +1,9 @@
 """The exception that bad input raises."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 
 
 class HccrError(Exception):
@@ -47,3 +49,23 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     known = list(known)
     close = difflib.get_close_matches(word, known, n=1, cutoff=0.7)
     return f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(known)}."
+
+
+@contextlib.contextmanager
+def located(where: object) -> Iterator[None]:
+    """Puts the name of a file in front of any `HccrError` from the block."""
+    try:
+        yield
+    except HccrError as error:
+        raise HccrError(f"{where}: {error}") from error
+
+
+def printable(text: str) -> str:
+    r"""The text with its control characters spelt out, so that a terminal shows them and does not obey them.
+
+    They are spelt as in JSON, so a line of JSON keeps its meaning.
+
+    >>> print(printable("永\x1b[2J"))
+    永\u001b[2J
+    """
+    return re.sub("[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", lambda x: f"\\u{ord(x[0]):04x}", text)

@@ -1,8 +1,10 @@
 """Process-wide settings that make JAX faster on a CPU. Importing the package changes none of them."""
 
+import contextlib
 import ctypes
 import os
 import platform
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -25,18 +27,17 @@ def tune_process() -> None:
 
 def cache_compilations() -> None:
     """Keeps compiled programs on disk, unless the user has set up JAX's cache in their own way."""
-    import jax
-
-    if jax.config.values["jax_compilation_cache_dir"] is not None:
+    jax, folder = sys.modules.get("jax"), cache_folder() / "compiled"
+    if jax.config.jax_compilation_cache_dir if jax else os.environ.get("JAX_COMPILATION_CACHE_DIR"):
         return
-    folder = cache_folder() / "compiled"
-    try:
+    with contextlib.suppress(OSError):  # The cache only saves time.
         folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return  # The cache only saves time.
-    if os.access(folder, os.W_OK):
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    settings = {"jax_compilation_cache_dir": str(folder), "jax_persistent_cache_min_compile_time_secs": 0.1}
+    for name, value in settings.items() if os.access(folder, os.W_OK) else ():
+        if jax:
+            jax.config.update(name, value)
+        else:  # Recognition may never need JAX, which is slow to import.
+            os.environ[name.upper()] = str(value)
 
 
 def training_compiler_options() -> dict[str, Any]:

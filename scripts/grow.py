@@ -18,7 +18,7 @@ from hccr_jax.data.splits import splits_for
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.model_file import save_model
 from hccr_jax.models.module_network import ModuleNetwork
-from hccr_jax.models.network import Variables
+from hccr_jax.models.trained import Variables
 from hccr_jax.recognition.loading import load_classifier
 from hccr_jax.runtime import cache_compilations, tune_process
 from hccr_jax.training.fitting import class_means

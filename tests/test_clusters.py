@@ -30,6 +30,7 @@ from hccr_jax.training.fitting import class_means
 from hccr_jax.training.input_pipeline import Batch
 from hccr_jax.training.metrics import read_metrics
 from hccr_jax.training.step import Recipe, initial_state, train_step
+from hccr_jax.training.testing import ranks_of
 
 # It has a stage before the network, and batch statistics.
 DENSE = {"model.execution": "dense", "model.batch_norm": True, "model.initialisation": "gaussian"}
@@ -90,7 +91,7 @@ def test_two_processes_match_one_and_survive_a_kill_signals_and_faulty_storage(t
         ours, theirs = (read_item(folder / "checkpoints/20", name) for folder in (pair, alone))
         jax.tree.map(functools.partial(np.testing.assert_allclose, rtol=1e-4, atol=5e-3), ours, theirs)
     classifier, splits = Recognizer.load(pair).classifiers[0], splits_for(tiny_config())
-    np.testing.assert_array_equal(load_arrays(pair / "test_ranks.npz")["ranks"], classifier.ranks(splits.test))
+    np.testing.assert_array_equal(load_arrays(pair / "test_ranks.npz")["ranks"], ranks_of(classifier, splits.test))
     np.testing.assert_allclose(classifier.class_means, class_means(classifier, splits.train), atol=1e-4)
     assert train(tiny_config(DENSE), single)["top1"] >= 0.9  # On one device, from a checkpoint of two.
 

@@ -14,7 +14,7 @@ from helpers import contents, tiny_config, unfinished_copy
 
 from hccr_jax import HccrError, train
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.models.model_file import load_model
+from hccr_jax.models.classifier import load_model
 from hccr_jax.sampling import DropSample
 from hccr_jax.training import broadcast, retries
 from hccr_jax.training.checkpoints import saved_steps

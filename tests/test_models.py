@@ -2,6 +2,7 @@ import jax
 import numpy as np
 import pytest
 import scipy.signal
+from hccr_jax.recognition.ranking import best_columns
 from helpers import tiny_config
 
 from hccr_jax import HccrError, load_config
@@ -10,12 +11,12 @@ from hccr_jax.kernels import dense, matmul
 from hccr_jax.kernels.sparse_indices import choose_capacities
 from hccr_jax.kernels.xla import compiler_options, materialise
 from hccr_jax.models.architecture import Architecture
-from hccr_jax.models.classifier import Classifier, label_ranks
+from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.network import Network, assemble
 from hccr_jax.models.notation import parse_layers
+from hccr_jax.models.scores import label_ranks
 from hccr_jax.models.sparse_plan import Planner
 from hccr_jax.models.stochastic_pooling import draw_starts, pooled_side
-from hccr_jax.recognition.ranking import best_columns
 
 
 def test_net_c_has_the_papers_size():

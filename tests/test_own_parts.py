@@ -21,8 +21,7 @@ from hccr_jax.config.checks import checked
 from hccr_jax.data.splits import splits_for
 from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.data.templates import template
-from hccr_jax.models.classifier import Classifier
-from hccr_jax.models.model_file import load_model
+from hccr_jax.models.classifier import Classifier, load_model
 from hccr_jax.models.notation_model import NotationModel
 from hccr_jax.models.sparse_plan import Plan
 from hccr_jax.training.checkpoints import read_item

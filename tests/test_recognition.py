@@ -6,7 +6,6 @@ import pytest
 from helpers import tiny_config
 
 from hccr_jax import HccrError, Recognizer, evaluate
-from hccr_jax.data.python_inputs import dataset_of, single_ink
 from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.data.templates import template
 from hccr_jax.formats.json_ink import parse_strokes
@@ -39,19 +38,6 @@ def test_candidates_are_ranked_probabilities(recognizer):
 def test_the_form_of_the_ink_does_not_matter(recognizer, form):
     strokes = [np.rint(stroke * 255) for stroke in template("埃")]
     assert recognizer.recognize(form(strokes)) == recognizer.recognize(strokes)
-
-
-def test_one_characters_short_cut_gives_the_rows_that_a_data_set_does():
-    rng, taken = np.random.default_rng(0), 0
-    for _ in range(300):
-        unit = rng.choice([0, 1e-9, 1, 1e307])
-        ink = [(unit * rng.uniform(-9, 9, (rng.integers(1, 9), 2))).tolist() for _ in range(rng.integers(1, 9))]
-        if (rows := single_ink([[], *ink], 24)) is None:
-            assert len(ink) > 6 or sum(map(len, ink)) > 24
-        else:
-            np.testing.assert_array_equal(rows, dataset_of([ink]).batch(np.arange(1), 24), strict=True)
-            taken += 1
-    assert 100 < taken < 300
 
 
 def test_scores_do_not_depend_on_the_batch(recognizer):
@@ -89,9 +75,9 @@ def test_ensemble_methods_on_worked_values():
 
 def test_an_ensemble_may_mix_features_and_classes(recognizer):
     other = Classifier(tiny_config(preset="A"), ["十", "阿"])
-    alone = dict(recognizer.recognize(template("阿"))), dict(Recognizer([other]).recognize(template("阿")))
+    alone = dict(recognizer.recognize(template("阿"))), dict(Recognizer.of([other]).recognize(template("阿")))
     expected = {text: (alone[0].get(text, 0) + alone[1].get(text, 0)) / 2 for text in alone[0] | alone[1]}
-    assert dict(Recognizer([*recognizer.classifiers, other]).recognize(template("阿"))) == pytest.approx(
+    assert dict(Recognizer.of([*recognizer.classifiers, other]).recognize(template("阿"))) == pytest.approx(
         expected, abs=1e-6
     )
 

@@ -21,7 +21,7 @@ def mixed(trained):
     """The tiny model, with its eight classes renamed."""
     classifier = copy.copy(Recognizer.load(trained).classifiers[0])
     classifier.vocabulary = tuple(CLASSES)
-    return Recognizer([classifier])
+    return Recognizer.of([classifier])
 
 
 @pytest.mark.parametrize(

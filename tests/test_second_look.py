@@ -15,6 +15,7 @@ from hccr_jax.formats.images import chunk_from_canvases
 from hccr_jax.imaging.canvas import onto_canvas, plain_marks, shaded_canvas
 from hccr_jax.imaging.canvas_copies import sharpened, turned
 from hccr_jax.models.scores import label_ranks
+from hccr_jax.training.testing import ranks_of
 
 SCRIBBLES = [drawn(list(np.random.default_rng(seed).random((4, 3, 2)))) for seed in range(5)]
 
@@ -42,7 +43,7 @@ def test_an_unsure_image_gets_the_mean_of_four_looks_and_the_rest_keep_their_fir
     labelled.index["label"] = np.tile(np.argsort(-first)[:, 3], 2)
     ranks = label_ranks(np.tile(final, (2, 1)), labelled.labels)
     assert np.any(ranks != 3)
-    np.testing.assert_array_equal(twice.classifiers[0].ranks(labelled), ranks)
+    np.testing.assert_array_equal(ranks_of(twice.classifiers[0], labelled), ranks)
 
 
 def test_a_model_that_never_saw_turned_characters_looks_once():

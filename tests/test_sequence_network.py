@@ -14,8 +14,8 @@ from hccr_jax.config.checks import checked
 from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.kernels.sequences import convolve_sequence, mean_token, pair_tokens
 from hccr_jax.kernels.xla import plain_route
-from hccr_jax.models.classifier import Classifier
-from hccr_jax.models.model_file import load_model, save_model
+from hccr_jax.models.classifier import Classifier, load_model
+from hccr_jax.models.model_file import save_model
 from hccr_jax.training.reuse import output_stage
 
 SMALL = {"data.add_classes": "", "data.classes": 6, "data.synthetic.train_writers": 10, "features.grid": 8}

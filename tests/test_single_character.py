@@ -1,9 +1,10 @@
-"""The quick routes for one character: ONNX Runtime for the network, and the whole graph from a cache."""
+"""The route for a few characters: the model's graphs in ONNX Runtime, which are kept in a cache."""
 
+import copy
+import os
 import shutil
 import subprocess
 import sys
-import time
 
 import jax
 import jax.numpy as jnp
@@ -19,10 +20,9 @@ from hccr_jax.data.python_inputs import dataset_of
 from hccr_jax.data.templates import template
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.model_file import save_model
-from hccr_jax.onnx_export.integer_products import with_integer_products
-from hccr_jax.recognition import graph_cache, onnx_runtime, single_character
-from hccr_jax.recognition.cached_recognizer import CachedRecognizer
-from hccr_jax.recognition.onnx_graph import onnx_model
+from hccr_jax.onnx_export import classifiers
+from hccr_jax.recognition import graph_cache
+from hccr_jax.recognition.scorer import Scorer
 
 INK = as_dataset(template("啊"), template("阿"))
 
@@ -34,11 +34,11 @@ def patches(ink):
 
 @register("model", "test-layers")
 class Layers(nnx.Module):
-    def __init__(self, shape, classes, *, rngs, spectrum=False, dtype="float32"):
+    def __init__(self, shape, classes, *, rngs, spectrum=False):
         self.conv, self.norm = nnx.Conv(shape[-1], 8, (3, 3), rngs=rngs), nnx.BatchNorm(8, rngs=rngs)
         self.attention = nnx.MultiHeadAttention(2, 8, decode=False, rngs=rngs)
         self.layer_norm, self.dropout = nnx.LayerNorm(8, rngs=rngs), nnx.Dropout(0.5, rngs=rngs)
-        self.output, self.spectrum = nnx.Linear(8, classes, dtype=dtype, rngs=rngs), spectrum
+        self.output, self.spectrum = nnx.Linear(8, classes, rngs=rngs), spectrum
 
     def __call__(self, x):
         x = nnx.max_pool(nnx.gelu(self.norm(self.conv(x))), (2, 2), (2, 2)).reshape(len(x), -1, 8)
@@ -52,13 +52,10 @@ def own_model(path, **options):
     return model
 
 
-def test_registered_parts_run_in_onnx_runtime_and_export_both_ways(tmp_path):
+def test_registered_parts_export_both_ways(tmp_path):
     model, inputs = own_model(path := tmp_path / "own.npz"), INK.batch(np.arange(2), 128)
     expected = np.exp(np.concatenate(list(model.log_probabilities(INK))))
     assert np.ptp(expected, axis=0).max() > 0.01
-    alone = single_character.single_log_probabilities(model, inputs[:1])
-    assert single_character._PREPARED[model] is not None
-    np.testing.assert_allclose(np.exp(alone), expected[:1], atol=1e-5)
     export(path, tmp_path / "plain.onnx")
     features = {"features": np.asarray(model.featuriser(inputs))}
     found = onnxruntime.InferenceSession(tmp_path / "plain.onnx").run(None, features)[0]
@@ -68,102 +65,89 @@ def test_registered_parts_run_in_onnx_runtime_and_export_both_ways(tmp_path):
     np.testing.assert_allclose(found, expected[1], atol=1e-4)
 
 
-def test_what_onnx_lacks_is_named_on_export_and_left_to_xla_in_recognition(tmp_path, caplog):
-    model, inputs = own_model(path := tmp_path / "own.npz", spectrum=True), INK.batch(np.arange(1), 128)
+def test_what_onnx_lacks_is_named_on_export_and_still_recognises(tmp_path, monkeypatch):
+    monkeypatch.setenv("HCCR_CACHE", str(tmp_path / "cache"))
+    model = own_model(path := tmp_path / "own.npz", spectrum=True)
     with pytest.raises(HccrError, match=r"a\.onnx: .* operation fft, which is used at .*test_single_character\.py"):
         export(path, tmp_path / "a.onnx", with_features=True)
-    found = single_character.single_log_probabilities(model, inputs)
-    np.testing.assert_array_equal(found, model.log_probabilities_of(inputs))
-    assert not caplog.text
+    np.testing.assert_array_equal(scores(Recognizer.load(path), INK), scores(model, INK))
+    assert not (tmp_path / "cache/graphs").exists()  # Nothing would show that a user's code had changed.
 
 
-def test_a_module_that_onnx_runtime_would_round_differently_is_left_to_xla(tmp_path):
-    model = own_model(tmp_path / "own.npz", dtype="bfloat16")
-    single_character.single_log_probabilities(model, INK.batch(np.arange(1), 128))
-    assert single_character._PREPARED[model] is None
+def scores(scorer, dataset):
+    return np.exp(np.concatenate(list(scorer.log_probabilities(dataset))))
+
+
+@pytest.mark.parametrize(("name", "write"), [("ink", template), ("image", drawn), ("image", template)])
+def test_the_graphs_of_shipped_models_agree_with_jax(name, write):
+    (model,), dataset = Recognizer.load(name).classifiers, dataset_of([write("埃")])
+    np.testing.assert_allclose(scores(Scorer(model), dataset), scores(model, dataset), atol=1e-4)
+    np.testing.assert_allclose(next(Scorer(model).embeddings(dataset)), next(model.embeddings(dataset)), atol=1e-3)
+
+
+@pytest.mark.parametrize("passes", [1, 3])
+def test_the_graphs_make_the_same_test_passes(passes):
+    model = Classifier(tiny_config({"model.layers": "8C3-SSMP1.5-8C3-SSMP1.5-16FC"}), "啊阿埃")
+    expected = np.concatenate(list(model.log_probabilities(INK, passes)))
+    np.testing.assert_allclose(scores(Scorer(model, passes), INK), np.exp(expected), atol=1e-5)
+    assert np.abs(np.exp(expected) - scores(model, INK)).max() > 1e-3
 
 
 def test_only_weights_that_had_8_bits_become_integers():
-    (model,), features = Recognizer.load("online").classifiers, np.random.default_rng(0).random((1, 16, 16, 16), "f")
-    floats = onnx_model(model, logarithms=True)
-    integers = with_integer_products(floats)
-    assert [node.op_type for node in integers.graph.node].count("MatMulInteger") == 2
-    ours, theirs = (onnx_runtime.load_graph(each.SerializeToString())(features) for each in (integers, floats))
-    np.testing.assert_allclose(ours, theirs, atol=1e-4)
+    (model,) = Recognizer.load("online").classifiers
+    assert "MatMulInteger" in [node.op_type for node in classifiers.output_graph(model).graph.node]
     model.variables = jax.tree.map(lambda x: x + np.float32(1e-4), model.variables)
-    assert "MatMulInteger" not in [node.op_type for node in with_integer_products(onnx_model(model)).graph.node]
+    assert "MatMulInteger" not in [node.op_type for node in classifiers.output_graph(model).graph.node]
 
 
-def test_the_second_thread_is_given_up_while_it_is_slow(monkeypatch):
-    clock, costs = [0.0], {1: 1.0, 2: 4.0}
-
-    def load_graph(_, threads):
-        return lambda _: clock.append(clock[-1] + costs[threads]) or threads
-
-    monkeypatch.setattr(onnx_runtime, "load_graph", load_graph)
-    monkeypatch.setattr(onnx_runtime, "_cores", lambda: 2)
-    monkeypatch.setattr(time, "perf_counter", lambda: clock[-1])
-    run = onnx_runtime.load_quickest(b"")
-    assert [run(None) for _ in range(200)][100:].count(1) > 90
-    costs[2] = 0.8
-    assert [run(None) for _ in range(200)][100:].count(2) > 90
+def test_a_broken_graph_is_not_hidden(trained, tmp_path, monkeypatch):
+    monkeypatch.setenv("HCCR_CACHE", str(tmp_path))
+    monkeypatch.setattr(classifiers, "translate", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        Recognizer.load(trained).recognize(template("啊"))
 
 
-@pytest.fixture
-def cached(monkeypatch, tmp_path):
-    """Gives the candidates for some samples, and whether the model had to be loaded for them."""
-    monkeypatch.setenv("HCCR_CACHE", str(tmp_path / "cache"))
-
-    def run(model, dataset=INK, **options):
-        loads = []
-        recognizer = CachedRecognizer(model, lambda: loads.append(model) or Recognizer.load(model))
-        return list(recognizer.candidates(dataset, **options)), bool(loads)
-
-    return run
-
-
-def assert_alike(found, expected):
-    for ours, theirs in zip(found, expected, strict=True):
-        assert dict(ours) == pytest.approx(dict(theirs), abs=1e-4)
-
-
-def test_the_cache_serves_only_what_is_whole_and_current(cached, trained, tmp_path, monkeypatch):
-    path, recognizer = shutil.copy(trained / "model.npz", tmp_path / "model.npz"), Recognizer.load(trained)
-    first, loaded = cached(path)
-    assert (loaded, cached(path)) == (True, (first, False))
-    assert_alike(first, recognizer.candidates(INK))
-    assert_alike(cached(path, top=1, only="阿埃")[0], recognizer.candidates(INK, 1, "阿埃"))
-    with pytest.raises(HccrError, match="holds images"):
-        cached(path, dataset_of([drawn("永")]))
-
-    (entry,), cache = (tmp_path / "cache/graphs").glob("*.bin"), graph_cache.GraphCache(path)
+def test_the_cache_serves_only_what_is_whole_and_current(tmp_path, monkeypatch):
+    monkeypatch.setenv("HCCR_CACHE", str(tmp_path))
+    assert [graph_cache.cached("key", lambda made=made: made) for made in (b"first", b"second")] == [b"first"] * 2
+    (entry,) = tmp_path.glob("graphs/*")
     whole = entry.read_bytes()
-    for damaged in (b"", whole[:-1], whole[:-999] + bytes([whole[-999] ^ 1]) + whole[-998:]):
+    for damaged in (b"", whole[:-1], whole[:-1] + b"?"):
         entry.write_bytes(damaged)
-        assert cache.read() is None
-    entry.write_bytes(whole)
-    with monkeypatch.context() as changed:
-        changed.setattr(graph_cache, "_PACKAGE", graph_cache._PACKAGE / "features")
-        assert graph_cache.GraphCache(path).read() is None
-
-    recognizer.classifiers[0].variables["weights"]["output"]["bias"] += 99 * np.float32(np.arange(8) == 5)
-    save_model(recognizer.classifiers[0], path)
-    cache.write({}, b"made from the earlier file")
-    assert entry.read_bytes() == whole
-    found, loaded = cached(path)
-    assert (loaded, found[0][0].text) == (True, recognizer.vocabulary[5])
+        assert graph_cache.cached("key", lambda: b"again") == b"again"
+    monkeypatch.setattr(graph_cache, "_source_digest", lambda: b"other code")
+    assert graph_cache.cached("key", lambda: b"newer") == b"newer"
+    for number in range(40):
+        graph_cache.cached(str(number), lambda: b"")
+    assert len(os.listdir(entry.parent)) == 32
+    monkeypatch.setenv("HCCR_CACHE", str(next(entry.parent.iterdir())))  # No folder can be made there.
+    assert graph_cache.cached("key", lambda: b"unkept") == b"unkept"
 
 
-def test_a_warm_command_never_imports_jax(trained, tmp_path):
-    (ink := tmp_path / "ink.json").write_text("[[[0, 50], [50, 48], [100, 50]], [[50, 0], [50, 100]]]")
-    program = "import sys; from hccr_jax.cli import main; main(sys.argv[1:]); print('jax' in sys.modules)"
-    command = [sys.executable, "-c", program, "recognize", "--model", trained, ink]
+def test_changed_weights_and_settings_get_new_graphs(trained, tmp_path):
+    path, ink = shutil.copy(trained / "model.npz", tmp_path / "model.npz"), template("啊")
+    (model,), before = (recognizer := Recognizer.load(path)).classifiers, recognizer.recognize(ink)
+    assert copy.deepcopy(recognizer).recognize(ink) == before
+    model.config.features.window = 0.1
+    save_model(model, path)
+    assert Recognizer.load(path).recognize(ink) != before
+    model.variables["weights"]["output"]["bias"] += 99 * np.float32(np.arange(8) == 5)
+    save_model(model, path)
+    assert Recognizer.load(path).recognize(ink)[0].text == model.vocabulary[5] != before[0].text
+
+
+def test_once_warm_neither_python_nor_the_command_imports_jax(trained, tmp_path):
+    (ink := tmp_path / "ink.json").write_text("[[[0, 50], [50, 48], [100, 50]], [[50, 0], [50, 100]]]\n" * 20)
+    program = """
+import sys
+from hccr_jax import Recognizer, cli
+person, ink = Recognizer.load(sys.argv[1]), [[[0, 50], [100, 50]]]
+person.adapt([ink] * 20)
+person.recognize(ink)
+cli.main(["recognize", "--model", *sys.argv[1:]])
+print("jax" in sys.modules)
+"""
+    command = [sys.executable, "-c", program, trained, ink]
     _, warm = (subprocess.run(command, capture_output=True, text=True, check=True).stdout for _ in range(2))
     assert warm.startswith(f"{ink}[0]")
     assert warm.endswith("False\n")
-
-
-def test_a_user_s_parts_are_never_cached(cached, tmp_path):
-    own_model(tmp_path / "own.npz")
-    assert cached(tmp_path / "own.npz")[1]
-    assert not (tmp_path / "cache/graphs").exists()

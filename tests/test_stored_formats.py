@@ -13,7 +13,7 @@ from helpers import ROOT
 from hccr_jax import Recognizer, train
 from hccr_jax.config.overrides import override, revised
 from hccr_jax.data.templates import template
-from hccr_jax.models.model_file import load_model
+from hccr_jax.models.classifier import load_model
 from hccr_jax.models.shipped import SHIPPED
 from hccr_jax.training.metrics import read_metrics
 from hccr_jax.training.workdir import Workdir

@@ -14,7 +14,7 @@ from hccr_jax.data.sources import Paths, describe
 from hccr_jax.data.store import load_dataset
 from hccr_jax.errors import HccrError
 from hccr_jax.formats.options import warn
-from hccr_jax.models.classifier import Scores, accuracies, label_ranks
+from hccr_jax.models.scores import Scores, accuracies, label_ranks
 from hccr_jax.progress import progress_bar
 from hccr_jax.recognition.adaptation import Adaptation
 from hccr_jax.recognition.recognizer import Recognizer

@@ -15,6 +15,7 @@ from hccr_jax.progress import with_progress
 from hccr_jax.recognition.loading import load_classifier
 from hccr_jax.training.input_pipeline import Batch
 from hccr_jax.training.learner import Learner
+from hccr_jax.training.testing import ranks_of
 from hccr_jax.training.workdir import Workdir
 
 _MATERIAL_CLASSES = 30
@@ -50,7 +51,7 @@ def _measure(workdir: Path, repeat: int, steps: int, tested: int) -> list[float]
 
     def accuracy() -> float:
         classifier.variables = learner.variables()
-        return float((classifier.ranks(test) == 0).mean())
+        return float((ranks_of(classifier, test) == 0).mean())
 
     for ids in np.resize(rng.permutation(len(material)), (math.ceil(len(material) / size), size)):
         learn(material, ids)

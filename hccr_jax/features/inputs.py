@@ -1,9 +1,9 @@
 """A batch of samples, as a featuriser takes it. This module does not import JAX."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
-from jaxtyping import Float, UInt8
+from jaxtyping import Float, Int, UInt8
 
 CANVAS, EXTENT = 64, 60  # The side of a stored image, and the longer side of the character on it.
 
@@ -16,3 +16,11 @@ class Pictures(NamedTuple):
 
 
 Inputs = Float[np.ndarray, "batch points 3"] | Pictures | UInt8[np.ndarray, "batch dimensions"]
+
+
+class Samples(Protocol):
+    """What gives batches of `Inputs`, as a `Dataset` does."""
+
+    def __len__(self) -> int: ...
+
+    def batch(self, ids: Int[np.ndarray, " batch"], limit: int) -> Inputs: ...

@@ -4,9 +4,7 @@ import numpy as np
 from flax import nnx
 from jaxtyping import Array, Float
 
-from hccr_jax.kernels.normalisation import EPSILON, Row, normalise, standardise
-
-__all__ = ["EPSILON", "BatchNorm", "Row"]
+from hccr_jax.kernels.normalisation import normalise, standardise
 
 _MOMENTUM = 0.9
 

@@ -6,14 +6,15 @@ from collections.abc import Callable
 import jax
 from jaxtyping import Array, Float
 
-from hccr_jax.features.featuriser import Features, Featuriser, densify
+from hccr_jax.features.featuriser import Features, Featuriser
 from hccr_jax.features.inputs import Inputs
 from hccr_jax.kernels.xla import compiler_options
 from hccr_jax.models.architecture import AnyArchitecture
-from hccr_jax.models.network import Variables, assemble
+from hccr_jax.models.network import assemble
 from hccr_jax.models.sparse_plan import Plan
+from hccr_jax.models.trained import Variables
 
-Reading = Callable[[AnyArchitecture, Variables, Features, Plan], Array]
+Forward = Callable[[AnyArchitecture, Variables, Features, Plan], Array]
 
 
 def log_probabilities(
@@ -36,23 +37,17 @@ def classify(
 
 
 @functools.cache
-def from_features(reading: Reading, batched: bool) -> Reading:
-    return jax.jit(reading, static_argnums=0, compiler_options=compiler_options(batched=batched))
+def from_features(forward: Forward, batched: bool) -> Forward:
+    return jax.jit(forward, static_argnums=0, compiler_options=compiler_options(batched=batched))
 
 
 @functools.cache
 def from_inputs(
-    reading: Reading, featuriser: Featuriser, architecture: AnyArchitecture, batched: bool
+    forward: Forward, featuriser: Featuriser, architecture: AnyArchitecture, batched: bool
 ) -> Callable[[Variables, Inputs], Array]:
     """Features and network as one program, where the host has nothing to plan between them."""
 
     def program(variables: Variables, inputs: Inputs) -> Array:
-        return reading(architecture, variables, featuriser(inputs), Plan({}))
+        return forward(architecture, variables, featuriser(inputs), Plan({}))
 
     return jax.jit(program, compiler_options=compiler_options(batched=batched))
-
-
-@functools.cache
-def single_features(featuriser: Featuriser) -> Callable[[Inputs], Array]:
-    """Dense features for a batch of one, for a network that runs outside JAX."""
-    return jax.jit(lambda inputs: densify(featuriser(inputs)), compiler_options=compiler_options(batched=False))

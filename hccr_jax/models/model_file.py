@@ -6,60 +6,46 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
-from flax.traverse_util import flatten_dict, unflatten_dict
 
 from hccr_jax import atomic
 from hccr_jax.config.checks import SCORING_PARTS, checked
-from hccr_jax.errors import HccrError
+from hccr_jax.errors import HccrError, located
 from hccr_jax.formats.limits import check_expansion
-from hccr_jax.models.classifier import Classifier
-from hccr_jax.models.network import Variables, initial_variables
 from hccr_jax.models.quantisation import dequantise, quantise
+from hccr_jax.models.trained import TrainedModel, Variables, flat_arrays, nested_arrays
 
 # Version 2 adds `class_means`, the header's `notice`, and 8-bit arrays. All three are optional. So is the `state` of a
 # registered model.
 MODEL_FORMAT = 2
 
 
-def save_model(classifier: Classifier, path: Path, bits: int = 32) -> None:
-    config = classifier.config.to_dict()
+def save_model(model: TrainedModel, path: Path, bits: int = 32) -> None:
+    config = model.config.to_dict()
     # A model may be passed on, and needs nobody's paths.
     del config["data"], config["train"]
     config["model"] |= {"features_from": "", "start_from": "", "output_from": "", "frozen": False}
-    header = {"config": config, "vocabulary": classifier.vocabulary, "notice": classifier.notice}
-    means = {} if classifier.class_means is None else {"class_means": classifier.class_means}
-    arrays = flatten_dict(jax.device_get(classifier.variables | means), sep="/")
+    header = {"config": config, "vocabulary": model.vocabulary, "notice": model.notice}
+    arrays = flat_arrays(model.variables | ({} if model.class_means is None else {"class_means": model.class_means}))
     save_with_header(path, quantise(arrays) if bits == 8 else arrays, header, MODEL_FORMAT, compress=bits == 8)
 
 
-def load_model(path: Path) -> Classifier:
+def read_model(path: Path) -> TrainedModel:
+    """The model in a file, without JAX. Whether its arrays fit its config is for `checked_classifier` to say."""
     header, stored = load_with_header(path, MODEL_FORMAT, "model")
-    try:
-        config, vocabulary, notice = (
-            checked(header["config"], SCORING_PARTS),
-            header["vocabulary"],
-            str(header.get("notice", "")),
-        )
+    with located(path):
+        try:
+            config, vocabulary = checked(header["config"], SCORING_PARTS), tuple(header["vocabulary"])
+            arrays = dequantise(flat_arrays(stored))
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise HccrError("this is not an hccr_jax model.") from error
         if not all(isinstance(label, str) for label in vocabulary) or not 0 < len(set(vocabulary)) == len(vocabulary):
             raise HccrError("its vocabulary is damaged.")
-        arrays = dequantise(flatten_dict(stored, sep="/"))
         for name, array in arrays.items():
             if array.dtype.kind not in ("biuf" if name.startswith("state/") else "f") or not np.isfinite(array).all():
                 raise HccrError(f"the file is damaged: {name} has values that are not finite numbers.")
-        means = arrays.pop("class_means", None)
-        classifier = Classifier(config, vocabulary, unflatten_dict(arrays, sep="/"))
-        wanted = initial_variables(classifier.architecture, seed=None)
-    except HccrError as error:
-        raise HccrError(f"{path}: {error}") from error
-    except (KeyError, TypeError, ValueError, AttributeError, MemoryError, OverflowError) as error:
-        raise HccrError(f"{path}: this is not an hccr_jax model.") from error
-    check_shapes(classifier.variables, wanted, path)
-    if means is not None and means.shape != (len(vocabulary), classifier.architecture.hidden):
-        raise HccrError(f"{path}: the file is damaged: its class means have shape {means.shape}.")
-    classifier.class_means, classifier.notice = means, notice
-    return classifier
+    means = arrays.pop("class_means", None)
+    return TrainedModel(config, vocabulary, nested_arrays(arrays), means, str(header.get("notice", "")))
 
 
 def save_with_header(path: Path, arrays: Variables, header: dict[str, Any], version: int, compress: bool) -> None:
@@ -78,7 +64,7 @@ def load_with_header(path: Path, supported: int, what: str) -> tuple[dict[str, A
 
 
 def save_arrays(path: Path, arrays: Variables, compress: bool = False) -> None:
-    flat: dict[str, Any] = flatten_dict(jax.device_get(arrays), sep="/")
+    flat: dict[str, Any] = flat_arrays(arrays)
     with atomic.replacing(path) as file:
         (np.savez_compressed if compress else np.savez)(file, **flat)
 
@@ -91,7 +77,7 @@ def load_arrays(path: Path) -> Variables:
             check_expansion(sum(member.file_size for member in members), len(data), str(path))
             if any(member.compress_type > zipfile.ZIP_DEFLATED or member.filename[-4:] != ".npy" for member in members):
                 raise ValueError("it holds more than NumPy arrays")
-            return unflatten_dict({name: np.asarray(array) for name, array in arrays.items()}, sep="/")
+            return nested_arrays(dict(arrays))
     except HccrError:
         raise
     except OSError as error:
@@ -108,7 +94,7 @@ def check_format(found: Any, supported: int, path: Path) -> None:
 
 
 def check_shapes(found: Variables, wanted: Variables, path: Path) -> None:
-    shapes, expected = ({k: np.shape(v) for k, v in flatten_dict(tree, sep="/").items()} for tree in (found, wanted))
+    shapes, expected = ({name: array.shape for name, array in flat_arrays(tree).items()} for tree in (found, wanted))
     for name in sorted(shapes.keys() | expected.keys()):
         if shapes.get(name) != expected.get(name):
             raise HccrError(f"{path}: {name} has shape {shapes.get(name)}, but the config needs {expected.get(name)}.")

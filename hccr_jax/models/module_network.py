@@ -17,9 +17,9 @@ from hccr_jax.config.options import plain
 from hccr_jax.errors import HccrError
 from hccr_jax.features.featuriser import Features, densify
 from hccr_jax.kernels.operations import in_precision
+from hccr_jax.models.trained import Variables
 from hccr_jax.registry import Part, lookup
 
-Variables = dict[str, Any]
 Path = tuple[str, ...]
 
 _PROBE_BATCH = 3

@@ -15,19 +15,13 @@ from hccr_jax.models import layers, notation
 from hccr_jax.models.architecture import AnyArchitecture, Architecture
 from hccr_jax.models.batch_norm import BatchNorm
 from hccr_jax.models.fitted import Prototypes, Quadratic
-from hccr_jax.models.initialisation import FIRST_LAYER, centred, initial_kernel
+from hccr_jax.models.initialisation import initial_kernel
 from hccr_jax.models.module_network import ModuleArchitecture, ModuleNetwork
 from hccr_jax.models.sparse_plan import Plan, Planner
 from hccr_jax.models.summary import layer_table
-
-# A network's arrays as plain nested dictionaries: {"weights": {"layer1": {"kernel": ..., "bias": ...}, ...}}.
-# Only "weights" are trained by gradient. A network may also have batch normalisation's "statistics", and an input
-# "gain", an "lda" and a "head", which are fitted. A registered module keeps all that is not a weight under "state".
-Variables = dict[str, Any]
+from hccr_jax.models.trained import Variables
 
 LDA_CHANGE = "projection"  # The weights that `model.tune_lda` adds to the LDA.
-
-__all__ = ["FIRST_LAYER", "LDA_CHANGE", "Network", "Variables", "assemble", "centred"]
 
 
 class Weights(nnx.Module):

@@ -1,1 +1,1 @@
-"""JAX functions as ONNX graphs. It needs the `onnx` extra, and docs/export.md lists what it can translate."""
+"""JAX functions as ONNX graphs. docs/export.md lists what it can translate."""

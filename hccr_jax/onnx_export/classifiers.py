@@ -1,8 +1,8 @@
 """A classifier as an ONNX model, traced from the functions that `Recognizer` runs."""
 
-import functools
 import json
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,91 +12,124 @@ from onnx import ModelProto, helper
 
 from hccr_jax.errors import HccrError
 from hccr_jax.features.featuriser import Features, densify
+from hccr_jax.features.inputs import CANVAS, Pictures
 from hccr_jax.formats import limits
 from hccr_jax.models import compiled
 from hccr_jax.models.classifier import Classifier
-from hccr_jax.models.network import Variables
 from hccr_jax.models.quantisation import quantise
-from hccr_jax.models.sparse_plan import Plan, Planner
-from hccr_jax.onnx_export.graph import Graph, Operand
+from hccr_jax.models.sparse_plan import Planner
+from hccr_jax.models.trained import Variables
+from hccr_jax.onnx_export.graph import OPSET, Graph, Operand
+from hccr_jax.onnx_export.integer_products import with_integer_products
 from hccr_jax.onnx_export.raw_points import RULE, featuriser_input
 from hccr_jax.onnx_export.translator import translate
 from hccr_jax.onnx_export.views import View
+from hccr_jax.registry import BUILT_IN
 from hccr_jax.text.charsets import CHARSETS, in_charset
 
 _LEAST_SCORE = -60.0
+_NETWORK_OPSET = 17  # Enough for the built-in networks, and more runtimes and converters know it.
 
 
 def from_points(classifier: Classifier, bits: int = 8) -> ModelProto:
-    """From `points`, one character's N x 3 raw points, to its `probabilities`. The weights have 8 or 32 `bits`."""
-    if "ink" not in (kinds := classifier.featuriser.kinds):
+    """The graph from `points`, one character's N x 3 raw points, to its `probabilities`. A weight has `bits`."""
+    if "ink" not in (kinds := classifier.kinds):
         raise HccrError(f"a graph with features starts at ink, but this model reads {' and '.join(kinds)}.")
     graph, limit, classes = Graph(), classifier.featuriser.points, len(classifier.vocabulary)
     rows = View.of(graph, featuriser_input(graph, "points", limit), np.float32, (limit, 3)).broadcast((1, limit, 3))
     scores = _scores(classifier, _weights(graph, classifier.variables, bits), rows, classifier.featuriser)
-    probabilities = translate(graph, _probabilities, scores.reshape([classes])).tensor()
+    probabilities = translate(graph, _probabilities, scores).tensor()
     model = graph.model({"points": (np.float32, ("N", 3))}, "probabilities", probabilities, (np.float32, [classes]))
-    described = {
-        "vocabulary": classifier.vocabulary,
-        "charsets": {name: "".join(in_charset(classifier.vocabulary, name)) for name in CHARSETS},
-        "input": {"layout": RULE, "y": "down", "most_points": limits.POINTS},
-    }
-    texts = {key: json.dumps(value, ensure_ascii=False, separators=(",", ":")) for key, value in described.items()}
-    helper.set_model_props(model, texts | {"notice": classifier.notice, "id": classifier.fingerprint()})
-    return model
+    charsets = {name: "".join(in_charset(classifier.vocabulary, name)) for name in CHARSETS}
+    inputs = {"layout": RULE, "y": "down", "most_points": limits.POINTS}
+    return _with_metadata(model, classifier, charsets=charsets, input=inputs)
 
 
-def from_rows(classifier: Classifier) -> ModelProto:
-    """From `inputs`, a `Dataset.batch` of one character's ink, to its `log_probabilities`."""
-    return _single(classifier, (1, classifier.featuriser.points, 3), classifier.featuriser)
-
-
-def from_single_features(classifier: Classifier) -> ModelProto:
-    """From `inputs`, the dense features of a batch of one, to its `log_probabilities`."""
-    return _single(classifier, (1, *classifier.architecture.input_shape), lambda features: features)
-
-
-def from_features(classifier: Classifier, logarithms: bool = False) -> ModelProto:
-    """From `features`, a batch of any size, to `probabilities` or `log_probabilities`. It loops over the batch."""
-    graph, shape, classes = Graph(), classifier.architecture.input_shape, len(classifier.vocabulary)
+def from_features(classifier: Classifier) -> ModelProto:
+    """The graph from `features`, a batch of any size, to `probabilities`. It loops over the batch."""
+    graph = Graph(_NETWORK_OPSET if classifier.config.model.name in BUILT_IN["model"] else OPSET)
+    shape, classes = classifier.architecture.input_shape, len(classifier.vocabulary)
     variables = _weights(graph, classifier.variables, 32)
 
     def each(name: str) -> list[Operand]:
         features = View.of(graph, name, np.float32, shape).broadcast((1, *shape))
-        return [_scores(classifier, variables, features, lambda same: same).reshape([classes]).tensor()]
+        return [_scores(classifier, variables, features, lambda same: same).tensor()]
 
     body = graph.subgraph(each, [(np.float32, shape)], [(np.float32, [classes])])
-    scores = graph.add("Scan", "features", body=body, num_scan_inputs=1)
-    output, result = ("log_probabilities", scores) if logarithms else ("probabilities", graph.add("Exp", scores))
-    return graph.model({"features": (np.float32, ("batch", *shape))}, output, result, (np.float32, ("batch", classes)))
+    result = graph.add("Exp", graph.add("Scan", "features", body=body, num_scan_inputs=1))
+    batches = {"features": (np.float32, ("batch", *shape))}
+    inputs = {
+        "layout": "batch, y, x, channels" if len(shape) == 3 else "batch, dimensions",
+        "shape": shape,
+        "made_from": classifier.kinds,
+        "made_by": "hccr_jax.features.featuriser.Featuriser, with these settings",
+        "features": classifier.config.features.to_dict(),
+    }
+    model = graph.model(batches, "probabilities", result, (np.float32, ("batch", classes)))
+    return _with_metadata(model, classifier, input=inputs)
 
 
-def _single(classifier: Classifier, shape: tuple[int, ...], featurise: Callable[..., Features]) -> ModelProto:
+def embedding_graph(classifier: Classifier, kind: str, passes: int | None) -> ModelProto:
+    """The graph from a batch of one sample of this kind to its embedding in each test pass."""
+    featuriser = classifier.featuriser
+    shape = {"ink": (featuriser.points, 3), "images": (CANVAS, CANVAS), "vectors": (featuriser.dimensions,)}[kind]
+
+    def embeddings(variables: Variables, inputs: Any) -> Float[Array, "passes hidden"]:
+        features = featuriser(Pictures(inputs, None) if kind == "images" else inputs)
+        return _each_pass(compiled.embed, classifier, variables, features, passes)
+
+    return _for_one_sample(classifier, embeddings, (1, *shape))
+
+
+def output_graph(classifier: Classifier) -> ModelProto:
+    """The graph from a batch of one embedding to its log probabilities."""
+    architecture = classifier.architecture
+    return _for_one_sample(classifier, lambda *both: compiled.classify(architecture, *both), (1, architecture.hidden))
+
+
+def stored_form(path: jax.tree_util.KeyPath, leaf: Array, bits: int) -> tuple[np.ndarray, np.ndarray | None]:
+    """One of the variables as a model file of so many `bits` holds it: the array, and its scale if it has one."""
+    name, array = jax.tree_util.keystr(path, simple=True, separator="/"), np.asarray(leaf)
+    stored, *scales = quantise({name: array}).values() if bits == 8 else [array]
+    return stored, scales[0].astype(np.float32) if scales else None
+
+
+def _for_one_sample(classifier: Classifier, function: Callable[..., Array], shape: tuple[int, ...]) -> ModelProto:
     graph = Graph()
     inputs = View.of(graph, "inputs", np.float32, shape)
-    scores = _scores(classifier, _weights(graph, classifier.variables, 32), inputs, featurise)
-    return graph.model(
-        {"inputs": (np.float32, shape)}, "log_probabilities", scores.tensor(), (np.float32, scores.shape)
-    )
+    result = translate(graph, function, _weights(graph, classifier.variables, 32), inputs)
+    model = graph.model({"inputs": (np.float32, shape)}, "outputs", result.tensor(), (np.float32, result.shape))
+    return with_integer_products(model)
 
 
 def _scores(classifier: Classifier, variables: Variables, inputs: View, featurise: Callable[..., Features]) -> View:
-    architecture, settings, plans = classifier.architecture, classifier.config.model, [Plan({})]
-    if architecture.stochastic:  # The passes of `Classifier.log_probabilities`.
-        planner = Planner(architecture, "dense")
-        plans = [planner(None, np.random.default_rng(n), settings.ssmp > 1) for n in range(settings.test_passes)]
-
-    def log_probabilities(variables: Variables, inputs: Array) -> Float[Array, "1 classes"]:
-        network = functools.partial(compiled.log_probabilities, architecture, variables, densify(featurise(inputs)))
-        first, *more = map(network, plans)
-        return jax.nn.logsumexp(jnp.stack([first, *more]), axis=0) - np.log(len(plans)) if more else first
+    def log_probabilities(variables: Variables, inputs: Array) -> Float[Array, " classes"]:
+        scores = _each_pass(compiled.log_probabilities, classifier, variables, featurise(inputs), None)
+        return jax.nn.logsumexp(scores, axis=0) - np.log(len(scores)) if len(scores) > 1 else scores[0]
 
     return translate(inputs.graph, log_probabilities, variables, inputs)
 
 
+def _each_pass(
+    forward: compiled.Forward, classifier: Classifier, variables: Variables, features: Features, passes: int | None
+) -> Float[Array, "passes _"]:
+    """One sample's results in the test passes that `Classifier` makes."""
+    architecture, settings = classifier.architecture, classifier.config.model
+    planner, passes = Planner(architecture, "dense"), (passes or settings.test_passes) if architecture.stochastic else 1
+    plans = [planner(None, np.random.default_rng(seed), settings.ssmp > 1) for seed in range(passes)]
+    return jnp.concatenate([forward(architecture, variables, densify(features), plan) for plan in plans])
+
+
 def _probabilities(scores: Float[Array, " classes"]) -> Float[Array, " classes"]:
-    """The least of them shrink slowly and never reach 0, so that a narrow charset can still be ranked."""
+    """Probabilities whose least shrink slowly and never reach 0, so that a narrow charset can still be ranked."""
     return jnp.exp(jnp.maximum(scores, _LEAST_SCORE)) / (1 + jnp.maximum(_LEAST_SCORE - scores, 0))
+
+
+def _with_metadata(model: ModelProto, classifier: Classifier, **described: Any) -> ModelProto:
+    described["vocabulary"] = classifier.vocabulary
+    texts = {key: json.dumps(value, ensure_ascii=False, separators=(",", ":")) for key, value in described.items()}
+    helper.set_model_props(model, texts | {"notice": classifier.notice, "id": classifier.fingerprint()})
+    return model
 
 
 def _weights(graph: Graph, variables: Variables, bits: int) -> Variables:
@@ -113,10 +146,3 @@ def _weights(graph: Graph, variables: Variables, bits: int) -> Variables:
         return View.of(graph, graph.add("Mul", levels.source, scale), np.float32, stored.shape)
 
     return jax.tree.map_with_path(view, variables)
-
-
-def stored_form(path: jax.tree_util.KeyPath, leaf: Array, bits: int) -> tuple[np.ndarray, np.ndarray | None]:
-    """One of the variables as a model file of so many `bits` holds it: the array, and its scale if it has one."""
-    name, array = jax.tree_util.keystr(path, simple=True, separator="/"), np.asarray(leaf)
-    stored, *scales = quantise({name: array}).values() if bits == 8 else [array]
-    return stored, scales[0].astype(np.float32) if scales else None

@@ -2,7 +2,7 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -63,7 +63,8 @@ class _Scope:
 
 
 class Graph:
-    def __init__(self) -> None:
+    def __init__(self, opset: int = OPSET) -> None:
+        self.opset = opset
         self._scopes = [_Scope()]
         self._constants: dict[str, np.ndarray] = {}
         self._constant_names: dict[tuple[Any, ...], str] = {}
@@ -95,7 +96,7 @@ class Graph:
         return self.add_several(operator, inputs, 1, **attributes)[0]
 
     def add_several(self, operator: str, inputs: Iterable[Operand], count: int, **attributes: Any) -> list[str]:
-        """The `count` outputs of a node. The attribute `name` names the node itself."""
+        """The `count` outputs of a node. Some runtimes need each node's `name` to be unique."""
         names = [self.name(each) for each in inputs]
         nested = any(isinstance(each, GraphProto) for each in attributes.values())
         key = self._fresh("nested") if nested else repr((operator, names, attributes))
@@ -105,7 +106,7 @@ class Graph:
         outputs = [self._fresh(operator) for _ in range(count)]
         static = not nested and self._static.issuperset(names)
         scope = self._scopes[0 if static else -1]
-        scope.nodes.append(helper.make_node(operator, names, outputs, **attributes))
+        scope.nodes.append(helper.make_node(operator, names, outputs, **{"name": outputs[0]} | attributes))
         scope.outputs[key] = outputs
         self._static.update(outputs if static else ())
         return outputs
@@ -124,14 +125,14 @@ class Graph:
         nodes, _ = self._needed(scope, ends)
         return helper.make_graph(nodes, self._fresh("body"), _described(names, inputs), _described(ends, outputs))
 
-    def model(self, inputs: dict[str, Signature], output: str, result: Operand, signature: Signature) -> ModelProto:
+    def model(self, inputs: Mapping[str, Signature], output: str, result: Operand, signature: Signature) -> ModelProto:
         """The finished model, which gives `result` under the name `output`."""
         nodes, used = self._needed(self._scopes[0], {output: result})
         constants = [numpy_helper.from_array(array, name) for name, array in self._constants.items() if name in used]
         ends = _described(inputs, inputs.values()), _described([output], [signature])
         return helper.make_model(
             helper.make_graph(nodes, "hccr_jax", *ends, constants),
-            opset_imports=[helper.make_opsetid("", OPSET)],
+            opset_imports=[helper.make_opsetid("", self.opset)],
             ir_version=_IR_VERSION,
             producer_name="hccr_jax",
             producer_version=__version__,
@@ -139,7 +140,7 @@ class Graph:
 
     def _needed(self, scope: _Scope, ends: dict[str, Operand]) -> tuple[list[NodeProto], set[str]]:
         """The nodes that lead to these outputs, and all the names that they read."""
-        last = [helper.make_node("Identity", [self.name(result)], [name]) for name, result in ends.items()]
+        last = [helper.make_node("Identity", [self.name(result)], [name], name) for name, result in ends.items()]
         kept, used = [], set(ends)
         for node in reversed(scope.nodes + last):
             if used.intersection(node.output):

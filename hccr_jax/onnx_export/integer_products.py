@@ -20,16 +20,14 @@ _LAST_DIGITS = np.float32(np.eye(3) - _BASE * np.eye(3, k=-1))
 
 
 def with_integer_products(model: ModelProto) -> ModelProto:
-    """The model must only ever be given a batch of one."""
+    """The model, with integer products wherever a single row meets a large kernel."""
     graph = (model := shape_inference.infer_shapes(model)).graph
     constants = {each.name: each for each in graph.initializer}
     axes = {each.name: each.type.tensor_type.shape.dim for each in (*graph.input, *graph.value_info)}
-    rows = {
-        name for name, own in axes.items() if len(own) == 2 and (own[0].dim_value == 1 or own[0].dim_param == "batch")
-    }
+    rows = {name for name, sizes in axes.items() if len(sizes) == 2 and sizes[0].dim_value == 1}
     nodes: list[NodeProto] = []
     for node in graph.node:
-        dense = node.op_type in ("Gemm", "MatMul") and not node.attribute and node.input[0] in rows
+        dense = node.op_type == "MatMul" and node.input[0] in rows
         stored = _levels(constants[node.input[1]]) if dense and node.input[1] in constants else None
         nodes += [node] if stored is None else _product(node, *stored, constants)
     read = {name for node in nodes for name in node.input}
@@ -56,16 +54,14 @@ def _product(node: NodeProto, levels: np.ndarray, scales: np.ndarray, constants:
         for name, each in zip(names, inputs, strict=True):
             if not isinstance(each, str):
                 constants[name] = numpy_helper.from_array(np.asarray(each), name)
-        nodes.append(helper.make_node(operator, names, [output], **attributes))
+        nodes.append(helper.make_node(operator, names, [output], output, **attributes))
         return output
 
-    (row, _, *bias), zero = node.input, np.uint8(_BASE // 2)
+    row, zero = node.input[0], np.uint8(_BASE // 2)
     largest = add("Max", add("ReduceMax", add("Abs", row)), np.float32(1e-30))
     digits = add("MatMul", _LAST_DIGITS, add("Round", add("Mul", add("Div", row, largest), _UNITS[:, None])))
     sums = add("MatMulInteger", add("QuantizeLinear", digits, np.float32(1), zero), levels, zero)
     joined = add("MatMul", add("Div", largest, _UNITS[None]), add("Cast", sums, to=TensorProto.FLOAT))
-    scaled = add("Mul", joined, scales)
-    if bias:
-        add("Add", scaled, *bias)
+    add("Mul", joined, scales)
     nodes[-1].output[0] = node.output[0]
     return nodes

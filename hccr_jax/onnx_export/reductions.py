@@ -21,7 +21,11 @@ def _reduce(operator: str, x: View, *, axes: Sequence[int], **_: Any) -> View:
     if not (long := [axis for axis in axes if x.shape[axis] != 1]):
         return without(x, axes)
     numbers, layout = _numeric(x), x.layout()
-    reduced = x.graph.add(operator, numbers.tensor(layout), integers(*map(layout.index, long)))
+    tensor, places = numbers.tensor(layout), [layout.index(axis) for axis in long]
+    if x.graph.opset < 18 and operator != "ReduceSum":
+        reduced = x.graph.add(operator, tensor, axes=places)
+    else:
+        reduced = x.graph.add(operator, tensor, integers(*places))
     shape = [1 if axis in axes else size for axis, size in enumerate(x.shape)]
     return without(numbers.result(reduced, layout, shape), axes).cast(x.dtype)
 

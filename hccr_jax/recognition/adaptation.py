@@ -1,15 +1,14 @@
 """directMap's adaptation layer (section 6): an affine map from one writer's embeddings towards the class means."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from hccr_jax.data.dataset import UNKNOWN
-from hccr_jax.models.classifier import Classifier
-
-Vectors = Float[np.ndarray, "samples hidden"]
+from hccr_jax.models.scores import Scores, Vectors
 
 
 class Layer(NamedTuple):
@@ -70,27 +69,24 @@ class Adaptation:
         matrix = np.linalg.solve(p, q.T).T
         return Layer(matrix.astype(np.float32), ((target_sum - matrix @ source_sum) / mass).astype(np.float32))
 
-    def fit(self, classifier: Classifier, examples: Examples) -> Layer:
+    def fit(self, classify: Callable[[Vectors], Scores], class_means: Vectors, examples: Examples) -> Layer:
         """Fits the layer to one writer, by Algorithm 1.
 
         Args:
-            classifier: The model, with its class means.
+            classify: The model's output layer.
+            class_means: The mean embedding of each class.
             examples: The writer's embeddings and labels. An example with no label takes the model's reading, weighted
                 by its confidence.
 
         Returns:
             The matrix and the offset.
         """
-        assert classifier.class_means is not None
         vectors, labels, weights = examples.vectors, examples.labels.copy(), np.ones(len(examples.labels), np.float32)
         unknown = labels == UNKNOWN
         layer = self.solve(vectors[:0], vectors[:0], weights[:0])
         for _ in range(self.rounds if unknown.any() else 1):
             if unknown.any():
-                best = [
-                    (each.argmax(axis=1), each.max(axis=1)) for each in classifier.classify(layer(vectors[unknown]))
-                ]
-                labels[unknown], confidence = (np.concatenate(parts) for parts in zip(*best, strict=True))
-                weights[unknown] = np.exp(confidence)
-            layer = self.solve(vectors, classifier.class_means[labels], weights)
+                scores = classify(layer(vectors[unknown]))
+                labels[unknown], weights[unknown] = scores.argmax(axis=1), np.exp(scores.max(axis=1))
+            layer = self.solve(vectors, class_means[labels], weights)
         return layer

@@ -1,12 +1,11 @@
 """From log probabilities to each sample's best candidates."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
-from hccr_jax.recognition.ranking import best_columns
+from hccr_jax.models.scores import Scores, best_columns
 from hccr_jax.recognition.restriction import Columns, restricted
 
 
@@ -22,14 +21,27 @@ class Candidate(NamedTuple):
     score: float
 
 
-def ranked(
-    batches: Iterable[Float[np.ndarray, "batch classes"]], vocabulary: Sequence[str], top: int, columns: Columns | None
-) -> Iterator[list[Candidate]]:
-    """The `top` candidates of each sample, best first, among the allowed `columns` if there are any."""
-    for scores in batches:
-        scores = restricted(scores, columns)
-        best = best_columns(scores, min(top, scores.shape[1]))
-        values = np.exp(scores[np.arange(len(scores))[:, None], best])
-        classes = best if columns is None else columns[best]
-        for places, own in zip(classes.tolist(), values.tolist(), strict=True):
-            yield [Candidate(vocabulary[at], score) for at, score in zip(places, own, strict=True)]
+class Candidates(list[Candidate]):
+    """A character's best readings, best first.
+
+    Attributes:
+        excluded: The best reading among all classes, if `only` or `charset` does not allow it. Then the character
+            may well be none of these candidates, whatever their scores.
+    """
+
+    excluded: Candidate | None = None
+
+
+def ranked(batch: Scores, vocabulary: Sequence[str], top: int, columns: Columns | None) -> Iterator[Candidates]:
+    """The `top` candidates of each sample, among the allowed `columns` if there are any."""
+    for everything, scores in zip(batch, restricted(batch, columns), strict=True):
+        best = best_columns(scores, min(top, len(scores)))
+        texts = [vocabulary[at] for at in (best if columns is None else columns[best]).tolist()]
+        candidates = Candidates(map(Candidate, texts, np.exp(scores[best]).tolist()))
+        if columns is not None and everything[first := everything.argmax()] > everything[columns[best[0]]]:
+            candidates.excluded = Candidate(vocabulary[first], float(np.exp(everything[first])))
+        yield candidates
+
+
+def describe_excluded(excluded: Candidate) -> str:
+    return f"it reads best as {excluded.text} ({excluded.score:.3f}), which is outside the characters allowed."

@@ -4,17 +4,20 @@ import logging
 import os
 from pathlib import Path
 
-from hccr_jax.errors import HccrError
+from hccr_jax import atomic, outputs
+from hccr_jax.errors import HccrError, located
 from hccr_jax.locations import locate
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.model_file import save_model
 from hccr_jax.models.shipped import WORKDIR_MODEL, model_path
+from hccr_jax.onnx_export.classifiers import from_features
+from hccr_jax.onnx_export.with_features import checked_from_points
 from hccr_jax.recognition.loading import Model, load_classifier
 
 logger = logging.getLogger(__name__)
 
 
-def export(model: Model, output: str | os.PathLike[str], bits: int = 8, *, with_features: bool = False) -> None:
+def export(model: Model, output: str | os.PathLike[str], bits: int = 8, *, with_features: bool = False) -> str:
     """Writes a model to a file. docs/export.md describes each kind.
 
     Args:
@@ -22,6 +25,9 @@ def export(model: Model, output: str | os.PathLike[str], bits: int = 8, *, with_
         output: The file, whose suffix is .npz or .onnx.
         bits: Of the weights: 8 or 32. ONNX without features always has 32.
         with_features: Whether an ONNX graph starts at a pen's raw points, and not at the features.
+
+    Returns:
+        The notice of the model's terms of use, if it has one. It is also logged, and stored in the file.
     """
     path, source = locate(output), model_path(model)
     if (suffix := path.suffix.lower()) not in (".npz", ".onnx"):
@@ -32,25 +38,27 @@ def export(model: Model, output: str | os.PathLike[str], bits: int = 8, *, with_
         raise HccrError(f"bits should be 8 or 32, not {bits!r}.")
     if os.path.realpath(path) in (os.path.realpath(source), os.path.realpath(source / WORKDIR_MODEL)):
         raise HccrError(f"{output}: that is the model itself. Choose another name.")
+    if path.name.lower() == WORKDIR_MODEL and (path.parent / "config.json").exists():
+        raise HccrError(f"{output}: that is where a training run keeps its own model. Choose another name.")
+    outputs.check_replaceable(path, outputs.MODEL if suffix == ".npz" else outputs.ONNX)
     classifier = load_classifier(model)
     if classifier.class_means is None and source.is_dir():
         _complete(classifier, source, with_means=suffix == ".npz")
     path.parent.mkdir(parents=True, exist_ok=True)
     if suffix == ".npz":
         save_model(classifier, path, bits)
-        return
-    try:
-        from hccr_jax.onnx_export.with_features import save_with_features
-        from hccr_jax.recognition.onnx_graph import save_onnx
-    except ModuleNotFoundError as error:
-        raise HccrError(f'{output}: writing ONNX needs the onnx package. Install the "onnx" extra.') from error
-    try:
-        if with_features:
-            save_with_features(classifier, path, bits)
-        else:
-            save_onnx(classifier, path)
-    except HccrError as error:
-        raise HccrError(f"{output}: {error}") from error
+    else:
+        with located(output):
+            content = (
+                checked_from_points(classifier, bits)
+                if with_features
+                else from_features(classifier).SerializeToString()
+            )
+        with atomic.replacing(path) as file:
+            file.write(content)
+    if classifier.notice:
+        logger.warning("%s: %s", output, classifier.notice)
+    return classifier.notice
 
 
 def _complete(classifier: Classifier, folder: Path, with_means: bool) -> None:

@@ -3,29 +3,41 @@
 import logging
 import os
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hccr_jax.errors import HccrError
-from hccr_jax.models.classifier import Classifier
-from hccr_jax.models.model_file import check_shapes, load_model
+from hccr_jax.models.model_file import check_shapes, read_model
 from hccr_jax.models.shipped import SHIPPED, WORKDIR_MODEL, model_path
+from hccr_jax.recognition.scorer import Scorer
+
+if TYPE_CHECKING:
+    from hccr_jax.models.classifier import Classifier
 
 logger = logging.getLogger(__name__)
 
 Model = str | os.PathLike[str]
 
 
-def load_classifier(model: Model) -> Classifier:
+def load_scorer(model: Model, passes: int | None = None) -> Scorer:
     """A shipped model, a model file, a finished workdir, or the newest whole checkpoint of an unfinished one."""
     path = model_path(model)
     if not path.exists():
         raise HccrError(f"{model}: no such workdir or model file. The shipped models are {', '.join(SHIPPED)}.")
-    if not path.is_dir():
-        return load_model(path)
-    return load_model(path / WORKDIR_MODEL) if (path / WORKDIR_MODEL).exists() else _from_checkpoint(path)
+    if path.is_dir() and not (path := path / WORKDIR_MODEL).exists():
+        return Scorer(_from_checkpoint(path.parent), passes)
+    scorer = Scorer(read_model(path), passes)
+    scorer.check(path)
+    return scorer
 
 
-def _from_checkpoint(folder: Path) -> Classifier:
+def load_classifier(model: Model) -> "Classifier":
+    """The model that `load_scorer` finds, in JAX."""
+    return load_scorer(model).classifier
+
+
+def _from_checkpoint(folder: Path) -> "Classifier":
     """Only this needs the trainer, which takes seconds to import."""
+    from hccr_jax.models.classifier import Classifier
     from hccr_jax.training.checkpoints import read_item, saved_steps
     from hccr_jax.training.workdir import Workdir
 

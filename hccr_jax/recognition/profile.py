@@ -5,9 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from hccr_jax import outputs
 from hccr_jax.data.dataset import UNKNOWN
 from hccr_jax.errors import HccrError
 from hccr_jax.models.model_file import load_with_header, save_with_header
+from hccr_jax.models.trained import Variables
 from hccr_jax.recognition.adaptation import Adaptation, Examples, Layer
 from hccr_jax.recognition.ensemble_member import EnsembleMember
 from hccr_jax.recognition.profile_migration import ProfileMigration, migrations_to
@@ -17,30 +19,31 @@ PROFILE_FORMAT = 1
 
 def save_profile(members: Sequence[EnsembleMember], path: Path) -> None:
     arrays = {
-        member.classifier.fingerprint(): member.examples._asdict() | member.layer._asdict()
+        member.scorer.fingerprint: _unordered(member.examples)._asdict() | member.layer._asdict()
         for member in members
         if member.examples is not None and member.layer is not None
     }
+    outputs.check_replaceable(path, outputs.PROFILE)
+    if not arrays and path.exists() and outputs.PROFILE.fits(path) and _stored(path):
+        raise HccrError(
+            f"{path}: this recogniser has not adapted, so the profile there is kept. To erase it, delete it."
+        )
     save_with_header(path, arrays, {"kind": "profile"}, PROFILE_FORMAT, compress=False)
 
 
 def was_made_with(members: Sequence[EnsembleMember], path: Path) -> bool:
     """Whether every model that the profile adapts is among the members, now or with earlier weights."""
-    own = [member.classifier.fingerprint() for member in members]
-    known = {*own, *(earlier for each in own for earlier in migrations_to(each))}
-    return load_with_header(path, PROFILE_FORMAT, "profile")[1].keys() <= known
+    present = [member.scorer.fingerprint for member in members]
+    return _stored(path).keys() <= {*present, *(earlier for each in present for earlier in migrations_to(each))}
 
 
 def load_profile(members: Sequence[EnsembleMember], path: Path) -> list[EnsembleMember]:
     """The members, adapted as the file says and in no other way."""
-    header, arrays = load_with_header(path, PROFILE_FORMAT, "profile")
-    if header.get("kind") != "profile":
-        raise HccrError(f"{path}: this is not an hccr_jax profile.")
-    loaded, used = [], set()
+    arrays, loaded, used = _stored(path), [], set()
     for member in members:
-        own = member.classifier.fingerprint()
-        bridges = migrations_to(own)
-        name = next((name for name in (own, *bridges) if name in arrays), None)
+        present = member.scorer.fingerprint
+        bridges = {} if present in arrays else migrations_to(present)
+        name = next((name for name in (present, *bridges) if name in arrays), None)
         stored = member.unadapted() if name is None else _adapted(member, arrays[name], path)
         loaded.append(_carried_over(stored, bridges[name]) if name in bridges else stored)
         used.add(name)
@@ -49,15 +52,28 @@ def load_profile(members: Sequence[EnsembleMember], path: Path) -> list[Ensemble
     return loaded
 
 
+def _stored(path: Path) -> Variables:
+    header, arrays = load_with_header(path, PROFILE_FORMAT, "profile")
+    if header.get("kind") != "profile":
+        raise HccrError(f"{path}: this is not an hccr_jax profile.")
+    return arrays
+
+
+def _unordered(examples: Examples) -> Examples:
+    """The examples sorted by their values. In the order written, they would spell out the person's text."""
+    order = np.lexsort((*examples.vectors.T, examples.labels))
+    return Examples(examples.vectors[order], examples.labels[order])
+
+
 def _carried_over(member: EnsembleMember, bridge: ProfileMigration) -> EnsembleMember:
-    examples, means = member.examples, member.classifier.class_means
+    examples, means = member.examples, member.scorer.model.class_means
     assert examples is not None
     assert means is not None
     return member.unadapted().adapted(bridge(examples, means), Adaptation())
 
 
 def _adapted(member: EnsembleMember, arrays: dict[str, np.ndarray], path: Path) -> EnsembleMember:
-    hidden, classes = member.classifier.architecture.hidden, len(member.classifier.vocabulary)
+    classes, hidden = (0, 0) if (means := member.scorer.model.class_means) is None else means.shape
     try:
         examples, layer = Examples(arrays["vectors"], arrays["labels"]), Layer(arrays["matrix"], arrays["offset"])
         count = len(examples.labels)
@@ -70,4 +86,4 @@ def _adapted(member: EnsembleMember, arrays: dict[str, np.ndarray], path: Path) 
         whole = False
     if not whole:
         raise HccrError(f"{path}: the profile is damaged.")
-    return EnsembleMember(member.classifier, member.columns, examples, layer)
+    return EnsembleMember(member.scorer, member.columns, examples, layer)

@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from flax.traverse_util import flatten_dict, unflatten_dict
 from jaxtyping import Float
 
 from hccr_jax.data.dataset import UNKNOWN
 from hccr_jax.models.model_file import load_arrays, save_arrays
 from hccr_jax.models.quantisation import dequantise, quantise
 from hccr_jax.models.shipped import BRIDGES
+from hccr_jax.models.trained import flat_arrays, nested_arrays
 from hccr_jax.recognition.adaptation import Examples
 
 Means = Float[np.ndarray, "classes hidden"]
@@ -34,12 +34,12 @@ class ProfileMigration(NamedTuple):
 
 def migrations_to(fingerprint: str) -> dict[str, ProfileMigration]:
     """By the earlier weights' fingerprints. Only a shipped model has any."""
-    stored = dequantise(flatten_dict(load_arrays(BRIDGES).get(fingerprint, {}), sep="/"))
-    return {name: ProfileMigration(**arrays) for name, arrays in unflatten_dict(stored, sep="/").items()}
+    stored = dequantise(flat_arrays(load_arrays(BRIDGES).get(fingerprint, {})))
+    return {name: ProfileMigration(**arrays) for name, arrays in nested_arrays(stored).items()}
 
 
 def replace_migrations(old: str, new: str, bridges: dict[str, ProfileMigration]) -> None:
     """Stores the migrations to the weights `new`, in place of those to `old`."""
     others = {name: arrays for name, arrays in load_arrays(BRIDGES).items() if name != old}
-    arrays = flatten_dict({name: bridge._asdict() for name, bridge in bridges.items()}, sep="/")
+    arrays = flat_arrays({name: bridge._asdict() for name, bridge in bridges.items()})
     save_arrays(BRIDGES, others | {new: quantise(arrays)}, compress=True)

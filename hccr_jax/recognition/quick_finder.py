@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 
 from hccr_jax.formats.options import FinderLogits
 from hccr_jax.kernels.dense import convolve_by_matrix
-from hccr_jax.recognition.onnx_runtime import load_graph
+from hccr_jax.kernels.onnx_runtime import load_session as load_graph
 
 logger = logging.getLogger(__name__)
 

@@ -1,33 +1,35 @@
 """Strokes or an image in, candidates out."""
 
 import copy
+import dataclasses
 import itertools
 import numbers
 import os
 import threading
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hccr_jax.data.chunk import KINDS
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.data.python_inputs import dataset_of, single_ink
+from hccr_jax.data.python_inputs import dataset_of
 from hccr_jax.errors import HccrError, suggestion
-from hccr_jax.formats.options import AS_WRITTEN, ReadOptions
+from hccr_jax.formats.options import ReadOptions, warn
 from hccr_jax.locations import locate
-from hccr_jax.models.classifier import Classifier, Scores
+from hccr_jax.models.scores import Scores
 from hccr_jax.models.shipped import DEFAULT, EARLIER_DEFAULT, IMAGE_READER, SHIPPED, shipped_name
+from hccr_jax.models.trained import TrainedModel
 from hccr_jax.recognition import profile
 from hccr_jax.recognition.adaptation import Adaptation
-from hccr_jax.recognition.candidates import Candidate, ranked
+from hccr_jax.recognition.candidates import Candidates, describe_excluded, ranked
 from hccr_jax.recognition.ensemble import METHODS, Ensemble
-from hccr_jax.recognition.ensemble_member import EnsembleMember
-from hccr_jax.recognition.loading import Model, load_classifier
-from hccr_jax.recognition.quick_finder import quick_logits
-from hccr_jax.recognition.restriction import Columns, Names, Restrictions
-from hccr_jax.recognition.single_character import single_log_probabilities
-from hccr_jax.text.vocabulary import in_class_order
+from hccr_jax.recognition.loading import Model, load_scorer
+from hccr_jax.recognition.restriction import Columns, Names
+from hccr_jax.recognition.scorer import Scorer
+
+if TYPE_CHECKING:
+    from hccr_jax.models.classifier import Classifier
 
 _ADAPTING = threading.Lock()
 
@@ -37,57 +39,26 @@ class Recognizer:
 
     Any number of threads may use one recogniser at once.
 
-    Attributes:
-        vocabulary: The classes, in the order of the scores.
-        kinds: What it reads, of "ink", "images" and "vectors".
-        shipped: The name of its model, if that is one shipped model.
-
     Example:
         >>> strokes = [[[40, 20], [35, 55], [10, 85]], [[55, 15], [68, 55], [95, 85]]]
         >>> Recognizer.load().recognize(strokes)[0].text
         '八'
     """
 
-    shipped: str | None = None
-    _unnamed = False
+    def __init__(self, ensemble: Ensemble, follows_profiles: bool = False) -> None:
+        """Use `load`, or `of` for models in memory."""
+        self._ensemble, self._follows_profiles = ensemble, follows_profiles
 
-    def __init__(
-        self,
-        classifiers: Sequence[Classifier],
-        combine: str = "average",
-        passes: int | None = None,
-        fallback: Classifier | None = None,
-    ) -> None:
-        """Makes a recogniser from classifiers in memory. For files and shipped models, see `load`.
-
-        Args:
-            classifiers: The members of the ensemble.
-            combine: As for `load`.
-            passes: As for `load`.
-            fallback: Reads the kinds of sample that none of the `classifiers` reads.
-        """
-        if not classifiers:
-            raise HccrError("A recogniser needs at least one model.")
-        if combine not in METHODS:
-            raise HccrError(f"Models cannot be combined by {combine!r}. {suggestion(combine, METHODS)}")
-        if passes is not None:
-            _check_count("passes", passes)
-        self.classifiers = tuple(classifiers)
-        everyone = [*classifiers, fallback] if fallback else classifiers
-        vocabularies = {each.vocabulary for each in everyone}
-        same = len(vocabularies) == 1
-        self.vocabulary = everyone[0].vocabulary if same else in_class_order(x for own in vocabularies for x in own)
-        self._column = {label: position for position, label in enumerate(self.vocabulary)}
-        self._restrictions = Restrictions(self.vocabulary)
-        members = [EnsembleMember(each, np.array([self._column[x] for x in each.vocabulary])) for each in everyone]
-        self._ensemble = Ensemble(members, len(classifiers), self.vocabulary, combine, passes)
-        self.kinds = tuple(kind for kind in KINDS if any(kind in each.featuriser.kinds for each in everyone))
+    @classmethod
+    def of(cls, models: Sequence[TrainedModel]) -> "Recognizer":
+        """The recogniser that averages these models, which must not change afterwards."""
+        return cls(Ensemble.of(list(map(Scorer, models)), [], "average"))
 
     @classmethod
     def load(
         cls, model: Model | Sequence[Model] | None = None, *, combine: str = "average", passes: int | None = None
     ) -> "Recognizer":
-        """Loads a shipped model, a workdir or a model file, or a list of them as an ensemble.
+        """The recogniser of a shipped model, a workdir or a model file, or of a list of them as an ensemble.
 
         Args:
             model: "ink" (the default), "ink-free", "image", "online", "offline" or a path, or a list of these. Alone,
@@ -95,17 +66,39 @@ class Recognizer:
             combine: How an ensemble decides: "average", "max" or "vote".
             passes: How many passes to average under stochastic pooling. By default, as the model's config says.
                 With 1, an image that the model is unsure of gets no second look either.
-
-        Returns:
-            The recogniser.
         """
         named = SHIPPED[DEFAULT] if model is None else model
         models = [named] if isinstance(named, str | os.PathLike) else named
+        if not models:
+            raise HccrError("A recogniser needs at least one model.")
+        if combine not in METHODS:
+            raise HccrError(f"Models cannot be combined by {combine!r}. {suggestion(combine, METHODS)}")
+        if passes is not None:
+            _check_count("passes", passes)
         name = shipped_name(models[0]) if len(models) == 1 else None
-        fallback = load_classifier(SHIPPED[IMAGE_READER[name]]) if name in IMAGE_READER else None
-        recognizer = cls([load_classifier(each) for each in models], combine, passes, fallback)
-        recognizer.shipped, recognizer._unnamed = name, model is None
-        return recognizer
+        fallbacks = [load_scorer(SHIPPED[IMAGE_READER[name]], passes)] if name in IMAGE_READER else []
+        ensemble = Ensemble.of([load_scorer(each, passes) for each in models], fallbacks, combine)
+        return cls(dataclasses.replace(ensemble, shipped=name), follows_profiles=model is None)
+
+    @property
+    def vocabulary(self) -> tuple[str, ...]:
+        """The classes, in the order of the scores."""
+        return self._ensemble.vocabulary
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """What it reads, of "ink", "images" and "vectors"."""
+        return tuple(kind for kind in KINDS if any(kind in member.scorer.kinds for member in self._ensemble.members))
+
+    @property
+    def shipped(self) -> str | None:
+        """The name of its model, if that is one shipped model."""
+        return self._ensemble.shipped
+
+    @property
+    def classifiers(self) -> "tuple[Classifier, ...]":
+        """The models that it was given, in JAX. Each has its `featuriser`, `network` and `notice`."""
+        return tuple(member.scorer.classifier for member in self._ensemble.members[: self._ensemble.voters])
 
     def recognize(
         self,
@@ -116,7 +109,7 @@ class Recognizer:
         charset: Names = None,
         y_up: bool = False,
         layout: str = "auto",
-    ) -> list[Candidate]:
+    ) -> Candidates:
         """The best candidates for one character, best first.
 
         Args:
@@ -133,10 +126,6 @@ class Recognizer:
         Returns:
             Up to `top` candidates, each with its `text` and its `score` from 0 to 1.
         """
-        reader = self._ensemble.sole_ink_reader
-        options = ReadOptions(y_up, layout) if y_up or layout != "auto" else AS_WRITTEN
-        if reader is not None and (ink := single_ink(strokes_or_image, reader.featuriser.points, options)) is not None:
-            return next(self._ranked([single_log_probabilities(reader, ink)], top, only, charset))
         return self.recognize_batch([strokes_or_image], top, only, charset=charset, y_up=y_up, layout=layout)[0]
 
     def recognize_batch(
@@ -148,60 +137,33 @@ class Recognizer:
         charset: Names = None,
         y_up: bool = False,
         layout: str = "auto",
-    ) -> list[list[Candidate]]:
-        """`recognize` for many characters, which is much faster than one at a time.
+    ) -> list[Candidates]:
+        """Each character's candidates, in the order given. This is much faster than `recognize` in a loop.
 
-        Args:
-            characters: Each as `recognize` takes it. Ink and images may be mixed.
-            top: As for `recognize`.
-            only: As for `recognize`.
-            charset: As for `recognize`.
-            y_up: As for `recognize`.
-            layout: As for `recognize`.
-
-        Returns:
-            Each character's candidates, in the order given.
+        Ink and images may be mixed. The other arguments are those of `recognize`.
         """
-        dataset = dataset_of(characters, ReadOptions(y_up, layout, finder_logits=quick_logits))
-        return list(self.candidates(dataset, top, only, charset=charset))
+        found = list(self.candidates(dataset_of(characters, ReadOptions(y_up, layout)), top, only, charset=charset))
+        warn(
+            [f"Character {at}: {describe_excluded(each.excluded)}" for at, each in enumerate(found, 1) if each.excluded]
+        )
+        return found
 
     def candidates(
         self, dataset: Dataset, top: int = 10, only: Names = None, *, charset: Names = None
-    ) -> Iterator[list[Candidate]]:
-        """The best candidates for each sample of a data set.
-
-        Args:
-            dataset: From `load_dataset` or `make_dataset`.
-            top: As for `recognize`.
-            only: As for `recognize`.
-            charset: As for `recognize`.
-
-        Returns:
-            Each sample's candidates in turn, best first.
-        """
-        return self._ranked(self.log_probabilities(dataset), top, only, charset)
+    ) -> Iterator[Candidates]:
+        """The candidates for each sample of a data set in turn. The other arguments are those of `recognize`."""
+        _check_count("top", top)
+        ensemble = self._ensemble
+        columns = ensemble.restrictions.columns(only, charset)
+        for batch in ensemble.log_probabilities(dataset):
+            yield from ranked(batch, ensemble.vocabulary, top, columns)
 
     def allowed_columns(self, only: Names = None, charset: Names = None) -> Columns | None:
-        """The classes that `only` and `charset` allow.
-
-        Args:
-            only: As for `recognize`.
-            charset: As for `recognize`.
-
-        Returns:
-            Their places in `vocabulary`, or None if neither is given.
-        """
-        return self._restrictions.columns(only, charset)
+        """The places in `vocabulary` of the classes that `only` and `charset` allow, or None if neither is given."""
+        return self._ensemble.restrictions.columns(only, charset)
 
     def log_probabilities(self, dataset: Dataset) -> Iterator[Scores]:
-        """Scores over `vocabulary` for the samples in order, a batch at a time.
-
-        Args:
-            dataset: The samples to score.
-
-        Returns:
-            Arrays of natural logarithms, batch x classes.
-        """
+        """Natural logarithms of the samples' scores over `vocabulary`, in order, as arrays of batch x classes."""
         return self._ensemble.log_probabilities(dataset)
 
     def adapt(
@@ -219,28 +181,23 @@ class Recognizer:
             characters: As for `recognize_batch`, or a data set, whose own labels are not read.
             labels: What each one is, or None where that is unknown. Without labels it trusts its own readings.
             adaptation: The method's constants.
-            y_up: As for `recognize`.
-            layout: Likewise.
+            y_up: Whether the ink's y axis points up.
+            layout: Of a stroke, as for `recognize`.
         """
         dataset = characters if isinstance(characters, Dataset) else dataset_of(characters, ReadOptions(y_up, layout))
         texts = np.array([None] * len(dataset) if labels is None else list(labels), object)
         if texts.shape != (len(dataset),):
             raise HccrError(f"There are {len(dataset):,} characters to adapt to, but {len(texts):,} labels.")
         for label in texts:
-            if label is not None and (not isinstance(label, str) or label not in self._column):
+            if label is not None and (not isinstance(label, str) or label not in self._ensemble.restrictions.column):
                 raise HccrError(f"The label {label!r} is not among the model's classes.")
         with _ADAPTING:
             self._ensemble = self._ensemble.adapted(dataset, texts, adaptation or Adaptation())
 
     def before_and_after(self, dataset: Dataset, adaptation: Adaptation | None = None) -> Iterator[list[Scores]]:
-        """Scores for one writer's samples, without and with adapting to them. The recogniser stays as it is.
+        """For each batch of one writer's samples, the log probabilities without and with adapting to them all.
 
-        Args:
-            dataset: One writer's samples. Their labels are not read.
-            adaptation: The method's constants.
-
-        Returns:
-            For each batch, the log probabilities without adaptation and those with it.
+        Their labels are not read, and the recogniser stays as it is.
         """
         return self._ensemble.before_and_after(dataset, adaptation or Adaptation())
 
@@ -254,10 +211,9 @@ class Recognizer:
         return copy.copy(self)
 
     def save_profile(self, path: str | os.PathLike[str]) -> None:
-        """Writes the adaptation so far to a file, for `load_profile`. The file holds no ink or image.
+        """Writes the adaptation so far to a file, usually an `.npz`, for `load_profile`.
 
-        Args:
-            path: The file to write, usually with the suffix `.npz`.
+        It holds no ink or image, and not the order of the characters. It replaces no file but another profile.
         """
         profile.save_profile(self._ensemble.members, locate(path))
 
@@ -266,33 +222,19 @@ class Recognizer:
 
         The profile must come from the same model. But a recogniser that was loaded with no model named changes to
         the shipped model that the profile was made with.
-
-        Args:
-            path: A file that `save_profile` wrote.
         """
         file, ensemble = locate(path), self._ensemble
-        others = [name for name in dict.fromkeys([DEFAULT, EARLIER_DEFAULT, *SHIPPED]) if name != self.shipped]
-        loaded = (self.load(SHIPPED[name], combine=ensemble.combine, passes=ensemble.passes) for name in others)
-        choices = itertools.chain([self], loaded if self._unnamed else ())
-        owner = next((each for each in choices if profile.was_made_with(each._ensemble.members, file)), self)
-        adapted = owner._ensemble.with_members(profile.load_profile(owner._ensemble.members, file))
+        names = dict.fromkeys([EARLIER_DEFAULT, *SHIPPED]) if self._follows_profiles else ()
+        passes = ensemble.members[0].scorer.passes
+        others = (self.load(SHIPPED[name], passes=passes)._ensemble for name in names if name != ensemble.shipped)
+        choices = itertools.chain([ensemble], others)
+        ensemble = next((each for each in choices if profile.was_made_with(each.members, file)), ensemble)
         with _ADAPTING:
-            vars(self).update(vars(owner), _ensemble=adapted, _unnamed=self._unnamed)
+            self._ensemble = ensemble.with_members(profile.load_profile(ensemble.members, file))
 
-    def classifier_for(self, dataset: Dataset) -> Classifier:
-        """The first model that reads these samples.
-
-        Args:
-            dataset: Samples of ink, images or feature vectors.
-
-        Returns:
-            A member of the ensemble, or the fallback.
-        """
-        return self._ensemble.members[min(self._ensemble.shares(dataset))].classifier
-
-    def _ranked(self, batches: Iterable[Scores], top: int, only: Names, charset: Names) -> Iterator[list[Candidate]]:
-        _check_count("top", top)
-        yield from ranked(batches, self.vocabulary, top, self.allowed_columns(only, charset))
+    def classifier_for(self, dataset: Dataset) -> "Classifier":
+        """The first model that reads these samples, in JAX."""
+        return self._ensemble.members[min(self._ensemble.masks(dataset))].scorer.classifier
 
 
 def _check_count(name: str, value: int) -> None:

@@ -20,27 +20,27 @@ class Restrictions:
     """The columns of a vocabulary that each restriction allows. The latest are remembered."""
 
     def __init__(self, vocabulary: Sequence[str]) -> None:
-        self._column = {label: position for position, label in enumerate(vocabulary)}
+        self.column = {label: position for position, label in enumerate(vocabulary)}
         self._remembered = functools.lru_cache(_REMEMBERED)(self._find)
 
     def __reduce__(self) -> tuple[type, tuple[list[str]]]:
-        return Restrictions, (list(self._column),)
+        return Restrictions, (list(self.column),)
 
     def columns(self, only: Names, charset: Names) -> Columns | None:
-        """Those that are both in `only` and in `charset`, in order. None if neither is given."""
+        """The columns that both `only` and `charset` allow, in order. None if neither is given."""
         if only is None and charset is None:
             return None
         return self._remembered(_hashable("only", only), _hashable("charset", charset))
 
     def _find(self, only: Names, charset: Names) -> Columns:
-        labels = list(self._column) if only is None else [label for label in only if label in self._column]
+        labels = list(self.column) if only is None else [label for label in only if label in self.column]
         if not labels:
             raise HccrError("None of the characters allowed is among the model's classes.")
         if charset is not None and not (labels := in_charset(labels, charset)):
             among = "the model's classes" if only is None else "the characters allowed"
             names = charset if isinstance(charset, str) else ",".join(charset)
             raise HccrError(f"None of {among} is in the charset {names}.")
-        columns = np.unique([self._column[label] for label in labels])
+        columns = np.unique([self.column[label] for label in labels])
         columns.flags.writeable = False
         return columns
 

@@ -18,6 +18,7 @@ from jaxtyping import Int
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.errors import HccrError
 from hccr_jax.models.classifier import Classifier
+from hccr_jax.training.testing import ranks_of
 
 _LOOPBACK = ("127.0.0.1", "localhost", "[::1]")
 _LOST_PEER = re.compile("(?i)gloo|nccl|collective|coordination|heartbeat|connection|socket|barrier|rendezvous")
@@ -105,9 +106,9 @@ def check_batch_size(batch_size: int) -> None:
 
 
 def shared_ranks(classifier: Classifier, dataset: Dataset, passes: int | None = None) -> Int[np.ndarray, " samples"]:
-    """`Classifier.ranks`, with each sample scored by one process."""
+    """`ranks_of`, with each sample scored by one process."""
     ranks, own = np.zeros(len(dataset), np.int32), own_slice(len(dataset))
-    ranks[own] = classifier.ranks(dataset.select(own), passes)
+    ranks[own] = ranks_of(classifier, dataset.select(own), passes)
     return gather(ranks).sum(axis=0, dtype=np.int32)
 
 

@@ -19,7 +19,7 @@ from hccr_jax.data.dataset import UNKNOWN, Dataset
 from hccr_jax.errors import DivergedError
 from hccr_jax.features.featuriser import densify
 from hccr_jax.models.classifier import Classifier
-from hccr_jax.models.network import Variables
+from hccr_jax.models.trained import Variables
 from hccr_jax.progress import progress_bar, with_progress
 from hccr_jax.training.cluster import gather, own_slice
 

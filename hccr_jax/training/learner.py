@@ -18,8 +18,8 @@ from hccr_jax.kernels.devices import on_one_cpu, shardings
 from hccr_jax.kernels.xla import compiler_options
 from hccr_jax.models.architecture import AnyArchitecture
 from hccr_jax.models.classifier import Classifier, architecture_for, planner_for
-from hccr_jax.models.network import Variables
 from hccr_jax.models.sparse_plan import Plan, Planner
+from hccr_jax.models.trained import Variables
 from hccr_jax.training.cluster import check_batch_size
 from hccr_jax.training.input_pipeline import Batch
 from hccr_jax.training.step import (

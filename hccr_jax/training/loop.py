@@ -13,7 +13,8 @@ import numpy as np
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.splits import Splits
 from hccr_jax.errors import DivergedError
-from hccr_jax.models.classifier import Classifier, accuracies
+from hccr_jax.models.classifier import Classifier
+from hccr_jax.models.scores import accuracies
 from hccr_jax.progress import progress_bar
 from hccr_jax.sampling import SampleBatch
 from hccr_jax.sampling.rounds import Ids

@@ -7,11 +7,10 @@ from flax.traverse_util import flatten_dict, unflatten_dict
 
 from hccr_jax.config.overrides import flatten
 from hccr_jax.errors import HccrError
-from hccr_jax.models.classifier import Classifier
+from hccr_jax.models.classifier import Classifier, load_model
 from hccr_jax.models.initialisation import FIRST_LAYER
-from hccr_jax.models.model_file import load_model
-from hccr_jax.models.network import Variables
 from hccr_jax.models.shipped import model_path
+from hccr_jax.models.trained import Variables
 from hccr_jax.training.fitting import Fit
 from hccr_jax.training.workdir import Workdir
 

@@ -15,8 +15,9 @@ from hccr_jax.config.overrides import override
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.splits import Splits, splits_for
 from hccr_jax.errors import WrongKindError
-from hccr_jax.models.classifier import Classifier, accuracies
+from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.model_file import save_arrays
+from hccr_jax.models.scores import accuracies
 from hccr_jax.training.broadcast import from_leader
 from hccr_jax.training.cluster import check_batch_size, shared_ranks
 from hccr_jax.training.curves import plot_curves, save_figure

@@ -15,8 +15,9 @@ import numpy as np
 from hccr_jax.config.overrides import override
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.splits import Splits
-from hccr_jax.models.classifier import Classifier, accuracies
+from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.model_file import check_shapes, load_arrays, save_arrays, save_model
+from hccr_jax.models.scores import accuracies
 from hccr_jax.training import fitting
 from hccr_jax.training.broadcast import from_leader
 from hccr_jax.training.cluster import shared_ranks

@@ -17,8 +17,9 @@ from hccr_jax.features.inputs import Inputs
 from hccr_jax.models.architecture import AnyArchitecture, Architecture
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.initialisation import unit_norm
-from hccr_jax.models.network import Variables, assemble
+from hccr_jax.models.network import assemble
 from hccr_jax.models.sparse_plan import Plan
+from hccr_jax.models.trained import Variables
 from hccr_jax.registry import BUILT_IN, Part, lookup
 from hccr_jax.training.input_pipeline import Batch
 from hccr_jax.training.losses import Loss, LossSettings, apply_loss

@@ -18,6 +18,7 @@ from hccr_jax.experiments.comparison import Variant, spread
 from hccr_jax.experiments.results import Results
 from hccr_jax.experiments.runs import Run
 from hccr_jax.recognition.recognizer import Recognizer
+from hccr_jax.training.testing import ranks_of
 from hccr_jax.training.workdir import Workdir
 
 
@@ -106,5 +107,5 @@ def rescored(name: str, members: Sequence[Sequence[Run]], paper: float | None, *
 def _accuracy(workdirs: list[Path], adapt: bool = False, **options: Any) -> float:
     test, recognizer = splits_for(Workdir(workdirs[0]).config()).test, Recognizer.load(workdirs, **options)
     if len(workdirs) == 1 and not adapt:  # As at the end of training, with fresh pooling windows for each batch.
-        return float((recognizer.classifiers[0].ranks(test, options.get("passes")) == 0).mean())
+        return float((ranks_of(recognizer.classifiers[0], test, options.get("passes")) == 0).mean())
     return evaluate(recognizer, test, adapt).summary()["top1"]

@@ -1,0 +1,61 @@
+"""The one rule for a path that a user names: a file there is replaced only if it was written for the same purpose.
+
+`atomic.replacing` then keeps its permissions. Each purpose is told from the file's content, and never from its name.
+"""
+
+import json
+import re
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hccr_jax.errors import HccrError
+from hccr_jax.locations import is_remote
+
+_START_BYTES = 4096
+
+
+class Purpose(NamedTuple):
+    """What a file is for, and the test that a file written for that passes."""
+
+    name: str
+    fits: Callable[[Path], bool]
+
+
+def check_replaceable(path: Path, purpose: Purpose) -> None:
+    """Refuses a path where writing would lose something. An empty file, as `mkstemp` leaves, holds nothing to lose."""
+    if path.exists() and not ((is_remote(path) or path.is_file()) and (not _start(path) or purpose.fits(path))):
+        raise HccrError(
+            f"{path}: it exists, and is not {purpose.name}, so it is kept. Choose another name, or move it."
+        )
+
+
+def starting_with(name: str, pattern: str) -> Purpose:
+    """The purpose of the files whose first bytes match a regular expression."""
+    return Purpose(name, lambda path: re.match(pattern.encode(), _start(path), re.DOTALL) is not None)
+
+
+def table(name: str, *columns: str) -> Purpose:
+    """The purpose of the CSV files that `write_csv` gave these first columns."""
+    return starting_with(name, "\ufeff" + ",".join(columns))
+
+
+def _start(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(_START_BYTES)
+
+
+def _header(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
+            return dict(json.loads(arrays["header"].tobytes()))
+    except (zipfile.BadZipFile, KeyError, ValueError, TypeError, AttributeError):
+        return {}
+
+
+MODEL = Purpose("an exported model", lambda path: {"format_version", "vocabulary"} <= _header(path).keys())
+PROFILE = Purpose("a profile", lambda path: _header(path).get("kind") == "profile")
+ONNX = starting_with("an ONNX file that hccr_jax wrote", r"\x08.\x12\x08hccr_jax")  # The IR version, then the producer.
