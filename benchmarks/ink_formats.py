@@ -23,7 +23,7 @@ from hccr_jax import HccrError, Recognizer, load_dataset
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.python_inputs import quiet_dataset_of
 from hccr_jax.formats.options import ReadOptions
-from hccr_jax.ink.packing import SIDE
+from hccr_jax.ink.packing import PACKED_SIDE
 from hccr_jax.runtime import cache_compilations, tune_process
 
 Ink = list[list[list[int]]]
@@ -186,7 +186,7 @@ def main() -> int:
     cache_compilations()
     dataset, recognizer = load_dataset(arguments.ink), Recognizer.load()
     ids = np.random.default_rng(0).permutation(len(dataset))[: arguments.samples]
-    inks = [[(stroke * SIDE + 100).astype(int).tolist() for stroke in dataset.strokes(at)] for at in ids]
+    inks = [[(stroke * PACKED_SIDE + 100).astype(int).tolist() for stroke in dataset.strokes(at)] for at in ids]
     labels = [dataset.vocabulary[dataset.labels[at]] for at in ids]
     clean = [read("clean", ink).points for ink in inks]
     right = [best.text == label for (best,), label in zip(recognizer.recognize_batch(inks, 1), labels, strict=True)]

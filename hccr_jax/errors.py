@@ -14,6 +14,14 @@ class DivergedError(HccrError):
     """Training met a loss that is not finite."""
 
 
+class BlankError(HccrError):
+    """A character has no ink."""
+
+    @classmethod
+    def of(cls, name: object) -> "BlankError":
+        return cls(f"{name}: it is blank, and holds no ink.")
+
+
 class WrongKindError(HccrError):
     """The data is of a kind that the model does not read."""
 

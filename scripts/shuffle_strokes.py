@@ -9,7 +9,7 @@ import json
 import numpy as np
 
 from hccr_jax import load_dataset
-from hccr_jax.ink.packing import SIDE
+from hccr_jax.ink.packing import PACKED_SIDE
 
 
 def main(data: str, output: str) -> None:
@@ -17,7 +17,7 @@ def main(data: str, output: str) -> None:
     labels = (*dataset.vocabulary, None)
     with open(output, "x", encoding="utf-8") as file:
         for sample, label in enumerate(dataset.labels):
-            strokes = [(SIDE * stroke).astype(int).tolist() for stroke in dataset.strokes(sample)]
+            strokes = [(PACKED_SIDE * stroke).astype(int).tolist() for stroke in dataset.strokes(sample)]
             shuffled = [strokes[at] for at in rng.permutation(len(strokes))]
             print(json.dumps({"label": labels[label], "strokes": shuffled}), file=file)
 

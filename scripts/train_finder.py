@@ -23,8 +23,8 @@ from hccr_jax.data.synthesis.glyphs import sample_glyph
 from hccr_jax.data.synthesis.pictures import random_scenes
 from hccr_jax.data.synthesis.symbols import symbol_chunks
 from hccr_jax.data.templates import has_hanzi_template, symbol_variants, template_characters
-from hccr_jax.formats.images import colour_image
 from hccr_jax.imaging import finder_network as network
+from hccr_jax.imaging.colours import colour_image
 from hccr_jax.kernels.dense import convolve_by_matrix
 from hccr_jax.kernels.xla import compiler_options
 from hccr_jax.progress import with_progress
@@ -60,7 +60,7 @@ def scenes(fonts: list[str], seed: int, part: int) -> list[tuple[np.ndarray, np.
         labels.append(source.vocabulary[source.labels[sample]])
     empty = (cluttered(None, random_clutter(rng) - {"neighbours"}, rng) for _ in range(EMPTY))
     return [
-        (network.reduced(colour_image(image, "A scene")), network.reduced(mask))
+        (network.reduced(colour_image(image)), network.reduced(mask))
         for image, mask in itertools.chain(random_scenes(glyphs, labels, fonts, rng), empty)
     ]
 

@@ -136,7 +136,7 @@ def test_a_photo_of_empty_paper_with_fine_rules_is_blank(paper):
 
 
 def test_a_bare_scan_keeps_strokes_that_the_network_leaves_out(monkeypatch):
-    def without_the_left(colours, logits_of):
+    def without_the_left(colours):
         mask = 1 - colours[..., 0] / np.float32(255)
         return mask * (np.arange(mask.shape[1]) > np.flatnonzero(mask.max(axis=0) > 0.5)[0] + 7)
 

@@ -3,11 +3,11 @@ import pytest
 from helpers import as_dataset, pot_record, tiny_config, write_jsonl
 
 from hccr_jax import HccrError, load_dataset
-from hccr_jax.data import store
+from hccr_jax.data import sources, store
 from hccr_jax.data.splits import load_splits
 from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.data.templates import template, template_characters
-from hccr_jax.ink.packing import SIDE, split_strokes
+from hccr_jax.ink.packing import PACKED_SIDE, split_strokes
 from hccr_jax.text.vocabulary import in_class_order
 
 
@@ -22,7 +22,7 @@ def cached_file(tmp_path, monkeypatch):
 
 def test_second_load_maps_the_store_without_reading(cached_file, monkeypatch):
     first = load_dataset(cached_file)
-    monkeypatch.delattr(store, "read_sources")
+    monkeypatch.delattr(sources, "READERS")
     second = load_dataset(cached_file)
     assert isinstance(second.points, np.memmap)
     assert second.fingerprint() == first.fingerprint()
@@ -57,7 +57,7 @@ def test_place_and_unit_do_not_matter(scale, offset):
 def test_long_ink_is_resampled_and_not_cut():
     line = np.linspace(0, 1, 5000)[:, None]
     ink = [line * [1, 0], [[0.5, 0.5]], [0, 1] + line * [1, 0]]
-    strokes = split_strokes(as_dataset(ink).batch(np.array([0]), 64)[0] / [SIDE, SIDE, 1])
+    strokes = split_strokes(as_dataset(ink).batch(np.array([0]), 64)[0] / [PACKED_SIDE, PACKED_SIDE, 1])
     assert [(stroke[0].tolist(), stroke[-1].tolist()) for stroke in strokes] == [
         ([0, 0], [1, 0]),
         ([0.5, 0.5], [0.5, 0.5]),
@@ -70,7 +70,7 @@ def test_too_many_strokes_are_joined_at_the_shortest_lifts():
     strokes = split_strokes(as_dataset(dashes).batch(np.array([0]), 64)[0])
     assert len(strokes) == 16
     assert all(np.ptp(stroke[:, 1]) == 0 for stroke in strokes)
-    assert strokes[-1][-1, 0] == SIDE
+    assert strokes[-1][-1, 0] == PACKED_SIDE
 
 
 def test_class_order_puts_gb_hanzi_first():

@@ -4,15 +4,11 @@ import numpy as np
 import pytest
 from helpers import drawn
 from PIL import Image, ImageDraw, ImageOps
-from scipy import ndimage
 
 from hccr_jax.data.python_inputs import dataset_of
 from hccr_jax.data.templates import template
-from hccr_jax.formats.options import ReadOptions
 from hccr_jax.imaging import finder, finder_network
 from hccr_jax.imaging.finder_retry import is_hazy, steadied, without_print
-from hccr_jax.kernels.morphology import closed, dilated
-from hccr_jax.recognition import quick_finder
 
 LABELS = "永我海猜该骇龟象"
 
@@ -76,14 +72,10 @@ def test_dropout_leaves_the_pen_alone_though_the_mask_holds_some_print(paper, pe
     np.testing.assert_allclose(writing, np.where(mask > 0.85, 155, 255), atol=1)
 
 
-def test_a_clean_image_takes_one_pass():
+def test_a_clean_image_takes_one_pass(monkeypatch):
     passes = []
-
-    def logits(inputs):
-        passes.append(inputs)
-        return finder_network.logits_in_numpy(inputs)
-
-    dataset_of([drawn("永")], ReadOptions(finder_logits=logits))
+    monkeypatch.setattr(finder, "ink_mask", lambda colours: passes.append(1) or finder_network.ink_mask(colours))
+    dataset_of([drawn("永")])
     assert len(passes) == 1
 
 
@@ -104,30 +96,3 @@ def test_a_small_photo_is_not_thresholded(shipped, monkeypatch):
     photo = np.random.default_rng(0).normal(60 + 0.6 * np.asarray(drawn("永").resize((70, 70))), 4).astype(np.uint8)
     monkeypatch.delattr(finder, "plain_marks")
     assert shipped.recognize(photo)[0].text == "永"
-
-
-def test_a_recogniser_finds_in_onnx_runtime_what_a_data_set_finds_in_numpy(shipped, monkeypatch):
-    image = pale_writing("永", bold_squares())[0]
-    (expected,) = shipped.candidates(dataset_of([image]))
-    inputs = finder_network.network_inputs(finder_network.reduced(image))[None]
-    logits = finder_network.logits_in_numpy(inputs)
-    monkeypatch.delattr(finder_network, "convolve_in_numpy")
-    np.testing.assert_allclose(quick_finder.quick_logits(inputs), logits, atol=1e-3)
-    assert dict(shipped.recognize(image, top=3)) == pytest.approx(dict(expected[:3]), abs=1e-2)
-
-
-def test_without_onnx_runtime_numpy_finds_the_character(shipped, monkeypatch):
-    monkeypatch.setattr("hccr_jax.recognition.onnx_runtime.onnx_runtime", lambda: None)
-    monkeypatch.setattr(quick_finder, "_network", quick_finder._network.__wrapped__)
-    assert quick_finder._network() is finder_network.logits_in_numpy
-    assert shipped.recognize(drawn("永"))[0].text == "永"
-
-
-def test_the_filters_are_scipys():
-    rng = np.random.default_rng(0)
-    for _ in range(200):
-        image, reach = rng.integers(0, 256, rng.integers(1, 20, 2), np.uint8), int(rng.integers(1, 9))
-        for each in (image, image > 230):
-            np.testing.assert_array_equal(dilated(each), ndimage.maximum_filter(each, 3))
-        padded, inner = np.pad(image, 2 * reach, "edge"), slice(2 * reach, -2 * reach)
-        np.testing.assert_array_equal(closed(padded, reach), ndimage.grey_closing(padded, 2 * reach + 1)[inner, inner])

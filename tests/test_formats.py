@@ -14,6 +14,7 @@ from PIL import Image, ImageOps
 
 from hccr_jax import HccrError, load_dataset
 from hccr_jax.data import store
+from hccr_jax.data.chunk import as_characters
 from hccr_jax.data.dataset import in_memory
 from hccr_jax.formats.catalogue import READERS
 
@@ -95,7 +96,7 @@ def test_zinnia_labels_that_look_like_syntax(label):
         ("a.xml", TEGAKI.replace('x="40"', 'x="NaN"'), "sample 1: stroke 1: the coordinate nan"),
         ("a.xml", "<html/>", "neither InkML"),
         ("a.s", ZINNIA[:-3], "cut off"),
-        ("a.s", "(character (value 十))", "sample 1: there are no strokes"),
+        ("a.s", "(character (value 十))", "it is blank"),
     ],
 )
 def test_bad_text_ink_names_its_cause(tmp_path, name, text, cause):
@@ -204,7 +205,7 @@ def test_any_bytes_give_samples_or_our_error(suffix):
     rng, refused = random.Random(0), []
     for _ in range(30 if suffix in (".avif", ".heic") else 200):
         try:
-            dataset = in_memory([READERS[suffix](mutated(VALID[suffix], rng) or b"x", "file")])
+            dataset = in_memory([as_characters("file", READERS[suffix](mutated(VALID[suffix], rng) or b"x", "file"))])
         except HccrError as error:
             refused.append(str(error))
         else:

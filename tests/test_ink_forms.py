@@ -10,12 +10,12 @@ import zipfile
 
 import numpy as np
 import pytest
-from helpers import as_dataset, drawn, gnt_record, pot_record
+from helpers import drawn, gnt_record, pot_record
 from input_files import FORMS, as_json, assert_holds, forms, ink, labels, mutated, png, write
 from PIL import Image
 
 from hccr_jax import HccrError, load_dataset, make_dataset
-from hccr_jax.data.python_inputs import dataset_of, quiet_dataset_of, single_ink
+from hccr_jax.data.python_inputs import dataset_of, quiet_dataset_of
 from hccr_jax.data.synthesis.writers import corners
 from hccr_jax.data.templates import template_characters
 from hccr_jax.formats.jsignature import base30_strokes
@@ -162,7 +162,6 @@ def test_padding_is_not_ink():
         array.transpose(0, 2, 1),
     ):
         assert_holds(read(given), YONG)
-        np.testing.assert_array_equal(single_ink(given, 256), as_dataset(YONG).batch(np.arange(1), 256))
     batch = np.stack([array, array])
     for given in (batch, batch.tolist(), [YONG, array.tolist()]):
         assert_holds(dataset_of(given), YONG, YONG)
@@ -215,7 +214,7 @@ def test_one_characters_strokes_are_never_taken_for_a_batch(shipped, character):
 
 def test_several_characters_get_a_warning(caplog):
     two = ink("木") + [[[x + 210, y] for x, y in stroke] for stroke in ink("王")]
-    single_ink(two, 256)
+    dataset_of([two])
     dataset_of([YONG, two, two])
     picture = Image.new("L", (220, 96), 255)
     for left, character in ((0, "木"), (120, "王")):

@@ -14,6 +14,7 @@ from input_files import as_json, assert_holds, ink, labels, mutated, write
 
 from hccr_jax import HccrError, load_dataset
 from hccr_jax.data import store
+from hccr_jax.data.chunk import as_characters
 from hccr_jax.data.labels.class_map import read_class_map
 from hccr_jax.data.labels.label_list import read_label_list
 from hccr_jax.data.python_inputs import quiet_dataset_of
@@ -57,9 +58,9 @@ def test_points_read_the_same_however_a_spreadsheet_saved_them():
     for _ in range(100):
         order = rng.sample(range(4), 4)
         data = as_saved([[row[at] for at in order] for row in [["label", "stroke id", "x (mm)", "y"], *rows]], rng)
-        chunk = read_csv_ink(data, "a.csv")
+        chunk = as_characters("a.csv", read_csv_ink(data, "a.csv"))
         assert (chunk.labels, chunk.notes) == (["永", "木"], ()), data
-        np.testing.assert_array_equal(chunk.points, quiet_dataset_of(characters.values()).points)
+        np.testing.assert_array_equal(chunk.content, quiet_dataset_of(characters.values()).points)
 
 
 def table(heading, row, between=""):
@@ -92,8 +93,8 @@ def table(heading, row, between=""):
     ids=range(10),
 )
 def test_what_divides_a_table_into_strokes(data):
-    chunk = read_csv_ink(data, "a.csv")
-    np.testing.assert_array_equal(chunk.points, quiet_dataset_of([YONG]).points)
+    chunk = as_characters("a.csv", read_csv_ink(data, "a.csv"))
+    np.testing.assert_array_equal(chunk.content, quiet_dataset_of([YONG]).points)
     assert not chunk.notes
 
 
@@ -124,7 +125,7 @@ def test_numbers_in_any_locale(cells, numbers):
 )
 def test_a_bad_table_names_its_line(text, cause):
     with pytest.raises(HccrError, match=rf"a\.csv: .*{cause}"):
-        read_csv_ink(text.encode(), "a.csv")
+        as_characters("a.csv", read_csv_ink(text.encode(), "a.csv"))
 
 
 def test_label_lists_read_the_same_however_a_spreadsheet_saved_them():

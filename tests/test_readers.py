@@ -6,8 +6,9 @@ import pytest
 from helpers import pot_record
 
 from hccr_jax import HccrError, load_dataset
+from hccr_jax.data.chunk import as_characters
 from hccr_jax.data.python_inputs import dataset_of
-from hccr_jax.formats.json_ink import plain_chunk, read_json_ink
+from hccr_jax.formats.json_ink import read_json_ink
 from hccr_jax.formats.pot import read_pot
 
 CROSS = [[[0, 50], [100, 50]], [[50, 0], [50, 100]]]
@@ -36,7 +37,7 @@ def test_pot_tags(tag, label):
 
 
 def test_pot_record_without_ink_is_counted_and_keeps_the_numbering():
-    chunk = read_pot(pot_record("一", []) + POT, "x.pot")
+    chunk = as_characters("x.pot", read_pot(pot_record("一", []) + POT, "x.pot"))
     assert (chunk.empty_records, chunk.records.tolist()) == (1, [1, 2])
 
 
@@ -51,8 +52,9 @@ def test_random_ink_reads_the_same_from_pot_and_json(seed):
     inks = [[rng.integers(0, 9000, (n, 2)).tolist() for n in rng.integers(1, 30, rng.integers(1, 9))] for _ in range(4)]
     pot = read_pot(b"".join(pot_record("啊", ink) for ink in inks), "x.pot")
     text = read_json_ink("\n".join(json.dumps({"strokes": ink}) for ink in inks).encode(), "x.json")
-    np.testing.assert_array_equal(pot.points, text.points)
-    assert pot.lengths.tolist() == [sum(map(len, ink)) for ink in inks]
+    np.testing.assert_equal(pot.content, text.content)
+    assert pot.content.xy.tolist() == [point for ink in inks for stroke in ink for point in stroke]
+    assert pot.content.lengths.tolist() == [sum(map(len, ink)) for ink in inks]
 
 
 @pytest.mark.parametrize(("reader", "data"), [(read_pot, POT), (read_json_ink, LINES.encode())])
@@ -62,12 +64,12 @@ def test_damaged_bytes_give_samples_or_our_error(reader, data):
         damaged = np.frombuffer(data, np.uint8)[: rng.choice([len(data), rng.integers(1, len(data))])].copy()
         damaged[rng.integers(len(damaged), size=2)] = rng.choice(list(b'\0\xff\x0c[]{}",:-e9 \xe4'), 2)
         try:
-            chunk = reader(damaged.tobytes(), "x")
+            samples = reader(damaged.tobytes(), "x")
         except HccrError:
             refused += 1
         else:
-            assert chunk.lengths.sum() == len(chunk.points)
-            assert len(chunk.labels) == len(chunk.lengths)
+            assert samples.content.lengths.sum() == len(samples.content.xy)
+            assert len(samples.labels) == len(samples.content.lengths)
     assert 0 < refused < 1000
 
 
@@ -98,8 +100,6 @@ def test_short_texts_valid_in_two_encodings(label, encoding):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ('{"strokes": []}', "no strokes"),
-        ('{"strokes": [[]]}', "no strokes"),
         ('{"label": "a"}', '"strokes"'),
         ('{"strokes": [[[0, NaN]]]}', "nan is not a finite number"),
         ('{"strokes": [[[0, 1e999]]]}', "inf is not a finite number"),
@@ -154,7 +154,6 @@ def test_characters_packed_at_once_equal_those_packed_one_by_one():
     rng = np.random.default_rng(0)
     inks = [[rng.normal(size=(size, 3)).tolist() for size in rng.integers(1, 9, count)] for count in (1, 5, 2, 9)]
     together, apart = dataset_of(inks), dataset_of([[np.array(stroke) for stroke in ink] for ink in inks])
-    assert plain_chunk(inks) is not None
     np.testing.assert_array_equal(together.points, apart.points)
     np.testing.assert_array_equal(together.index, apart.index)
     np.testing.assert_array_equal(dataset_of([[[], *ink, []] for ink in inks]).points, apart.points)

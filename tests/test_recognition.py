@@ -6,9 +6,9 @@ import pytest
 from helpers import tiny_config
 
 from hccr_jax import HccrError, Recognizer, evaluate
+from hccr_jax.data.python_inputs import dataset_of
 from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.data.templates import template
-from hccr_jax.formats.json_ink import parse_strokes
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.model_file import load_arrays, save_arrays
 from hccr_jax.recognition.ensemble import combine
@@ -40,6 +40,16 @@ def test_the_form_of_the_ink_does_not_matter(recognizer, form):
     assert recognizer.recognize(form(strokes)) == recognizer.recognize(strokes)
 
 
+def test_a_character_alone_gives_the_rows_that_it_has_in_a_batch():
+    rng = np.random.default_rng(0)
+    inks = [
+        [(unit * rng.uniform(-9, 9, (rng.integers(1, 9), 2))).tolist() for _ in range(rng.integers(1, 9))]
+        for unit in rng.choice([0, 1e-9, 1, 1e307], 300)
+    ]
+    for ink, rows in zip(inks, dataset_of(inks).batch(np.arange(300), 24), strict=True):
+        np.testing.assert_array_equal(dataset_of([[[], *ink]]).batch(np.arange(1), 24)[0], rows, strict=True)
+
+
 def test_scores_do_not_depend_on_the_batch(recognizer):
     dataset = synthetic_dataset(8, 13, "test")
     inks = [dataset.strokes(sample) for sample in range(len(dataset))]
@@ -49,7 +59,7 @@ def test_scores_do_not_depend_on_the_batch(recognizer):
 
 
 @pytest.mark.parametrize(
-    ("ink", "top", "cause"), [([], 1, "no strokes"), ("十", 1, "十: no such file"), ([[[0, 0]]], 0, "top")]
+    ("ink", "top", "cause"), [([], 1, "blank"), ("十", 1, "十: no such file"), ([[[0, 0]]], 0, "top")]
 )
 def test_bad_calls_are_explained(recognizer, ink, top, cause):
     with pytest.raises(HccrError, match=cause):
@@ -114,7 +124,7 @@ def test_plain_lists_are_read_as_any_other_points_are():
     for _ in range(50):
         points = [[int(x), y, *rest] for x, y, *rest in rng.normal(0, 99, rng.integers((1, 2), 5)).tolist()]
         named = [{"x": x, "y": y} for x, y, *_ in points]
-        np.testing.assert_array_equal(*parse_strokes([points, named], "Here"))
+        np.testing.assert_array_equal(*dataset_of([[points, named]]).strokes(0))
         points[rng.integers(len(points))][rng.integers(2)] = [True, None, "x", np.nan, 10**400, [1]][rng.integers(6)]
-        with pytest.raises(HccrError, match="Here: stroke 1: the coordinate"):
-            parse_strokes([points], "Here")
+        with pytest.raises(HccrError, match="Character 1: stroke 1: the coordinate"):
+            dataset_of([[points]])

@@ -8,10 +8,10 @@ from helpers import drawn
 from PIL import Image
 
 from hccr_jax import Recognizer
+from hccr_jax.data.chunk import chunk_from_canvases
 from hccr_jax.data.dataset import in_memory
 from hccr_jax.data.python_inputs import dataset_of
 from hccr_jax.data.templates import template
-from hccr_jax.formats.images import chunk_from_canvases
 from hccr_jax.imaging.canvas import onto_canvas, plain_marks, shaded_canvas
 from hccr_jax.imaging.canvas_copies import sharpened, turned
 from hccr_jax.models.scores import label_ranks

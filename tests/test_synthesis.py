@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hccr_jax.config.defaults import default_config
-from hccr_jax.data.chunk import IMAGE, VECTOR, chunk_from_arrays, chunk_from_strokes
+from hccr_jax.data.chunk import IMAGE, VECTOR, Chunk, chunk_from_strokes
 from hccr_jax.data.dataset import in_memory
 from hccr_jax.data.synthesis import additions, anatomy, cache
 from hccr_jax.data.synthesis.additions import with_additions
@@ -39,7 +39,7 @@ def templates_as_ink(labels, writer=""):
 
 
 def arrays(kind, shape):
-    return chunk_from_arrays("arrays", kind, np.ones((2, *shape), np.uint8), ["林", "森"], "", np.arange(2))
+    return Chunk("arrays", np.ones((2, *shape), np.uint8), np.full(2, kind), ["林", "森"], ["", ""], np.arange(2))
 
 
 def counts(dataset):

@@ -263,7 +263,7 @@ def test_the_module_in_node_answers_as_python_does(static_site):
         assert tuple(each["text"] for each in found) == texts
         np.testing.assert_allclose([each["score"] for each in found], scores, atol=1e-3)
     causes = [
-        "no strokes",
+        "blank",
         "finite",
         "top should",
         'no charset "greek"',

@@ -8,14 +8,12 @@ import numpy as np
 from hccr_jax.commands.options import reading
 from hccr_jax.data.dataset import UNKNOWN
 from hccr_jax.data.store import load_dataset
-from hccr_jax.formats.options import warn
 
 _LABELS_SHOWN = 20
 
 
 def run(arguments: argparse.Namespace) -> None:
     dataset = load_dataset(arguments.data, **reading(arguments))
-    warn(dataset.report.label_notes)
     counts = {
         "samples": len(dataset),
         "classes": len(dataset.vocabulary),

@@ -1,66 +1,78 @@
-"""The samples of one file, each made into one character: packed ink, a canvas or a feature vector."""
+"""Makes one character of each raw sample: packed ink, a canvas or a feature vector."""
 
-import dataclasses
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int, Real, UInt8
+from jaxtyping import Int, UInt8
 
-from hccr_jax.ink.packing import Stroke, pack_points
+from hccr_jax.features.inputs import CANVAS
+from hccr_jax.formats.samples import Samples, Scans
+from hccr_jax.ink.packing import pack_points
+from hccr_jax.ink.raw import RawInk, Stroke
 
 KINDS = ("ink", "images", "vectors")
 IMAGE, VECTOR = 0, -1  # In place of a sample's length, where it is not ink.
 
 
-@dataclasses.dataclass(frozen=True)
-class Chunk:
-    """The samples of one file. An empty label or writer is an unknown one."""
+class Chunk(NamedTuple):
+    """The characters of one file, without its blank records. An empty label or writer is an unknown one."""
 
     source: str
-    points: Int[np.ndarray, "points 3"]
+    content: Int[np.ndarray, "points 3"] | UInt8[np.ndarray, "samples *shape"]  # Packed points, canvases or vectors.
     lengths: Int[np.ndarray, " samples"]
     labels: Sequence[str]
     writers: Sequence[str]
     records: Int[np.ndarray, " samples"]  # Each sample's position in the file, from 0.
     empty_records: int = 0
-    arrays: UInt8[np.ndarray, "samples *shape"] | None = None  # Images or vectors.
-    notes: tuple[str, ...] = ()  # Warnings about how the samples were read,
-    label_notes: tuple[str, ...] = ()  # and those that matter only where labels do.
+    notes: tuple[str, ...] = ()  # Warnings about how the samples were read.
+    label_notes: tuple[str, ...] = ()  # Warnings that matter only where labels do.
     labelled_by: str = ""  # Where the labels came from, if not from the file itself.
 
+    @property
+    def is_ink(self) -> bool:
+        return self.content.dtype != np.uint8
 
-def chunk_from_arrays(
-    source: str,
-    kind: int,
-    arrays: UInt8[np.ndarray, "samples *shape"],
-    labels: Sequence[str],
-    writer: str,
-    records: Int[np.ndarray, " samples"],
-) -> Chunk:
-    """`labels` has one for every record of the file, and `records` says which of them are not empty."""
-    kept, count = [labels[at] for at in records], len(records)
-    points, lengths = np.empty((0, 3), np.int16), np.full(count, kind)
-    return Chunk(source, points, lengths, kept, [writer] * count, records, len(labels) - count, arrays)
+
+def as_characters(source: str, samples: Samples, find_character: bool = True) -> Chunk:
+    """The samples, each cropped and scaled to one character. Blank ones are left out, and counted.
+
+    With `find_character`, an image's character is picked out of its clutter. Otherwise every mark counts as ink.
+    """
+    content = samples.content
+    if isinstance(content, RawInk):
+        (records,) = content.lengths.nonzero()
+        lengths = content.lengths[records]
+        return _chunk(source, samples, pack_points(content.xy, content.opens, lengths), lengths, records)
+    if isinstance(content, np.ndarray):
+        return _chunk(source, samples, content, np.full(len(content), VECTOR), np.arange(len(content)))
+
+    from hccr_jax.imaging import canvas, colours, finder  # SciPy is slow to import, and ink does not need it.
+
+    if isinstance(content, Scans):
+        canvases = [canvas.settle(image, content.paper) for image in content.images]
+    elif find_character:
+        canvases = [finder.find_character(colours.gray_levels(image), colours.colour_image(image)) for image in content]
+    else:
+        canvases = [canvas.settle(colours.gray_levels(image)) for image in content]
+    records = np.flatnonzero([each is not None for each in canvases])
+    kept = np.array([canvases[at] for at in records], np.uint8).reshape(-1, CANVAS, CANVAS)
+    return _chunk(source, samples, kept, np.full(len(kept), IMAGE), records)
 
 
 def chunk_from_strokes(
     source: str, characters: Sequence[Sequence[Stroke]], labels: Sequence[str], writers: Sequence[str]
 ) -> Chunk:
-    strokes = [stroke for character in characters for stroke in character]
-    sizes = np.array([len(stroke) for stroke in strokes], np.int64)
-    lengths = np.array([sum(map(len, character)) for character in characters], np.int64)
-    return chunk_from_points(source, np.concatenate([np.empty((0, 2)), *strokes]), sizes, lengths, labels, writers)
+    return as_characters(source, Samples(RawInk.of(characters), labels, writers))
 
 
-def chunk_from_points(
-    source: str,
-    xy: Real[np.ndarray, "points 2"],
-    sizes: Int[np.ndarray, " strokes"],
-    lengths: Int[np.ndarray, " samples"],
-    labels: Sequence[str],
-    writers: Sequence[str],
-) -> Chunk:
-    """`sizes` and `lengths` count the points of each stroke and of each character."""
-    opens = np.zeros(len(xy), bool)
-    opens[np.cumsum(sizes) - sizes] = True
-    return Chunk(source, pack_points(xy, opens, lengths), lengths, labels, writers, np.arange(len(lengths)))
+def chunk_from_canvases(source: str, canvases: Sequence[np.ndarray], labels: Sequence[str] = ()) -> Chunk:
+    content, unknown = np.array(canvases, np.uint8).reshape(-1, CANVAS, CANVAS), [""] * len(canvases)
+    return Chunk(source, content, np.full(len(content), IMAGE), labels or unknown, unknown, np.arange(len(content)))
+
+
+def _chunk(source: str, samples: Samples, content: np.ndarray, lengths: np.ndarray, records: np.ndarray) -> Chunk:
+    labels, writers = samples.labels, samples.writers
+    if blank := len(labels) - len(records):
+        labels, writers = [labels[at] for at in records], [writers[at] for at in records]
+    return Chunk(source, content, lengths, labels, writers, records, blank, samples.notes, samples.label_notes)

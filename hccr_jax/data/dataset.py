@@ -11,11 +11,15 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, UInt8
 
 from hccr_jax.data.chunk import IMAGE, KINDS, VECTOR, Chunk
+from hccr_jax.data.report import Report
 from hccr_jax.errors import HccrError
 from hccr_jax.features.inputs import CANVAS, Pictures
-from hccr_jax.formats.options import Report
-from hccr_jax.ink.packing import POINTS_PER_STROKE, SIDE, Stroke, shorten, split_strokes
+from hccr_jax.ink.packing import PACKED_SIDE, POINTS_PER_STROKE, shorten, split_strokes
+from hccr_jax.ink.ragged import starts_of
+from hccr_jax.ink.raw import Stroke
 from hccr_jax.text.vocabulary import in_class_order
+
+Bytes = UInt8[np.ndarray, " _"]
 
 UNKNOWN = -1
 _ROWS_AT_ONCE = 2**18  # Whole columns of a large index would be large copies.
@@ -68,7 +72,7 @@ class Dataset:
     def of_kind(self, kind: str) -> "Dataset":
         """Only the samples of one kind, whose batches then have that kind's form."""
         arrays: dict[str, Any] = {"ink": "points", "images": "images", "vectors": "vectors"}
-        emptied = {name: getattr(self, name)[:0] for own, name in arrays.items() if own != kind}
+        emptied = {name: getattr(self, name)[:0] for other, name in arrays.items() if other != kind}
         return dataclasses.replace(self.select(self.is_kind(kind)), **emptied)
 
     def named_writers(self) -> set[str]:
@@ -78,20 +82,20 @@ class Dataset:
     def strokes(self, sample: int) -> list[Stroke]:
         """One sample's strokes, within the unit square. An image has none."""
         points = self._points_of(sample)
-        return [stroke / SIDE for stroke in split_strokes(points)] if len(points) else []
+        return [stroke / PACKED_SIDE for stroke in split_strokes(points)] if len(points) else []
 
     def image(self, sample: int) -> UInt8[np.ndarray, "canvas canvas"] | None:
-        """One sample's settled image, with 0 for paper. Ink has none."""
+        """One sample's canvas, with 0 for paper. Ink has none."""
         row = self.index[sample]
         return np.asarray(self.images[row["start"]]) if row["length"] == IMAGE else None
 
     def batch(self, ids: Int[np.ndarray, " batch"], limit: int) -> Any:
         """The featuriser's `Inputs`: ink of `limit` points, `Pictures` or vectors, by what the data set holds."""
+        if not len(self.images) and not len(self.vectors):
+            return self._ink_row(ids[0], limit)[None] if len(ids) == 1 else self._ink(ids, limit)
         rows = self.index[ids]
         if len(self.vectors):
             return np.asarray(self.vectors[rows["start"]])
-        if not len(self.images):
-            return self._ink(ids, limit)
         if not len(self.points):
             return Pictures(np.asarray(self.images[rows["start"]]), None)
         images, drawn = np.zeros((len(ids), CANVAS, CANVAS), np.uint8), rows["length"] > 0
@@ -114,10 +118,16 @@ class Dataset:
         batch = np.repeat(points, copies, axis=0).reshape(len(rows), limit, 3)
         strokes = np.add.reduceat(points[:, 2], pads - lengths)
         for row in np.flatnonzero((rows["length"] > limit) | (strokes > limit // POINTS_PER_STROKE)):
-            kept = shorten(self._points_of(ids[row]), limit)
-            batch[row] = (*kept[-1, :2], 0)
-            batch[row, : len(kept)] = kept
+            batch[row] = self._ink_row(ids[row], limit)
         return batch
+
+    def _ink_row(self, sample: int, limit: int) -> Float[np.ndarray, "limit 3"]:
+        points, row = self._points_of(sample), np.zeros((limit, 3), np.float32)
+        if len(points) > limit or np.count_nonzero(points[:, 2]) > limit // POINTS_PER_STROKE:
+            points = shorten(points, limit)
+        row[:, 0], row[:, 1], _ = points[-1].tolist()
+        row[: len(points)] = points
+        return row
 
     def select(self, which: np.ndarray | slice) -> "Dataset":
         """The samples picked by ids, a mask or a slice."""
@@ -130,8 +140,7 @@ class Dataset:
 
     def with_vocabulary(self, vocabulary: Sequence[str]) -> "Dataset":
         """The same samples, numbered by another vocabulary. A label that it lacks becomes `UNKNOWN`."""
-        number = {label: position for position, label in enumerate(vocabulary)}
-        table = np.array([number.get(label, UNKNOWN) for label in self.vocabulary] + [UNKNOWN])
+        table = _renumbering(self.vocabulary, vocabulary)
         return dataclasses.replace(self.with_labels(table[self.labels]), vocabulary=tuple(vocabulary))
 
     def fingerprint(self) -> str:
@@ -143,44 +152,40 @@ class Dataset:
         return digest.hexdigest()[:16]
 
     def _points_of(self, sample: int) -> Int[np.ndarray, "points 3"]:
-        row = self.index[sample]
-        return np.asarray(self.points[row["start"] : row["start"] + max(row["length"], 0)])
+        start, length, *_ = self.index[sample].item()
+        return np.asarray(self.points[start : start + max(length, 0)])
 
 
-def pack(
-    chunks: Iterable[Chunk], points_file: BinaryIO, arrays_file: BinaryIO | None = None
-) -> tuple[np.ndarray, dict[str, Any]]:
-    """Streams the points to one file, and images or vectors to another. Returns the index, and the other fields."""
+def pack(chunks: Iterable[Chunk], points_file: BinaryIO, arrays_file: BinaryIO) -> tuple[np.ndarray, dict[str, Any]]:
+    """A data set's index and its other small fields. The points go to one file, and images or vectors to the other."""
     labels: dict[str, int] = {"": UNKNOWN}
     writers: dict[str, int] = {"": UNKNOWN}
     sources: list[str] = []
-    parts, digest, start, empty = [np.empty(0, INDEX)], hashlib.sha256(), 0, 0
     shapes: set[tuple[int, ...]] = set()
-    stored = 0
+    parts, digest, points, arrays, empty = [], hashlib.sha256(), 0, 0, 0
     for chunk in chunks:
-        part = np.empty(len(chunk.lengths), INDEX)
-        shapes.add(() if chunk.arrays is None else chunk.arrays.shape[1:])
+        shapes.add(() if chunk.is_ink else chunk.content.shape[1:])
         if len(shapes) > 1 and any(len(shape) == 1 for shape in shapes):
             raise HccrError(f"{chunk.source}: feature vectors go only with others of their size, unlike {sources[0]}.")
-        if chunk.arrays is None or arrays_file is None:
-            part["start"], data, file = start + np.cumsum(chunk.lengths) - chunk.lengths, chunk.points, points_file
+        part = np.empty(len(chunk.lengths), INDEX)
+        if chunk.is_ink:
+            part["start"], file = points + starts_of(chunk.lengths), points_file
+            points += len(chunk.content)
         else:
-            part["start"], data, file = stored + np.arange(len(part)), chunk.arrays, arrays_file
-            stored += len(part)
+            part["start"], file = arrays + np.arange(len(part)), arrays_file
+            arrays += len(part)
         part["length"], part["source"], part["record"] = chunk.lengths, len(sources), chunk.records
         part["label"] = [labels.setdefault(label, len(labels) - 1) for label in chunk.labels]
         part["writer"] = [writers.setdefault(writer, len(writers) - 1) for writer in chunk.writers]
-        parts.append(part)
+        parts.append(part.tobytes())  # NumPy is slow to concatenate records.
         sources.append(chunk.source)
-        file.write(content := data.tobytes())
+        file.write(content := chunk.content.tobytes())
         digest.update(content)
-        start += len(chunk.points)
         empty += chunk.empty_records
 
-    index = np.concatenate(parts)
-    vocabulary = in_class_order(list(labels)[1:])
-    number = {label: position for position, label in enumerate(vocabulary)}
-    index["label"] = np.array([*(number[label] for label in list(labels)[1:]), UNKNOWN])[index["label"]]
+    index = np.frombuffer(bytearray().join(parts), INDEX)
+    if vocabulary := in_class_order(list(labels)[1:]):
+        index["label"] = _renumbering(list(labels)[1:], vocabulary)[index["label"]]
     return index, {
         "vocabulary": vocabulary,
         "writer_names": tuple(writers)[1:],
@@ -190,34 +195,43 @@ def pack(
     }
 
 
-def array_fields(index: np.ndarray, content: UInt8[np.ndarray, " bytes"]) -> dict[str, Any]:
-    """The `images` or the `vectors` of a `Dataset`, from what `pack` wrote."""
-    if vectors := np.count_nonzero(index["length"] == VECTOR):
-        return {"vectors": content.reshape(vectors, -1)}
-    return {"images": content.reshape(np.count_nonzero(index["length"] == IMAGE), CANVAS, CANVAS)}
+def unpack(index: np.ndarray, fields: dict[str, Any], points: Bytes, arrays: Bytes) -> Dataset:
+    """The data set that `pack` described, given the contents of its two files."""
+    if len(arrays) and index["length"][0] == VECTOR:
+        fields = fields | {"vectors": arrays.reshape(len(index), -1)}
+    elif len(arrays):
+        fields = fields | {"images": arrays.reshape(-1, CANVAS, CANVAS)}
+    return Dataset(points.view(np.int16).reshape(-1, 3), index, **fields)
 
 
 def in_memory(chunks: Iterable[Chunk]) -> Dataset:
     points, arrays = io.BytesIO(), io.BytesIO()
     index, fields = pack(chunks, points, arrays)
-    fields |= array_fields(index, np.frombuffer(arrays.getbuffer(), np.uint8))
-    return Dataset(np.frombuffer(points.getbuffer(), np.int16).reshape(-1, 3), index, **fields)
-
-
-def with_more_ink(dataset: Dataset, ink: Dataset) -> Dataset:
-    """One data set after the other, with the classes of both. Their points and images are copied into memory."""
-    vocabulary = in_class_order(dataset.vocabulary + ink.vocabulary)
-    added = np.array(ink.with_vocabulary(vocabulary).index)
-    added["start"] += np.where(added["length"] == IMAGE, len(dataset.images), len(dataset.points))
-    added["writer"] += len(dataset.writer_names) * (added["writer"] != UNKNOWN)
-    added["source"] += len(dataset.source_names)
-    return dataclasses.replace(
-        dataset,
-        points=np.concatenate([dataset.points, ink.points]),
-        images=np.concatenate([dataset.images, ink.images]) if len(ink.images) else dataset.images,
-        index=np.concatenate([dataset.with_vocabulary(vocabulary).index, added]),
-        vocabulary=vocabulary,
-        writer_names=dataset.writer_names + ink.writer_names,
-        source_names=dataset.source_names + ink.source_names,
-        points_digest=dataset.points_digest + ink.points_digest,
+    return unpack(
+        index, fields, np.frombuffer(points.getbuffer(), np.uint8), np.frombuffer(arrays.getbuffer(), np.uint8)
     )
+
+
+def concatenate(first: Dataset, second: Dataset) -> Dataset:
+    """One data set after the other, with the classes of both. Their points and images are copied into memory."""
+    vocabulary = in_class_order(first.vocabulary + second.vocabulary)
+    added = np.array(second.with_vocabulary(vocabulary).index)
+    added["start"] += np.where(added["length"] == IMAGE, len(first.images), len(first.points))
+    added["writer"] += len(first.writer_names) * (added["writer"] != UNKNOWN)
+    added["source"] += len(first.source_names)
+    return dataclasses.replace(
+        first,
+        points=np.concatenate([first.points, second.points]),
+        images=np.concatenate([first.images, second.images]) if len(second.images) else first.images,
+        index=np.concatenate([first.with_vocabulary(vocabulary).index, added]),
+        vocabulary=vocabulary,
+        writer_names=first.writer_names + second.writer_names,
+        source_names=first.source_names + second.source_names,
+        points_digest=first.points_digest + second.points_digest,
+    )
+
+
+def _renumbering(labels: Sequence[str], vocabulary: Sequence[str]) -> Int[np.ndarray, " labels"]:
+    """Each label's place in a vocabulary, or `UNKNOWN`. One more entry at the end maps `UNKNOWN` to itself."""
+    number = {label: position for position, label in enumerate(vocabulary)}
+    return np.array([number.get(label, UNKNOWN) for label in labels] + [UNKNOWN])

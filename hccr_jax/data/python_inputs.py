@@ -8,17 +8,17 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
 
-from hccr_jax.data.chunk import Chunk, chunk_from_strokes
+from hccr_jax.data.chunk import Chunk, as_characters
 from hccr_jax.data.dataset import Dataset, in_memory
-from hccr_jax.data.doubts import SEVERAL, WIDE, doubts_about, holds_several
+from hccr_jax.data.doubts import with_doubts
+from hccr_jax.data.report import Report, warn
 from hccr_jax.data.sources import find_sources, read_bytes, read_sources
-from hccr_jax.errors import HccrError
+from hccr_jax.errors import BadFilesError, BlankError, HccrError
 from hccr_jax.formats.ink_shapes import unwrap
-from hccr_jax.formats.options import AS_WRITTEN, ReadOptions, Report, warn
-from hccr_jax.formats.strokes import parse_characters, parse_strokes, plain_chunk
-from hccr_jax.ink.packing import POINTS_PER_STROKE, SIDE
+from hccr_jax.formats.options import AS_WRITTEN, ReadOptions
+from hccr_jax.formats.samples import Samples
+from hccr_jax.formats.strokes import parse_characters
 
 _LEAST_SIDE, _MOST_STROKES = 8, 48
 _NOT_A_BATCH = (
@@ -37,31 +37,12 @@ def dataset_of(characters: Iterable[Any], options: ReadOptions = AS_WRITTEN) -> 
 def quiet_dataset_of(
     characters: Iterable[Any], options: ReadOptions = AS_WRITTEN, name: str = "Character {}"
 ) -> Dataset:
-    """As `dataset_of`, with the doubts only in its report. `name` places a character in a message, by its number."""
+    """A sample for each character, with any doubts only in its report. `name` places one in a message, by number."""
     if isinstance(characters, str | bytes | os.PathLike | Mapping) or not isinstance(characters, Iterable):
         raise HccrError(f"Expected a list of characters, not a {type(characters).__name__}.")
     chunks = list(_chunks(characters, options, name))
-    notes = tuple(note for chunk in chunks for note in chunk.notes)
-    return dataclasses.replace(in_memory(chunks), report=Report(notes=notes))
-
-
-def single_ink(character: Any, limit: int, options: ReadOptions = AS_WRITTEN) -> Float[np.ndarray, "1 limit 3"] | None:
-    """`dataset_of([character]).batch([0], limit)` in a fraction of the time, if it is ink that needs no resampling."""
-    if type(character) is not list and not _is_ink(character):
-        return None
-    strokes = parse_strokes(character, "Character 1", options)
-    *starts, length = itertools.accumulate(map(len, strokes), initial=0)
-    if length > limit or len(strokes) > limit // POINTS_PER_STROKE:
-        return None
-    xy, rows = np.multiply(np.concatenate(strokes).T, 0.5, order="C"), np.zeros((limit, 3), np.float32)
-    xy -= xy.min(axis=1, keepdims=True)
-    width, height = xy.max(axis=1).tolist()
-    rows[:length, :2] = np.rint(xy / (max(width, height) or 1) * SIDE).T
-    rows[length:] = rows[length - 1]
-    rows[starts, 2] = 1
-    if width >= WIDE * height and holds_several(rows[:length]):
-        warn([f"Character 1: {SEVERAL}"])
-    return rows[None]
+    dataset, notes = in_memory(chunks), tuple(note for chunk in chunks for note in chunk.notes)
+    return dataclasses.replace(dataset, report=Report(notes=notes)) if notes else dataset
 
 
 def _chunks(characters: Iterable[Any], options: ReadOptions, name: str) -> Iterator[Chunk]:
@@ -74,19 +55,19 @@ def _chunks(characters: Iterable[Any], options: ReadOptions, name: str) -> Itera
 
 
 def _ink_chunk(inks: Sequence[Any], first: int, options: ReadOptions, name: str) -> Chunk:
-    plain = not options.y_up and options.layout != "columns"
-    if not plain or (chunk := plain_chunk(inks)) is None:
-        characters = [unwrap(ink, name.format(number)) for number, ink in enumerate(inks, first)]
-        if len(characters) > 1 and all(character.bare for character in characters):
-            raise HccrError(_NOT_A_BATCH)
-        parsed, blank = parse_characters(characters, options), [""] * len(inks)
-        chunk = dataclasses.replace(chunk_from_strokes("", parsed.characters, blank, blank), notes=parsed.notes)
-    doubts = doubts_about(chunk, name, first)
-    return dataclasses.replace(chunk, notes=chunk.notes + doubts) if doubts else chunk
+    characters = [unwrap(ink, name.format(number)) for number, ink in enumerate(inks, first)]
+    if len(characters) > 1 and all(character.bare for character in characters):
+        raise HccrError(_NOT_A_BATCH)
+    (ink, notes), unknown = parse_characters(characters, options), [""] * len(inks)
+    if (chunk := as_characters("", Samples(ink, unknown, unknown, notes))).empty_records:
+        raise BlankError.of(characters[ink.lengths.argmin()].where)
+    return with_doubts(chunk, name, first)
 
 
 def _is_ink(character: Any) -> bool:
     """An array is ink if one axis is as short as a point's coordinates, and it does not look like pixels."""
+    if type(character) is list:
+        return True
     if isinstance(character, np.ndarray):
         if character.dtype == object or character.ndim < 2:
             return True
@@ -115,20 +96,29 @@ def _looks_like_pixels(array: np.ndarray) -> bool:
 
 
 def _single(character: Any, where: str, options: ReadOptions) -> Chunk:
+    """The one character in an image, in a file's bytes or at a path."""
     if isinstance(character, str | os.PathLike):
-        where, chunks = os.fspath(character), list(read_sources(find_sources(character), options))
+        where, chunks = os.fspath(character), _read_path(character, options)
     elif isinstance(character, bytes):
         chunks = [read_bytes(character, where, options)]
     else:
-        from hccr_jax.formats.images import chunk_from_pictures  # Ink does not need Pillow.
+        from hccr_jax.formats.images import upright  # Ink does not need Pillow.
 
         try:
-            chunks = [chunk_from_pictures(where, [character], options)]
+            samples = Samples([upright(character, where)], [""], [""])
+            chunks = [with_doubts(as_characters(where, samples, options.find_character), where)]
         except (OSError, ValueError) as error:  # A PIL image reads its file only now.
             raise HccrError(f"{where}: the image cannot be read ({error}).") from error
-        chunks = [dataclasses.replace(chunks[0], notes=doubts_about(chunks[0], where))]
     if (count := sum(len(chunk.lengths) + chunk.empty_records for chunk in chunks)) > 1:
         raise HccrError(f"{where}: it holds {count:,} characters. Use `candidates(load_dataset(path))`.")
     if chunks[0].empty_records:
-        raise HccrError(f"{where}: it is blank, and holds no ink.")
+        raise BlankError.of(where)
     return chunks[0]
+
+
+def _read_path(path: str | os.PathLike[str], options: ReadOptions) -> list[Chunk]:
+    found = find_sources(path)
+    outcomes = [error for *_, error in found.problems] or list(read_sources(found.sources, options))
+    if problems := [outcome for outcome in outcomes if isinstance(outcome, HccrError)]:
+        raise BadFilesError.of(problems)
+    return [outcome for outcome in outcomes if isinstance(outcome, Chunk)]

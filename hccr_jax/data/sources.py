@@ -7,14 +7,15 @@ import os
 import re
 from collections.abc import Collection, Hashable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-from hccr_jax.data.chunk import KINDS, Chunk
-from hccr_jax.data.doubts import doubts_about
+from hccr_jax.data.chunk import KINDS, Chunk, as_characters
+from hccr_jax.data.doubts import with_doubts
 from hccr_jax.data.files import Contents, Source, files_under, is_clutter
 from hccr_jax.data.labels.labelling import Holdings, labelled, sort_out
 from hccr_jax.data.labels.path_labels import FILE_NAMES, FOLDER_NAMES
-from hccr_jax.errors import BadFilesError, HccrError, WrongKindError
-from hccr_jax.formats.catalogue import ADVICE, IMAGE_FILES, KIND_OF, READERS, SELF_LABELLED, TABLE_FILES, suffix_of
+from hccr_jax.errors import HccrError, WrongKindError
+from hccr_jax.formats.catalogue import ADVICE, KIND_OF, READERS, SELF_LABELLED, TABLE_FILES, suffix_of
 from hccr_jax.formats.compressed import unpacked, unpacked_name
 from hccr_jax.formats.options import AS_WRITTEN, ReadOptions
 from hccr_jax.formats.sniffing import content_format
@@ -24,35 +25,27 @@ logger = logging.getLogger(__name__)
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
-@dataclasses.dataclass
-class Found:
-    sources: list[Source] = dataclasses.field(default_factory=list)
-    problems: list[HccrError] = dataclasses.field(default_factory=list)  # One for each path that gave nothing.
-    label_notes: list[str] = dataclasses.field(default_factory=list)
+class Found(NamedTuple):
+    sources: list[Source]
+    problems: list[tuple[int, str, HccrError]]  # How many sources come before each, the path given, and the error.
+    label_notes: list[str]
 
 
 def describe(paths: Paths) -> str:
     return ", ".join(_patterns(paths))
 
 
-def find_sources(paths: Paths, kinds: Collection[str] = KINDS) -> list[Source]:
-    """The files that hold these kinds of sample, each once, in a fixed order. Other files are reported."""
-    found = search(paths, kinds)
-    if found.problems:
-        raise BadFilesError.of(found.problems)
-    return found.sources
-
-
-def search(paths: Paths, kinds: Collection[str] = KINDS) -> Found:
-    """As `find_sources`, but it goes on past every problem."""
-    found = Found()
+def find_sources(paths: Paths, kinds: Collection[str] = KINDS) -> Found:
+    """The files that hold these kinds of sample, each once and in a fixed order, and the problems met on the way."""
+    found = Found([], [], [])
     sources: dict[Hashable, Source] = {}
-    held = [(pattern, _holdings(pattern, found.problems)) for pattern in _patterns(paths)]
+    errors: dict[str, list[HccrError]] = {pattern: [] for pattern in _patterns(paths)}
+    held = [(pattern, _holdings(pattern, problems)) for pattern, problems in errors.items()]
     alone = [each for _, own in held for each in own if each.maps and not each.files and not each.lists]
     maps = [class_map for each in alone for class_map in each.maps]
     for pattern, own in held:
-        known = len(found.problems)
-        files = [file for each in own for file in labelled(each, maps, found.problems, found.label_notes)]
+        problems, known = errors[pattern], len(errors[pattern])
+        files = [file for each in own for file in labelled(each, maps, problems, found.label_notes)]
         files = _with_idx_labels(_without_packed_copies(files))
         others = [file for file in files if file.kind not in kinds]
         if len(others) < len(files):
@@ -62,44 +55,39 @@ def search(paths: Paths, kinds: Collection[str] = KINDS) -> Found:
                     "Passing over %d file(s) in other formats, such as %s%s", len(others), others[0].name, advice
                 )
         elif kind := next((file.kind for file in others if file.kind), None):
-            found.problems.append(WrongKindError.holding(pattern, kind, kinds))
-        elif own and len(found.problems) == known and (len(held) == 1 or any(each not in alone for each in own)):
-            found.problems.append(HccrError(_why_unreadable(pattern, others, own, kinds)))
+            problems.append(WrongKindError.holding(pattern, kind, kinds))
+        elif own and len(problems) == known and (len(held) == 1 or any(each not in alone for each in own)):
+            problems.append(HccrError(_why_unreadable(pattern, others, own, kinds)))
         for file in files:
             if file.kind in kinds:
                 key = file.path.resolve(), file.member
                 if key not in sources or (_is_listed(file) and not _is_listed(sources[key])):
                     sources[key] = file
-    found.sources, found.label_notes = list(sources.values()), list(dict.fromkeys(found.label_notes))
-    return found
+        found.problems.extend((len(sources), pattern, error) for error in problems)
+    return Found(list(sources.values()), found.problems, list(dict.fromkeys(found.label_notes)))
 
 
 def read_sources(
-    sources: Sequence[Source],
-    options: ReadOptions = AS_WRITTEN,
-    kinds: Collection[str] = KINDS,
-    bad: dict[int, HccrError] | None = None,
-) -> Iterator[Chunk]:
-    """A chunk for each source. Given `bad`, it goes on past those that cannot be read, and enters them there."""
+    sources: Sequence[Source], options: ReadOptions = AS_WRITTEN, kinds: Collection[str] = KINDS
+) -> Iterator[Chunk | HccrError]:
+    """Each source's characters, or the reason why it cannot be read."""
     with Contents() as contents:
-        for at, source in enumerate(sources):
+        for source in sources:
             try:
                 labels = [(contents.read(source.labels), source.labels.name)] if source.labels else []
                 chunk, suffix = _read(contents.read(source), source.name, source.suffix, options, *labels)
                 if KIND_OF[suffix] not in kinds:
                     raise WrongKindError.holding(source.name, KIND_OF[suffix], kinds)
             except HccrError as error:
-                if bad is None:
-                    raise
-                bad[at] = error.with_traceback(None)  # Its frames hold the file's bytes.
                 error.__cause__ = error.__context__ = None
+                yield error.with_traceback(None)  # Its frames hold the file's bytes.
             else:
-                yield chunk if suffix in SELF_LABELLED else _with_doubts(_with_label(chunk, source))
+                yield chunk if suffix in SELF_LABELLED else with_doubts(_with_label(chunk, source))
 
 
 def read_bytes(data: bytes, where: str, options: ReadOptions = AS_WRITTEN) -> Chunk:
     """The samples in a file that has no name."""
-    return _with_doubts(_read(unpacked(data, where), where, ".png", options)[0])
+    return with_doubts(_read(unpacked(data, where), where, ".png", options)[0])
 
 
 def _read(data: bytes, name: str, suffix: str, options: ReadOptions, *labels: tuple[bytes, str]) -> tuple[Chunk, str]:
@@ -107,13 +95,12 @@ def _read(data: bytes, name: str, suffix: str, options: ReadOptions, *labels: tu
 
     def read_as(suffix: str) -> tuple[Chunk, str]:
         try:
-            more = [options] if KIND_OF[suffix] == "ink" or suffix in IMAGE_FILES else labels
-            chunk = READERS[suffix](data, name, *more) if data else None
+            more = [options] if KIND_OF[suffix] == "ink" else labels
+            if not data or not (samples := READERS[suffix](data, name, *more)).labels:
+                raise HccrError(f"{name}: the file is empty.")
+            return as_characters(name, samples, options.find_character), suffix
         except MemoryError:
             raise HccrError(f"{name}: there is not enough memory to read it.") from None
-        if chunk is None or not (len(chunk.lengths) or chunk.empty_records):
-            raise HccrError(f"{name}: the file is empty.")
-        return chunk, suffix
 
     try:
         return read_as(suffix)
@@ -131,21 +118,16 @@ def _with_label(chunk: Chunk, source: Source) -> Chunk:
     if any(chunk.labels):
         if _is_listed(source) and source.label not in chunk.labels:
             note = f"{source.name}: its own label is used, and not {source.label} from {source.labelled_by}."
-            return dataclasses.replace(chunk, label_notes=(note,))
+            return chunk._replace(label_notes=(note,))
         return chunk
-    collection = chunk.arrays is None and (count > 1 or chunk.label_notes)
+    collection = chunk.is_ink and (count > 1 or chunk.label_notes)
     if collection and source.labelled_by == FOLDER_NAMES and len(source.label) > 1:
         return chunk
     writers = [writer or source.writer for writer in chunk.writers]
     notes = () if source.label else chunk.label_notes
-    return dataclasses.replace(
-        chunk, labels=[source.label] * count, writers=writers, labelled_by=source.labelled_by, label_notes=notes
+    return chunk._replace(
+        labels=[source.label] * count, writers=writers, labelled_by=source.labelled_by, label_notes=notes
     )
-
-
-def _with_doubts(chunk: Chunk) -> Chunk:
-    doubts = doubts_about(chunk, f"{chunk.source}: sample {{}}")
-    return dataclasses.replace(chunk, notes=chunk.notes + doubts) if doubts else chunk
 
 
 def _is_listed(source: Source) -> bool:

@@ -16,7 +16,6 @@ from hccr_jax.data.store import SKIP_ADVICE, load_dataset
 from hccr_jax.data.synthesis.additions import with_additions
 from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.errors import BadFilesError, HccrError, WrongKindError
-from hccr_jax.formats.options import warn
 
 logger = logging.getLogger(__name__)
 
@@ -128,7 +127,6 @@ def _read_files(
         try:
             if dataset is None and paths:
                 dataset = load_dataset(paths, kinds, **options)
-                warn(dataset.report.label_notes)
         except HccrError as error:
             errors.append(error)
         datasets.append(dataset)

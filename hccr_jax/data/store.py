@@ -1,4 +1,4 @@
-"""Loads data sets, keeping large ones as memory-mapped stores in a cache so that the next start is quick."""
+"""Loads data sets from files. Large ones are kept in a cache, so that the next start is quick."""
 
 import collections
 import contextlib
@@ -6,27 +6,36 @@ import dataclasses
 import hashlib
 import logging
 from collections.abc import Collection, Iterator, Sequence
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hccr_jax import atomic
-from hccr_jax.data.chunk import IMAGE, KINDS, VECTOR, Chunk
-from hccr_jax.data.dataset import INDEX, Dataset, array_fields, in_memory, pack
-from hccr_jax.data.sources import Paths, Source, describe, read_sources, search
-from hccr_jax.data.store_folder import open_or_build
-from hccr_jax.errors import BadFilesError, HccrError
+from hccr_jax.data.chunk import KINDS, Chunk
+from hccr_jax.data.dataset import Dataset, in_memory
+from hccr_jax.data.files import Source
+from hccr_jax.data.report import Report, warn
+from hccr_jax.data.sources import Paths, describe, find_sources, read_sources
+from hccr_jax.data.store_folder import stored
+from hccr_jax.errors import BadFilesError, BlankError, HccrError
 from hccr_jax.formats.catalogue import IMAGE_FILES
-from hccr_jax.formats.options import ReadOptions, Report, warn
+from hccr_jax.formats.options import ReadOptions
 from hccr_jax.progress import with_progress
 from hccr_jax.runtime import cache_folder
 
 logger = logging.getLogger(__name__)
 
-STORE_FORMAT = 5  # Part of the cache key: raise it whenever a reader's output changes.
+STORE_FORMAT = 6  # Part of the cache key: raise it whenever a reader's output changes.
 CACHE_FROM_BYTES = 2**20
 SKIP_ADVICE = "To go on with the other files, pass --skip-bad (skip_bad=True)."
+
+
+class Entry(NamedTuple):
+    """What became of one record of a file, or of an input that cannot be read."""
+
+    source: str
+    index: int | None  # type: ignore[assignment]  # The record's position in its file. None if that is unreadable.
+    sample: int | None  # Its row in the data set. None if it is blank or unreadable.
+    error: str = ""  # Why it is unreadable.
 
 
 def load_dataset(
@@ -38,7 +47,7 @@ def load_dataset(
     skip_bad: bool = False,
     find_character: bool = True,
 ) -> Dataset:
-    """Reads every sample under one or more paths.
+    """Reads every sample under one or more paths. Doubts about the samples and their labels are logged as warnings.
 
     Args:
         paths: Files, folders, zips, globs or lists of labelled files.
@@ -51,128 +60,122 @@ def load_dataset(
     Returns:
         The samples. Its `report` lists the files skipped, and says where the labels came from.
     """
-    dataset = load_readable(paths, kinds, ReadOptions(y_up, layout, find_character=find_character))
-    if bad := dataset.report.bad_files:
-        if not skip_bad:
-            raise BadFilesError.of(bad, SKIP_ADVICE)
-        logger.warning("Going on without %s file(s):\n  %s", f"{len(bad):,}", "\n  ".join(bad))
+    dataset = read_dataset(paths, kinds, ReadOptions(y_up, layout, find_character=find_character), skip_bad)
+    warn(dataset.report.label_notes)
     return dataset
 
 
-def load_readable(paths: Paths, kinds: Collection[str], options: ReadOptions) -> Dataset:
-    """The samples of the files that can be read, if there are any. The others are only entered in its report."""
-    found = search(paths, kinds)
-    reading = _Reading(found.sources, kinds, options)
-    dataset = (
-        reading.in_memory() if (key := reading.cache_key()) is None else _cached(reading, cache_folder() / "data" / key)
-    )
-    problems = [*found.problems, *reading.bad.values()]
+def read_dataset(paths: Paths, kinds: Collection[str], options: ReadOptions, skip_bad: bool) -> Dataset:
+    """The samples as `load_dataset` gives them, with the doubts about their labels left in the report, unlogged."""
+    dataset, inputs = _read(paths, kinds, options)
+    problems = [outcome for _, outcome in inputs if isinstance(outcome, HccrError)]
     if not len(dataset):
-        blank = [HccrError(f"{name}: it is blank, and holds no ink.") for name in dataset.source_names]
         if problems:
-            raise BadFilesError.of(problems + blank)
-        raise HccrError(f"{describe(paths)}: there are no samples: it is blank, and holds no ink.")
+            raise BadFilesError.of([*problems, *map(BlankError.of, dataset.source_names)])
+        raise BlankError.of(describe(paths))
+    if problems and not skip_bad:
+        raise BadFilesError.of(problems, SKIP_ADVICE)
     if dataset.empty_records:
-        example = "".join(f", such as {name}" for name in blank_sources(dataset)[:1])
+        counts = np.bincount(dataset.index["source"], minlength=len(dataset.source_names))
+        example = "" if counts.all() else f", such as {dataset.source_names[counts.argmin()]}"
         logger.warning("%s: left out %d record(s) that hold no ink%s", describe(paths), dataset.empty_records, example)
+    if problems:
+        logger.warning("Going on without %s file(s):\n  %s", f"{len(problems):,}", "\n  ".join(map(str, problems)))
+    return dataset
+
+
+def read_each(paths: Paths, kinds: Collection[str], options: ReadOptions) -> tuple[Dataset, list[Entry]]:
+    """The samples that can be read, which may be none, and an entry for every record, in the order of the inputs.
+
+    A file that several paths lead to is read once. The entries' samples count up from 0.
+    """
+    dataset, inputs = _read(paths, kinds, options)
+    samples = {place: sample for sample, place in enumerate(dataset.index[["source", "record"]].tolist())}
+    entries, source = [], 0
+    for name, outcome in inputs:
+        if isinstance(outcome, HccrError):
+            entries.append(Entry(name, None, None, str(outcome)))
+        else:
+            entries += [Entry(name, record, samples.get((source, record))) for record in range(outcome)]
+            source += 1
+    return dataset, entries
+
+
+def _read(
+    paths: Paths, kinds: Collection[str], options: ReadOptions
+) -> tuple[Dataset, list[tuple[str, int | HccrError]]]:
+    """The samples, and each input's name with its count of records, or with the reason why it cannot be read."""
+    found = find_sources(paths, kinds)
+    reading = _Reading(found.sources, kinds, options)
+    if key := reading.cache_key():
+        dataset = stored(cache_folder() / "data" / key, reading.chunks, reading.findings, reading.restore)
+    else:
+        dataset = in_memory(reading.chunks())
     warn(reading.notes)
-    label_notes = (*found.label_notes, *reading.label_notes)
-    report = Report(tuple(map(str, problems)), tuple(reading.notes), label_notes, dict(reading.label_sources))
-    return dataclasses.replace(dataset, report=report)
-
-
-def blank_sources(dataset: Dataset) -> list[str]:
-    """The files that gave no sample."""
-    counts = np.bincount(dataset.index["source"], minlength=len(dataset.source_names))
-    return [dataset.source_names[at] for at in np.flatnonzero(counts == 0)]
+    inputs = [(source.name, outcome) for source, outcome in zip(found.sources, reading.outcomes, strict=True)]
+    for place, path, error in reversed(found.problems):
+        inputs.insert(place, (path, error))
+    bad = tuple(str(outcome) for _, outcome in inputs if isinstance(outcome, HccrError))
+    report = Report(bad, tuple(reading.notes), (*found.label_notes, *reading.label_notes), dict(reading.label_sources))
+    names = tuple(name for name, outcome in inputs if isinstance(outcome, int))  # A store may know them by other paths.
+    return dataclasses.replace(dataset, source_names=names, report=report), inputs
 
 
 class _Reading:
     """Some sources, and what came to light when they were last read."""
 
     def __init__(self, sources: Sequence[Source], kinds: Collection[str], options: ReadOptions) -> None:
-        self.sources, self._kinds, self._options = sources, kinds, options
-        self.bad: dict[int, HccrError] = {}
+        self._sources, self._kinds, self._options = sources, kinds, options
+        self.outcomes: list[int | HccrError] = []  # Each source's count of records, or its error.
         self.notes: list[str] = []
         self.label_notes: list[str] = []
         self.label_sources: dict[str, int] = {}
 
     def cache_key(self) -> str | None:
-        """None if the files are too small to be worth a store."""
+        """The name of the sources' store, or None if they are too small to be worth one."""
         stats = {}
-        for path in dict.fromkeys(file.path for source in self.sources for file in (source, source.labels) if file):
+        for path in dict.fromkeys(file.path for source in self._sources for file in (source, source.labels) if file):
             with contextlib.suppress(OSError):  # Reading it will say what is wrong.
                 stats[path] = path.stat()
         if sum(stat.st_size for stat in stats.values()) < CACHE_FROM_BYTES:
             return None
-        files = [(str(path.resolve()), own.st_size, own.st_mtime_ns, own.st_ctime_ns) for path, own in stats.items()]
-        read = [(each.member, each.suffix, each.label, each.writer, each.labelled_by) for each in self.sources]
+        files = [(str(path.resolve()), at.st_size, at.st_mtime_ns, at.st_ctime_ns) for path, at in stats.items()]
+        read = [(each.member, each.suffix, each.label, each.writer, each.labelled_by) for each in self._sources]
         key: tuple[object, ...] = STORE_FORMAT, files, read, self._options
-        if any(each.suffix in IMAGE_FILES for each in self.sources):
+        if any(each.suffix in IMAGE_FILES for each in self._sources):
             from hccr_jax.imaging import finder_network  # Ink does not need Pillow.
 
             key += (finder_network.weights_digest(),)
         return hashlib.sha256(ascii(key).encode()).hexdigest()[:24]
 
     def chunks(self) -> Iterator[Chunk]:
-        self.bad, self.notes, self.label_notes, self.label_sources = {}, [], [], collections.Counter()
-        for chunk in read_sources(self.sources, self._options, self._kinds, self.bad):
+        """The samples of the sources that can be read."""
+        self.outcomes, self.notes, self.label_notes, self.label_sources = [], [], [], collections.Counter()
+        chunks = read_sources(self._sources, self._options, self._kinds)
+        for chunk in with_progress(chunks, "Reading", len(self._sources), "file"):
+            if isinstance(chunk, HccrError):
+                self.outcomes.append(chunk)
+                continue
+            self.outcomes.append(len(chunk.records) + chunk.empty_records)
             self.notes += chunk.notes
             self.label_notes += chunk.label_notes
             if count := sum(map(bool, chunk.labels)):
                 self.label_sources[chunk.labelled_by or "the files themselves"] += count
             yield chunk
 
-    def in_memory(self) -> Dataset:
-        return in_memory(self.chunks())
-
     def findings(self) -> list[Any]:
-        return [list(self.bad), self.notes, self.label_notes, self.label_sources]
+        """What a store keeps beside the samples."""
+        counts = [outcome if isinstance(outcome, int) else None for outcome in self.outcomes]
+        return [counts, self.notes, self.label_notes, self.label_sources]
 
-    def restore(self, findings: list[Any], kinds: Collection[str]) -> None:
-        """Takes over what a store found. Its bad files are tried again, since the cause may have passed."""
-        places, self.notes, self.label_notes, self.label_sources = findings
-        again: dict[int, HccrError] = {}
-        if places and any(read_sources([self.sources[at] for at in places], self._options, self._kinds, again)):
-            raise ValueError("The store lacks a file that can now be read.")
-        if not set(kinds) <= set(self._kinds):
+    def restore(self, dataset: Dataset, findings: list[Any]) -> None:
+        """Takes over a store's findings. Its bad files are tried again, since the cause may have passed."""
+        self.outcomes, self.notes, self.label_notes, self.label_sources = findings
+        if not set(dataset.kinds) <= set(self._kinds):
             raise ValueError("The store holds a kind of sample that is not wanted.")
-        self.bad = dict(zip(places, again.values(), strict=True))
-
-
-def _cached(reading: _Reading, folder: Path) -> Dataset:
-    def read() -> Dataset:
-        dataset, stored = _open(folder, reading.sources)
-        reading.restore(stored["findings"], stored["kinds"])
-        return dataset
-
-    stored = open_or_build(folder, read, lambda: _write(folder, reading))
-    return reading.in_memory() if stored is None else stored
-
-
-def _write(folder: Path, reading: _Reading) -> None:
-    with atomic.replacing(folder / "points.bin") as points, atomic.replacing(folder / "arrays.bin") as arrays:
-        chunks = with_progress(reading.chunks(), "Reading", len(reading.sources), "file")
-        index, fields = pack(chunks, points, arrays)
-        fields["bytes"] = [points.tell(), arrays.tell()]
-    with atomic.replacing(folder / "index.npy") as file:
-        np.save(file, index)
-    fields["findings"] = reading.findings()
-    lengths = index["length"]
-    held = (lengths > 0, lengths == IMAGE, lengths == VECTOR)
-    fields["kinds"] = [kind for kind, which in zip(KINDS, held, strict=True) if which.any()]
-    atomic.write_json(folder / "store.json", fields)  # Last: it marks the store as whole.
-
-
-def _open(folder: Path, sources: Sequence[Source]) -> tuple[Dataset, dict[str, Any]]:
-    fields = atomic.read_json(folder / "store.json")
-    index = np.asarray(np.load(folder / "index.npy", mmap_mode="r"), INDEX)
-    points, arrays = (
-        np.memmap(folder / name, np.uint8, "r", shape=size) if size else np.empty(0, np.uint8)
-        for name, size in zip(("points.bin", "arrays.bin"), fields["bytes"], strict=True)
-    )
-    bad = set(fields["findings"][0])
-    files = tuple(source.name for at, source in enumerate(sources) if at not in bad)
-    names = tuple(fields["vocabulary"]), tuple(fields["writer_names"]), files
-    rest = fields["empty_records"], fields["points_digest"]
-    return Dataset(points.view(np.int16).reshape(-1, 3), index, *names, *rest, **array_fields(index, arrays)), fields
+        places = [at for at, count in enumerate(self.outcomes) if count is None]
+        again = read_sources([self._sources[at] for at in places], self._options, self._kinds)
+        for at, outcome in zip(places, again, strict=True):
+            if not isinstance(outcome, HccrError):
+                raise ValueError("The store lacks a file that can now be read.")
+            self.outcomes[at] = outcome

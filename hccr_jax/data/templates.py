@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from hccr_jax.ink.packing import Stroke
+from hccr_jax.ink.raw import Stroke
 
 CORE_TEMPLATES = 9574  # The first characters, from hanzi-writer-data. The plain simulated writers know only these.
 

@@ -10,10 +10,11 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from hccr_jax.data.dataset import UNKNOWN, Dataset
+from hccr_jax.data.report import warn
 from hccr_jax.data.sources import Paths, describe
-from hccr_jax.data.store import load_dataset
+from hccr_jax.data.store import read_dataset
 from hccr_jax.errors import HccrError
-from hccr_jax.formats.options import warn
+from hccr_jax.formats.options import ReadOptions
 from hccr_jax.models.scores import Scores, accuracies, label_ranks
 from hccr_jax.progress import progress_bar
 from hccr_jax.recognition.adaptation import Adaptation
@@ -142,9 +143,7 @@ def evaluate(
     allowed = np.arange(len(recognizer.vocabulary)) if columns is None else columns
     name = "The data" if isinstance(data, Dataset) else describe(data)
     dataset = (
-        data
-        if isinstance(data, Dataset)
-        else load_dataset(data, recognizer.kinds, y_up=y_up, layout=layout, skip_bad=skip_bad)
+        data if isinstance(data, Dataset) else read_dataset(data, recognizer.kinds, ReadOptions(y_up, layout), skip_bad)
     )
     examples, hint = dataset.vocabulary[:1], dataset.report.about_labels()
     unlabelled = int((dataset.labels == UNKNOWN).sum())
@@ -159,7 +158,8 @@ def evaluate(
             f"the {len(allowed):,} classes allowed" if outside else f"the model's {len(dataset.vocabulary):,} classes"
         )
         raise HccrError(f"{name}: no sample has a label among {among} (the first is {examples[0]}).{hint}")
-    warn(dataset.report.label_notes)
+    if not isinstance(data, Dataset):
+        warn(dataset.report.label_notes)
     if unknown or unlabelled:
         logger.warning(
             "Not scoring %s sample(s) whose label the model lacks, and %s with no label",

@@ -15,7 +15,7 @@ from hccr_jax.data.templates import template
 from hccr_jax.errors import HccrError
 from hccr_jax.features.featuriser import Featuriser
 from hccr_jax.features.viewing import viewable_maps
-from hccr_jax.ink.packing import Stroke
+from hccr_jax.ink.raw import Stroke
 
 
 def plain(text: str) -> str:

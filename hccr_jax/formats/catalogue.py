@@ -5,11 +5,11 @@ import re
 from collections.abc import Callable
 from pathlib import PurePosixPath
 
-from hccr_jax.data.chunk import Chunk
 from hccr_jax.formats.json_ink import read_json_ink
 from hccr_jax.formats.pot import read_pot
+from hccr_jax.formats.samples import Samples
 
-Reader = Callable[..., Chunk]
+Reader = Callable[..., Samples]
 
 
 def _on_demand(module: str, name: str) -> Reader:

@@ -1,7 +1,6 @@
 """Ink as a table with a row for each point: `stroke,x,y`. Or with a row for each character, its strokes in JSON."""
 
 import contextlib
-import dataclasses
 import itertools
 import re
 from collections.abc import Iterator
@@ -9,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from hccr_jax.data.chunk import Chunk
 from hccr_jax.errors import HccrError
 from hccr_jax.formats import limits
 from hccr_jax.formats.options import AS_WRITTEN, ReadOptions
 from hccr_jax.formats.point_columns import roles_of, strokes_from_columns
 from hccr_jax.formats.point_rows import Points, split_by_number, strokes_from_rows
-from hccr_jax.formats.strokes import chunk_from_objects
+from hccr_jax.formats.samples import Samples
+from hccr_jax.formats.strokes import samples_from_objects
 from hccr_jax.formats.table import Row, best_separator, is_number, numbers_from, rows_of, table_text
 
 _MOST_TITLE_ROWS = 50
@@ -23,7 +22,7 @@ _TOTAL = re.compile(r"(?i)(grand |sub)?totals?\b|sum\b|[合总總小][计計]")
 _ONE_STROKE = "nothing divides the points into strokes, so they are read as one. Add a column named stroke."
 
 
-def read_csv_ink(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Chunk:
+def read_csv_ink(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Samples:
     text = table_text(data, source)
     notes: list[str] = []
     if separator := best_separator(text, _has_heading):
@@ -31,14 +30,14 @@ def read_csv_ink(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) ->
         heading, *body = rows[_heading(rows[: 2 * _MOST_TITLE_ROWS])[1] :]
         body = [row for row in body if row.cells != heading.cells]
         if _axes(heading) == ("strokes",):
-            return chunk_from_objects(source, _whole_characters(heading, body, source), options)
+            return samples_from_objects(source, _whole_characters(heading, body, source), options)
         samples = _named(heading, body, source, notes)
     elif separator := best_separator(text, _numeric_rows):
         samples = _unnamed(list(rows_of(text, separator, source)), source, notes)
     else:
         raise HccrError(f"{source}: no row names the columns x and y with numbers under both, as in stroke,x,y.")
-    chunk = chunk_from_objects(source, samples, options.as_points())
-    return dataclasses.replace(chunk, notes=tuple(f"{source}: {note}" for note in dict.fromkeys(notes)))
+    read = samples_from_objects(source, samples, options.as_points())
+    return read._replace(notes=tuple(f"{source}: {note}" for note in dict.fromkeys(notes)))
 
 
 def starts_like_ink(start: bytes) -> bool:

@@ -5,21 +5,16 @@ Records lie back to back: a header, then the pixels row by row, dark on 255. Lab
 
 import struct
 
-from hccr_jax.data.chunk import Chunk
-from hccr_jax.formats.images import Gray, chunk_from_images
-from hccr_jax.formats.records import (
-    casia_writer,
-    decode_label,
-    not_a_record,
-    record_header,
-    record_pixels,
-)
+import numpy as np
+
+from hccr_jax.formats.records import casia_writer, decode_label, not_a_record, record_header, record_pixels
+from hccr_jax.formats.samples import Samples, Scans
 
 _GNT = struct.Struct("<I2sHH")  # The record's size, a GB code, width, height.
 
 
-def read_gnt(data: bytes, source: str) -> Chunk:
-    images: list[Gray] = []
+def read_gnt(data: bytes, source: str) -> Samples:
+    images: list[np.ndarray] = []
     labels, offset = [], 0
     while offset < len(data):
         size, code, width, height = record_header(_GNT, data, offset, source, len(images) + 1)
@@ -28,4 +23,4 @@ def read_gnt(data: bytes, source: str) -> Chunk:
         images.append(record_pixels(data, offset, _GNT.size, (height, width), source, len(images) + 1))
         labels.append(decode_label(code))
         offset += size
-    return chunk_from_images(source, images, labels, casia_writer(source), paper=255)
+    return Samples(Scans(images, paper=255), labels, [casia_writer(source)] * len(labels))

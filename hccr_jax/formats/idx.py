@@ -5,25 +5,25 @@ import math
 import numpy as np
 from jaxtyping import UInt8
 
-from hccr_jax.data.chunk import Chunk
 from hccr_jax.errors import HccrError
 from hccr_jax.formats import limits
 from hccr_jax.formats.compressed import unpacked
-from hccr_jax.formats.images import chunk_from_images
 from hccr_jax.formats.records import cut_off
+from hccr_jax.formats.samples import Samples, Scans
 
 _BYTES = 0x08
 
 
-def read_idx(data: bytes, source: str, labels: tuple[bytes, str] | None = None) -> Chunk:
+def read_idx(data: bytes, source: str, labels: tuple[bytes, str] | None = None) -> Samples:
     """Images, light on black. `labels` is the content and the name of their label file; a label is its number."""
-    images, names = _array(data, source, rank=3), []
+    images = _array(data, source, rank=3)
+    names = [""] * len(images)
     limits.check_limit(math.prod(images.shape[1:]), limits.PIXELS, "pixels", source)
     if labels:
         names = list(map(str, _array(*labels, rank=1).tolist()))
         if len(names) != len(images):
             raise HccrError(f"{source}: it has {len(images):,} images, but {labels[1]} has {len(names):,} labels.")
-    return chunk_from_images(source, images, names, paper=0)
+    return Samples(Scans(list(images), paper=0), names, [""] * len(images))
 
 
 def _array(data: bytes, source: str, rank: int) -> UInt8[np.ndarray, "records *shape"]:

@@ -3,19 +3,14 @@
 import io
 import threading
 import warnings
-from collections.abc import Iterable, Sequence
 
 import numpy as np
 from jaxtyping import Real, UInt8
 from PIL import Image, ImageOps, ImageSequence
 
-from hccr_jax.data.chunk import IMAGE, Chunk, chunk_from_arrays
 from hccr_jax.errors import HccrError
-from hccr_jax.features.inputs import CANVAS
 from hccr_jax.formats import limits
-from hccr_jax.formats.options import AS_WRITTEN, ReadOptions
-
-Gray = UInt8[np.ndarray, "height width"]
+from hccr_jax.formats.samples import Samples
 
 # Pillow reads more, but some of its other formats start outside programs.
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP", "PPM", "AVIF")
@@ -23,7 +18,7 @@ _JPEG_SIDE = 2048
 _DECODING = threading.Lock()  # Silencing Pillow's warnings is not safe from two threads at once.
 
 
-def read_image(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Chunk:
+def read_image(data: bytes, source: str) -> Samples:
     """A sample for each page of a TIFF. Any other file is one sample."""
     try:
         with (
@@ -35,7 +30,7 @@ def read_image(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> C
             pages, pixels = [], 0
             for page in ImageSequence.Iterator(image) if image.format == "TIFF" else [image]:
                 limits.check_limit(pixels := pixels + page.width * page.height, limits.PIXELS, "pixels", source)
-                pages.append(_upright(page, source))
+                pages.append(upright(page, source))
     except (HccrError, MemoryError):
         raise
     except Image.DecompressionBombError as error:
@@ -44,7 +39,7 @@ def read_image(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> C
         raise HccrError(f"{source}: this is not an image in any of {', '.join(_FORMATS)}, HEIC.") from error
     except Exception as error:  # Pillow's decoders raise many kinds.
         raise HccrError(f"{source}: the image is cut off or damaged ({error}).") from error
-    return chunk_from_pictures(source, pages, options)
+    return Samples(pages, [""] * len(pages), [""] * len(pages))
 
 
 def _formats_for(data: bytes) -> tuple[str, ...]:
@@ -57,61 +52,8 @@ def _formats_for(data: bytes) -> tuple[str, ...]:
     return (*_FORMATS, "HEIF")
 
 
-def chunk_from_pictures(source: str, pictures: Sequence[Image.Image | np.ndarray], options: ReadOptions) -> Chunk:
-    """Finds the character in each image, of any mode. Those that have none are left out, and counted."""
-    grays = [gray_levels(picture, source) for picture in pictures]
-    if not options.find_character:
-        return chunk_from_images(source, grays)
-    from hccr_jax.imaging.finder import find_character
-
-    colours = [colour_image(picture, source) for picture in pictures]
-    found = [find_character(*pair, options.finder_logits) for pair in zip(grays, colours, strict=True)]
-    return chunk_from_canvases(source, found)
-
-
-def chunk_from_images(
-    source: str, images: Iterable[Gray], labels: Sequence[str] = (), writer: str = "", paper: int | None = None
-) -> Chunk:
-    """Settles each image. Blank ones are left out, and counted."""
-    from hccr_jax.imaging.canvas import settle  # SciPy is slow to import, and ink does not need it.
-
-    return chunk_from_canvases(source, [settle(image, paper) for image in images], labels, writer)
-
-
-def chunk_from_canvases(
-    source: str, canvases: Sequence[Gray | None], labels: Sequence[str] = (), writer: str = ""
-) -> Chunk:
-    """None stands for a blank image."""
-    records = np.array([at for at, canvas in enumerate(canvases) if canvas is not None], np.int64)
-    arrays = np.array([canvases[at] for at in records], np.uint8).reshape(-1, CANVAS, CANVAS)
-    return chunk_from_arrays(source, IMAGE, arrays, labels or [""] * len(canvases), writer, records)
-
-
-def gray_levels(image: Image.Image | np.ndarray, where: str) -> Gray:
-    """An upright gray image. An array is height x width, with up to 4 channels last or first."""
-    image = _upright(image, where)
-    if not image.has_transparency_data:
-        return np.asarray(image.convert("L"))
-    image = image.convert("LA" if image.mode == "La" else "RGBA")
-    return _flattened(np.asarray(image.convert("L")), np.asarray(image.getchannel("A")))
-
-
-def colour_image(image: Image.Image | np.ndarray, where: str) -> Image.Image:
-    """The same in RGB. What is transparent becomes white if there is dark ink, and otherwise black."""
-    image = _upright(image, where)
-    if not image.has_transparency_data:
-        return image.convert("RGB")
-    image = (image.convert("LA") if image.mode == "La" else image).convert("RGBA")
-    alpha = np.asarray(image.getchannel("A"))
-    if alpha.min() == alpha.max():
-        return image.convert("RGB")
-    seen = np.asarray(image.convert("L"))[alpha > alpha.max() // 2]
-    ground = "white" if np.percentile(seen, 5) < 140 else "black"
-    return Image.alpha_composite(Image.new("RGBA", image.size, ground), image).convert("RGB")
-
-
-def _upright(image: Image.Image | np.ndarray, where: str) -> Image.Image:
-    """With 8 bits a channel."""
+def upright(image: Image.Image | np.ndarray, where: str) -> Image.Image:
+    """The image as it is shown, with 8 bits a channel. An array has up to 4 channels, last or first."""
     if isinstance(image, np.ndarray):
         image = _from_array(image, where)
     limits.check_limit(image.width * image.height, limits.PIXELS, "pixels", where)
@@ -145,14 +87,3 @@ def _to_bytes(levels: Real[np.ndarray, "*shape"], where: str) -> UInt8[np.ndarra
     low, high = min(float(levels.min()), 0), float(levels.max())
     white = next((white for white in (1, 255, 65535) if white / 4 <= high <= white), high)
     return np.rint((levels / 2 - low / 2) * (510 / max(white - low, 1e-30))).astype(np.uint8)
-
-
-def _flattened(gray: Gray, alpha: Gray) -> Gray:
-    """What is opaque is either the ink itself, or a sheet with ink on it."""
-    if alpha.min() == alpha.max():
-        return gray
-    opaque = alpha > alpha.max() // 2
-    seen, box = gray[opaque], opaque.any(axis=0).sum() * opaque.any(axis=1).sum()
-    if np.ptp(seen) > 32 and len(seen) > 0.7 * box:
-        return np.where(opaque, gray, np.uint8(np.median(seen)))
-    return 255 - alpha

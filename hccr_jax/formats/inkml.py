@@ -9,7 +9,7 @@ import numpy as np
 from hccr_jax.errors import HccrError
 from hccr_jax.formats import limits
 from hccr_jax.formats.inkml_traces import Traces
-from hccr_jax.ink.packing import Stroke
+from hccr_jax.ink.raw import Stroke
 
 _HOLDERS = ("trace", "traceGroup", "traceView")
 _MOST_USES = 16  # Of each element and point, on average. Views of views could otherwise multiply without end.

@@ -11,7 +11,7 @@ import numpy as np
 from hccr_jax.errors import HccrError
 from hccr_jax.formats import limits
 from hccr_jax.formats.values import number_from_text
-from hccr_jax.ink.packing import Stroke
+from hccr_jax.ink.raw import Stroke
 
 _ID = "{http://www.w3.org/XML/1998/namespace}id"
 # An optional mark of difference order, then a value. InkML needs no space between values that a sign or mark divides.

@@ -8,28 +8,25 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from hccr_jax.data.chunk import Chunk
 from hccr_jax.errors import HccrError
 from hccr_jax.formats import jsignature
 from hccr_jax.formats.ink_shapes import split_samples
 from hccr_jax.formats.options import AS_WRITTEN, ReadOptions
-from hccr_jax.formats.strokes import chunk_from_objects, parse_strokes, plain_chunk
-from hccr_jax.formats.values import number_from_text
+from hccr_jax.formats.samples import Samples
+from hccr_jax.formats.strokes import samples_from_objects
 from hccr_jax.text.decoding import decode_text
-
-__all__ = ["chunk_from_objects", "json_values", "number_from_text", "parse_strokes", "plain_chunk", "read_json_ink"]
 
 # Joining files that each start with a byte-order mark leaves marks between the objects.
 _GAP = re.compile(r"[\s\ufeff\x1a]*")
 
 
-def read_json_ink(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Chunk:
+def read_json_ink(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Samples:
     text = decode_text(data, source)
     if text[:40].removeprefix("data:").startswith(jsignature.MEDIA_TYPE):
         text = "\n".join(map(json.dumps, text.split()))
     samples = ((line, sample) for line, value in json_values(text, source) for sample in split_samples(value))
     placed = ((f"{source}: sample {number} (line {line})", each) for number, (line, each) in enumerate(samples, 1))
-    return chunk_from_objects(source, placed, options)
+    return samples_from_objects(source, placed, options)
 
 
 def json_values(text: str, source: str) -> Iterator[tuple[int, Any]]:

@@ -8,15 +8,15 @@ import struct
 
 import numpy as np
 
-from hccr_jax.data.chunk import VECTOR, Chunk, chunk_from_arrays
 from hccr_jax.errors import HccrError
 from hccr_jax.formats.records import casia_writer, cut_off, decode_label, not_a_record
+from hccr_jax.formats.samples import Samples
 
 _TAIL = struct.Struct("<20sh20sii")
 _SMALLEST_HEADER = 12 + _TAIL.size
 
 
-def read_mpf(data: bytes, source: str) -> Chunk:
+def read_mpf(data: bytes, source: str) -> Samples:
     start = int.from_bytes(data[:4], "little")
     if data[4:7] != b"MPF" or start < _SMALLEST_HEADER:
         raise not_a_record(source, 1, 0, ".mpf", data[:4] if data[4:7] == b"MPF" else data)
@@ -33,4 +33,4 @@ def read_mpf(data: bytes, source: str) -> Chunk:
         raise cut_off(source, whole + 1, len(data) - left, left, size)
     records = np.frombuffer(data, np.uint8, offset=start).reshape(count, size)
     labels = [decode_label(code.tobytes()) for code in records[:, :code_length]]
-    return chunk_from_arrays(source, VECTOR, records[:, code_length:], labels, casia_writer(source), np.arange(count))
+    return Samples(records[:, code_length:], labels, [casia_writer(source)] * count)

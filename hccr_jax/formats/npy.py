@@ -6,13 +6,13 @@ import warnings
 
 import numpy as np
 
-from hccr_jax.data.chunk import Chunk
 from hccr_jax.errors import HccrError
 from hccr_jax.formats.options import AS_WRITTEN, ReadOptions
-from hccr_jax.formats.strokes import chunk_from_objects
+from hccr_jax.formats.samples import Samples
+from hccr_jax.formats.strokes import samples_from_objects
 
 
-def read_npy(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Chunk:
+def read_npy(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Samples:
     shape, dtype, left = _header(data, source)
     if dtype.hasobject:
         raise HccrError(f"{source}: it holds pickled objects, which are never opened. Save its strokes as JSON.")
@@ -25,7 +25,7 @@ def read_npy(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Chu
         raise HccrError(f"{source}: the file is cut off. Copy or download it again.")
     array = np.load(io.BytesIO(data), allow_pickle=False)
     samples = enumerate(array if array.ndim == 4 else [array], 1)
-    return chunk_from_objects(source, ((f"{source}: sample {number}", each) for number, each in samples), options)
+    return samples_from_objects(source, ((f"{source}: sample {number}", each) for number, each in samples), options)
 
 
 def holds_ink(start: bytes) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Bool, Float
 
-from hccr_jax.ink.packing import Stroke
+from hccr_jax.ink.raw import Stroke
 
 FILLERS = (0, -1)
 

@@ -10,7 +10,7 @@ from hccr_jax.errors import HccrError
 from hccr_jax.formats.point_rows import Points, split_by_flags, split_by_number
 from hccr_jax.formats.table import LABEL_NAMES, WRITER_NAMES, plain_name
 from hccr_jax.formats.values import coordinate, number_from_text
-from hccr_jax.ink.packing import Stroke
+from hccr_jax.ink.raw import Stroke
 
 _NUMBER = "(id|no|nr|num|number|index|idx|号|序号|编号)?"
 _AXIS = "(pos|position|point|coord|client|offset|page)?{0}(pos|position|coord|coordinate|px|mm|坐标|座標)?|{1}"

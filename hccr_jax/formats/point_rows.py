@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Bool, Float
 
-from hccr_jax.ink.packing import Stroke
+from hccr_jax.ink.raw import Stroke
 
 Points = Float[np.ndarray, "points 2"]
 Column = Float[np.ndarray, " points"]

@@ -7,16 +7,16 @@ Little-endian records lie back to back: size (u16), tag (u32), stroke count (u16
 import numpy as np
 from jaxtyping import Int
 
-from hccr_jax.data.chunk import Chunk
 from hccr_jax.formats.options import AS_WRITTEN, ReadOptions
 from hccr_jax.formats.records import apparent_format, casia_writer, cut_off, decode_label, not_a_record
-from hccr_jax.ink.packing import pack_points
+from hccr_jax.formats.samples import Samples
+from hccr_jax.ink.raw import RawInk
 
 _SMALLEST = 12  # A header and an end mark.
 _END = b"\xff\xff\xff\xff"
 
 
-def read_pot(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Chunk:
+def read_pot(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Samples:
     offsets = _record_offsets(data, source)
     pairs = np.frombuffer(data, "<i2").reshape(-1, 2)
     first = offsets // 4
@@ -26,14 +26,12 @@ def read_pot(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Chu
     is_point[first] = is_point[first + 1] = False
     opens = is_point & ~np.roll(is_point, 1)
     lengths = np.add.reduceat(is_point, first, dtype=np.int64)
-    records = np.flatnonzero(lengths)
 
     xy = np.compress(is_point, pairs, axis=0)
-    points = pack_points(xy * (1, -1) if options.y_up else xy, opens[is_point], lengths[records])
+    ink = RawInk(xy * (1, -1) if options.y_up else xy, opens[is_point], lengths)
     # The tag is a GB code stored as an integer, so its trail byte comes first.
-    labels = [decode_label(data[offset + 5 : offset + 1 : -1]) for offset in offsets[records].tolist()]
-    writer = casia_writer(source)
-    return Chunk(source, points, lengths[records], labels, [writer] * len(labels), records, len(first) - len(records))
+    labels = [decode_label(data[offset + 5 : offset + 1 : -1]) for offset in offsets.tolist()]
+    return Samples(ink, labels, [casia_writer(source)] * len(labels))
 
 
 def _record_offsets(data: bytes, source: str) -> Int[np.ndarray, " records"]:

@@ -1,24 +1,23 @@
-"""Checks characters that come as JSON values or Python objects, and packs them. Files and the route share this."""
+"""Checks characters that come as JSON values or Python objects. Files and the route share this."""
 
 import contextlib
-import dataclasses
 import itertools
 import math
 import reprlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from hccr_jax.data.chunk import Chunk, chunk_from_points, chunk_from_strokes
 from hccr_jax.errors import HccrError
 from hccr_jax.formats import limits
 from hccr_jax.formats.ink_shapes import Unwrapped, from_columns, unwrap
-from hccr_jax.formats.options import AS_WRITTEN, ReadOptions, warn
-from hccr_jax.formats.padding import FILLERS, without_padding
-from hccr_jax.formats.stroke_layout import MOST_CHANNELS, columns_are_likelier, evident_layout
+from hccr_jax.formats.options import AS_WRITTEN, ReadOptions
+from hccr_jax.formats.padding import without_padding
+from hccr_jax.formats.samples import Samples
+from hccr_jax.formats.stroke_layout import columns_are_likelier, evident_layout
 from hccr_jax.formats.values import coordinate, is_list, lowered, name_from
-from hccr_jax.ink.packing import Stroke
+from hccr_jax.ink.raw import RawInk, Stroke
 
 _MAYBE_COLUMNS = (
     "the strokes are read as points, [[x, y], ...], but look more like columns, [[x, ...], [y, ...]]. "
@@ -27,14 +26,10 @@ _MAYBE_COLUMNS = (
 _MOST_NOTES = 5
 
 
-@dataclasses.dataclass(frozen=True)
-class Parsed:
-    characters: list[list[Stroke]]
-    notes: tuple[str, ...]  # Warnings, each with its place.
-
-
-def parse_characters(characters: Iterable[Unwrapped], options: ReadOptions = AS_WRITTEN) -> Parsed:
-    """Checks the characters of one file or batch. Those whose shape suits both layouts follow the others."""
+def parse_characters(
+    characters: Iterable[Unwrapped], options: ReadOptions = AS_WRITTEN
+) -> tuple[RawInk, tuple[str, ...]]:
+    """The ink of one file or batch, and warnings about it. Characters that suit both layouts follow the others."""
     parsed: list[list[Stroke]] = []
     undecided: dict[int, Unwrapped] = {}
     seen = set()
@@ -54,20 +49,11 @@ def parse_characters(characters: Iterable[Unwrapped], options: ReadOptions = AS_
     guessed = [] if shared else [each for each in undecided.values() if not each.usual_layout]
     if guessed and columns_are_likelier([each.strokes for each in guessed]):
         notes[_MAYBE_COLUMNS] = guessed[0].where
-    return Parsed(parsed, tuple(f"{where}: {note}" for note, where in notes.items())[:_MOST_NOTES])
+    return RawInk.of(parsed), tuple(f"{where}: {note}" for note, where in notes.items())[:_MOST_NOTES]
 
 
-def parse_strokes(ink: Any, where: str, options: ReadOptions = AS_WRITTEN) -> list[Stroke]:
-    """Checks one character, given as a list of strokes or as an object that holds them. Doubts are logged."""
-    if type(ink) is list and options.layout != "columns" and (plain := _plain_character(ink, options)):
-        return plain
-    parsed = parse_characters([unwrap(ink, where)], options)
-    warn(parsed.notes)
-    return parsed.characters[0]
-
-
-def chunk_from_objects(source: str, samples: Iterable[tuple[str, Any]], options: ReadOptions = AS_WRITTEN) -> Chunk:
-    """Checks and packs samples in JSON ink's shape. Each comes with the words that place it in a message."""
+def samples_from_objects(source: str, samples: Iterable[tuple[str, Any]], options: ReadOptions = AS_WRITTEN) -> Samples:
+    """The ink, labels and writers of samples in JSON ink's shape. Each comes with its place, for messages."""
     labels, writers = [], []
     other_keys: list[str] = []
 
@@ -82,48 +68,9 @@ def chunk_from_objects(source: str, samples: Iterable[tuple[str, Any]], options:
                 other_keys.extend(key for key, value in fields.items() if _may_be_label(key, value))
             yield character
 
-    parsed = parse_characters(characters(), options)
+    ink, notes = parse_characters(characters(), options)
     hints = [f'{source}: there is no "label" field. If "{key}" is the label, rename it.' for key in other_keys[:1]]
-    chunk = chunk_from_strokes(source, parsed.characters, labels, writers)
-    return dataclasses.replace(chunk, notes=parsed.notes, label_notes=() if any(labels) else tuple(hints))
-
-
-def plain_chunk(characters: Sequence[Any]) -> Chunk | None:
-    """Checks and packs many characters at once, if all are the usual lists of strokes, and none has a fault."""
-    if not _are_lists(characters) or not _are_lists(strokes := list(itertools.chain.from_iterable(characters))):
-        return None
-    counts, sizes = (np.fromiter(map(len, each), np.int64) for each in (characters, strokes))
-    if counts.min() < 1 or counts.max() > limits.STROKES or sizes.min() < 1:
-        return None
-    firsts = np.cumsum(counts) - counts
-    lengths = np.add.reduceat(sizes, firsts)
-    if lengths.max() > limits.POINTS or (xy := _plain_stroke(list(itertools.chain.from_iterable(strokes)))) is None:
-        return None
-
-    # Only a character whose strokes are equally long can be in columns here, or be padded.
-    even = np.maximum.reduceat(sizes, firsts) * counts == lengths
-    wide = len(strokes[0][0]) > 4
-    if (even & (sizes[firsts] <= MOST_CHANNELS)).all() or (wide and sizes.min() <= MOST_CHANNELS):
-        return None
-    ends = np.cumsum(sizes)
-    touching = _is_filler(xy[ends - 1]) | _is_filler(xy[ends - sizes])
-    for at in np.flatnonzero(even & np.logical_or.reduceat(touching, firsts)).tolist():
-        own = [np.array(stroke, np.float64)[:, :2] for stroke in characters[at]]
-        if without_padding(own) is not own:
-            return None
-    return chunk_from_points("", xy, sizes, lengths, [""] * len(lengths), [""] * len(lengths))
-
-
-def _plain_character(ink: list[Any], options: ReadOptions) -> list[Stroke] | None:
-    """The usual character: lists of short lists of numbers, in strokes of different lengths."""
-    if not _are_lists(ink) or not 1 < len(ink) <= limits.STROKES or len(set(sizes := list(map(len, ink)))) == 1:
-        return None
-    if not min(sizes) or sum(sizes) > limits.POINTS or (xy := _plain_stroke(list(itertools.chain(*ink)))) is None:
-        return None
-    if len(ink[0][0]) > MOST_CHANNELS:
-        return None
-    xy = xy * (1, -1) if options.y_up else xy
-    return [xy[start:end] for start, end in itertools.pairwise(itertools.accumulate(sizes, initial=0))]
+    return Samples(ink, labels, writers, notes, () if any(labels) else tuple(hints))
 
 
 def _checked(character: Unwrapped, layout: str, options: ReadOptions) -> list[Stroke]:
@@ -139,18 +86,12 @@ def _checked(character: Unwrapped, layout: str, options: ReadOptions) -> list[St
         strokes = [points[start:end] for start, end in itertools.pairwise(ends) if end > start]
     else:
         strokes = [_stroke(each, f"{where}: stroke {number}") for number, each in enumerate(ink, 1) if len(each)]
-    if not strokes:
-        raise HccrError(f"{where}: there are no strokes.")
-    strokes = without_padding(strokes) if options.padded else strokes
+    strokes = without_padding(strokes) if strokes and options.padded else strokes
     return [stroke * (1, -1) for stroke in strokes] if character.y_up or options.y_up else strokes
 
 
 def _are_lists(values: Iterable[Any]) -> bool:
     return set(map(type, values)) <= {list, tuple}
-
-
-def _is_filler(points: Stroke) -> np.ndarray:
-    return (points[:, 0] == points[:, 1]) & np.logical_or.reduce([points[:, 0] == filler for filler in FILLERS])
 
 
 def _stroke(points: Any, where: str) -> Stroke:

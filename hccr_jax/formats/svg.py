@@ -1,6 +1,5 @@
 """SVG drawings of pen strokes: paths, polylines and lines. svgelements applies the styles and transforms."""
 
-import dataclasses
 import io
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -8,20 +7,20 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import svgelements
 
-from hccr_jax.data.chunk import Chunk
 from hccr_jax.errors import HccrError
 from hccr_jax.formats import limits
 from hccr_jax.formats.options import AS_WRITTEN, ReadOptions
-from hccr_jax.formats.strokes import chunk_from_objects
+from hccr_jax.formats.samples import Samples
+from hccr_jax.formats.strokes import samples_from_objects
 from hccr_jax.formats.xml_tree import parse_xml, xml_text
-from hccr_jax.ink.packing import Stroke
+from hccr_jax.ink.raw import Stroke
 
 _ALONG_A_CURVE = np.linspace(0, 1, 9)[1:]
 _DOT = 0.1  # The most that a filled circle may span, as a share of the character, to be a dot.
 _OUTLINES = "it has filled outlines or pictures, and no pen strokes. Save it as PNG"
 
 
-def read_svg(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Chunk:
+def read_svg(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Samples:
     """A file is one character."""
     limits.check_limit(len(data), limits.SVG_BYTES, "bytes of SVG", source)
     text = xml_text(data, source)
@@ -36,11 +35,11 @@ def read_svg(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Chu
         raise
     except Exception as error:  # The library raises many kinds.
         raise HccrError(f"{source}: the SVG has a path or a style that cannot be read.") from error
-    if not strokes:
-        raise HccrError(f"{source}: {_OUTLINES if outlines or root.find('.//image') is not None else 'it is blank'}.")
-    chunk = chunk_from_objects(source, [(source, strokes)], options.as_points())
+    if not strokes and (outlines or root.find(".//image") is not None):
+        raise HccrError(f"{source}: {_OUTLINES}.")
+    read = samples_from_objects(source, [(source, strokes)], options.as_points())
     note = f"{source}: {outlines:,} filled shape(s) are left out. If they are part of the character, save it as PNG."
-    return dataclasses.replace(chunk, notes=(note,) if outlines else ())
+    return read._replace(notes=(note,) if outlines else ())
 
 
 def strokes_from_path_data(text: str, where: str) -> list[Stroke]:

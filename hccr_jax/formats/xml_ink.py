@@ -1,20 +1,15 @@
 """Ink as XML. The root element decides which format it is."""
 
-import dataclasses
-from typing import Any
-
-from hccr_jax.data.chunk import Chunk
 from hccr_jax.errors import HccrError
 from hccr_jax.formats.inkml import inkml_samples
 from hccr_jax.formats.options import AS_WRITTEN, ReadOptions
-from hccr_jax.formats.strokes import chunk_from_objects
+from hccr_jax.formats.samples import Samples
+from hccr_jax.formats.strokes import samples_from_objects
 from hccr_jax.formats.tegaki import escape_labels, tegaki_samples
 from hccr_jax.formats.xml_tree import parse_xml, xml_text
 
-Sample = dict[str, Any]  # As in JSON ink.
 
-
-def read_xml_ink(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Chunk:
+def read_xml_ink(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Samples:
     root = parse_xml(escape_labels(xml_text(data, source)), source)
     notes: list[str] = []
     if root.tag == "ink":
@@ -23,5 +18,5 @@ def read_xml_ink(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) ->
     elif not (samples := tegaki_samples(root)):
         raise HccrError(f"{source}: the XML is neither InkML nor Tegaki's or Tomoe's: it has no <ink> or <character>.")
     placed = ((f"{source}: sample {number}", sample) for number, sample in enumerate(samples, 1))
-    chunk = chunk_from_objects(source, placed, options.as_points())
-    return dataclasses.replace(chunk, notes=tuple(f"{source}: {note}" for note in notes))
+    read = samples_from_objects(source, placed, options.as_points())
+    return read._replace(notes=tuple(f"{source}: {note}" for note in notes))

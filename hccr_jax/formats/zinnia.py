@@ -7,11 +7,11 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from hccr_jax.data.chunk import Chunk
 from hccr_jax.errors import HccrError
 from hccr_jax.formats import limits
 from hccr_jax.formats.options import AS_WRITTEN, ReadOptions
-from hccr_jax.formats.strokes import chunk_from_objects
+from hccr_jax.formats.samples import Samples
+from hccr_jax.formats.strokes import samples_from_objects
 from hccr_jax.formats.values import number_from_text
 from hccr_jax.text.decoding import decode_text
 
@@ -19,7 +19,7 @@ from hccr_jax.text.decoding import decode_text
 _TOKEN = re.compile(r"\(value[ \t]+(\S[^\s()]*)\s*\)|;[^\r\n]*|([()]|[^\s();\ufeff\x1a]+)")
 
 
-def read_zinnia(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Chunk:
+def read_zinnia(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Samples:
     def samples() -> Iterator[tuple[str, Any]]:
         for number, expression in enumerate(_expressions(decode_text(data, source), source), 1):
             where = f"{source}: sample {number}"
@@ -30,7 +30,7 @@ def read_zinnia(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> 
             strokes = fields.get("strokes") or fields.get("stroeks", [])
             yield where, {"label": None if label == "None" else label, "strokes": strokes}  # As Tegaki writes none.
 
-    return chunk_from_objects(source, samples(), options.as_points())
+    return samples_from_objects(source, samples(), options.as_points())
 
 
 def _has_strokes(expression: list[Any]) -> bool:

@@ -5,14 +5,11 @@ the thresholded image is used, since it has the full resolution and the true gra
 where the network has left out a stroke or two, having taken them for a rule or a neighbour.
 """
 
-import functools
-
 import numpy as np
 from jaxtyping import UInt8
 from PIL import Image
 from scipy import ndimage
 
-from hccr_jax.formats.options import FinderLogits
 from hccr_jax.imaging.canvas import Gray, Marks, Pixels, character_marks, is_photo, plain_marks, shaded_canvas
 from hccr_jax.imaging.finder_network import SIDE, Mask, ink_mask, reduced
 from hccr_jax.imaging.finder_retry import Network, is_hazy, steadied, without_print
@@ -35,13 +32,11 @@ _MOST_INKED_BORDER, _MOST_LOST = 0.03, 0.3  # In a bare scan: shares of the bord
 _MOST_GROWTH, _LEAST_RULE = 1.5, 0.55  # In character sizes.
 
 
-def find_character(
-    gray: Gray, colour: Image.Image, logits_of: FinderLogits | None = None
-) -> UInt8[np.ndarray, "canvas canvas"] | None:
+def find_character(gray: Gray, colour: Image.Image) -> UInt8[np.ndarray, "canvas canvas"] | None:
     """The character's canvas, or None if there is none: the image is blank or an empty cell."""
     if gray.size < 2:
         return None
-    network = functools.partial(ink_mask, logits_of=logits_of)
+    network = ink_mask
     if max(gray.shape) <= _SEEN_WHOLE and is_photo(gray) and (canvas := _search(network, colour, None)) is not None:
         return canvas  # Thresholding has nothing to add to a small photo.
     return _search(network, colour, plain_marks(gray))

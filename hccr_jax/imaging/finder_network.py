@@ -14,7 +14,6 @@ import numpy as np
 from jaxtyping import Float, UInt8
 from PIL import Image
 
-from hccr_jax.formats.options import FinderLogits
 from hccr_jax.kernels.blas import one_blas_thread
 
 SIDE, CHANNELS = 64, 8
@@ -103,9 +102,9 @@ def centred(array: np.ndarray) -> np.ndarray:
     return square
 
 
-def ink_mask(colours: UInt8[np.ndarray, "height width 3"], logits_of: FinderLogits | None = None) -> Mask:
+def ink_mask(colours: UInt8[np.ndarray, "height width 3"]) -> Mask:
     """The shipped network's mask for a `reduced` image, from 0 to 1."""
-    (logits,) = (logits_of or logits_in_numpy)(network_inputs(colours)[None])
+    (logits,) = logits_in_numpy(network_inputs(colours)[None])
     return 0.5 + 0.5 * np.tanh(logits[_window(*colours.shape[:2])] / 2)
 
 

@@ -1,34 +1,35 @@
 """One character's ink as rows of whole numbers, as the store keeps it and the featuriser takes it.
 
 A point is a row (x, y, opens), where `opens` is 1 on the first point of a stroke. Each character is moved to the
-origin and scaled so that its longer side is `SIDE`. That happens in float64, so the place and the unit of the
+origin and scaled so that its longer side is `PACKED_SIDE`. That happens in float64, so the place and the unit of the
 original never matter. They must not: in CASIA's files the place on the form gives the label away.
 """
 
 import numpy as np
 from jaxtyping import Bool, Float, Int, Real
 
-SIDE = 2**14
-POINTS_PER_STROKE = 4  # The least share of a batch row's points that each stroke can count on.
+from hccr_jax.ink.ragged import starts_of
+from hccr_jax.ink.raw import Stroke
 
-Stroke = Real[np.ndarray, "_ 2"]
+PACKED_SIDE = 2**14
+POINTS_PER_STROKE = 4  # The least share of a batch row's points that each stroke can count on.
 
 
 def pack_points(
     xy: Real[np.ndarray, "points 2"], opens: Bool[np.ndarray, " points"], lengths: Int[np.ndarray, " samples"]
 ) -> Int[np.ndarray, "points 3"]:
-    """Normalises characters that lie back to back, none of them empty."""
+    """The packed rows of characters that lie back to back, none of them empty."""
     packed = np.empty((len(xy), 3), np.int16)
     packed[:, 2] = opens
     if len(xy):
-        starts = np.cumsum(lengths) - lengths
-        axes = [np.multiply(axis, 0.5, dtype=np.float64) for axis in xy.T]  # Halved so that no difference overflows.
-        for axis in axes:
-            axis -= np.repeat(np.minimum.reduceat(axis, starts), lengths)
-        side = np.maximum(*(np.maximum.reduceat(axis, starts) for axis in axes))
-        side = np.repeat(np.where(side > 0, side, 1), lengths)
-        for column, axis in enumerate(axes):
-            packed[:, column] = np.rint(axis / side * SIDE)
+        starts = starts_of(lengths)
+        axes = np.multiply(xy.T, 0.5, dtype=np.float64, order="C")  # Halved so that no difference overflows.
+        axes -= np.minimum.reduceat(axes, starts, axis=1).repeat(lengths, axis=1)
+        side = np.maximum.reduceat(np.maximum(axes[0], axes[1]), starts)
+        side[side == 0] = 1
+        axes /= side.repeat(lengths)
+        axes *= PACKED_SIDE
+        packed[:, 0], packed[:, 1] = np.rint(axes, out=axes)
     return packed
 
 

@@ -7,7 +7,7 @@ Sizes = Int[np.ndarray, " groups"]
 
 
 def starts_of(sizes: Sizes) -> Sizes:
-    return np.cumsum(sizes) - sizes
+    return np.add.accumulate(sizes, dtype=np.int64) - sizes
 
 
 def ranges(starts: Sizes, sizes: Sizes) -> Int[np.ndarray, " items"]:

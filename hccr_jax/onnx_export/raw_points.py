@@ -7,7 +7,7 @@ numbers here, since a browser's runtime may have no float64, and float32 cannot 
 import numpy as np
 
 from hccr_jax.formats import limits
-from hccr_jax.ink.packing import POINTS_PER_STROKE, SIDE
+from hccr_jax.ink.packing import PACKED_SIDE, POINTS_PER_STROKE
 from hccr_jax.onnx_export.graph import Graph, Operand, element_type, integers
 
 _TICKS = 2**12  # To a unit of the packed points.
@@ -49,7 +49,7 @@ def _packed(graph: Graph, xy: Operand) -> Operand:
     xy = add("Sub", xy, add("ReduceMin", xy, _FIRST))
     side = add("ReduceMax", xy)
     side = add("Where", add("Greater", side, _real(0)), side, _real(1))
-    return add("Round", add("Mul", add("Div", xy, side), _real(SIDE)))
+    return add("Round", add("Mul", add("Div", xy, side), _real(PACKED_SIDE)))
 
 
 def _padded(graph: Graph, xy: Operand, opens: Operand, limit: int) -> Operand:
@@ -100,7 +100,9 @@ def _stroke_starts(graph: Graph, opens: Operand, squares: Operand, most: int) ->
     add = graph.add
     starts = add("Reshape", add("NonZero", opens), _LAST)
     # The first stroke has no lift before it, and always stays.
-    lifts = add("Concat", integers(4 * SIDE**2), add("Slice", add("Gather", squares, starts), _ONE, _END), axis=0)
+    lifts = add(
+        "Concat", integers(4 * PACKED_SIDE**2), add("Slice", add("Gather", squares, starts), _ONE, _END), axis=0
+    )
     count = add("Min", add("Shape", starts), integers(most))
     _, longest = graph.add_several("TopK", [lifts, count], 2)
     return graph.add_several("TopK", [add("Gather", starts, longest), count], 2, largest=0)[0]

@@ -14,8 +14,9 @@ import numpy as np
 from hccr_jax.data.chunk import KINDS
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.python_inputs import dataset_of
+from hccr_jax.data.report import warn
 from hccr_jax.errors import HccrError, suggestion
-from hccr_jax.formats.options import ReadOptions, warn
+from hccr_jax.formats.options import ReadOptions
 from hccr_jax.locations import locate
 from hccr_jax.models.scores import Scores
 from hccr_jax.models.shipped import DEFAULT, EARLIER_DEFAULT, IMAGE_READER, SHIPPED, shipped_name

@@ -26,7 +26,6 @@ from hccr_jax.formats.sniffing import content_format
 from hccr_jax.models.shipped import DEFAULT, EARLIER_DEFAULT, SHIPPED
 from hccr_jax.recognition.loading import load_classifier
 from hccr_jax.recognition.profile_migration import migrations_to
-from hccr_jax.recognition.quick_finder import quick_logits
 from hccr_jax.recognition.recognizer import Recognizer
 from hccr_jax.text.charsets import CHARSETS, in_charset
 from hccr_jax.text.decoding import decode_text
@@ -77,9 +76,7 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
     @app.post("/api/recognize")
     def recognize() -> Response:
         body = _body()
-        options = ReadOptions(
-            _field(body, "y_up", bool, False), _field(body, "layout", str, "auto"), finder_logits=quick_logits
-        )
+        options = ReadOptions(_field(body, "y_up", bool, False), _field(body, "layout", str, "auto"))
         dataset = quiet_dataset_of([_character(body, "The request")], options, "The request")
         examples = _field(body, "examples", list, [])
         limits.check_limit(len(examples), limits.EXAMPLES, "examples", "The request")

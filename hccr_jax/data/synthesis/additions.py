@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Bool
 from ml_collections import ConfigDict
 
-from hccr_jax.data.dataset import Dataset, with_more_ink
+from hccr_jax.data.dataset import Dataset, concatenate
 from hccr_jax.data.synthesis.balance import balanced
 from hccr_jax.data.synthesis.cache import cached
 from hccr_jax.data.synthesis.casual import casual_chunks
@@ -39,9 +39,9 @@ def with_additions(train: Dataset, data: ConfigDict) -> tuple[Dataset, Bool[np.n
     _check(train, data)
     whole = train
     if parts := [] if len(train.vectors) else [part for part in _synthesise(train, data) if len(part)]:
-        whole = with_more_ink(train, functools.reduce(with_more_ink, parts))
-    if data.get("fonts") or data.get("cluttered") or data.get("markers"):
-        whole = functools.reduce(with_more_ink, _pictures(whole, data), whole)
+        whole = concatenate(train, functools.reduce(concatenate, parts))
+    if data.fonts or data.cluttered or data.markers:
+        whole = functools.reduce(concatenate, _pictures(whole, data), whole)
     if whole is not train:
         logger.info(
             "Added %s synthetic samples, and %s classes that have no others",
@@ -106,10 +106,10 @@ def _synthesise(train: Dataset, data: ConfigDict) -> Iterator[Dataset]:
 def _spliced_counts(hanzi: list[str], known: set[str], data: ConfigDict) -> dict[str, int]:
     """Under `data.frequencies`, `data.spliced` is the count for a class as frequent as the data's median one."""
     added = np.full(len(hanzi), data.spliced)
-    if files := data.get("frequencies"):
+    if files := data.frequencies:
         shares = np.exp(_FREQUENCY_POWER * log_frequencies(files, hanzi, sorted(known)))
         added = np.ceil(added * np.clip(shares, *_FREQUENCY_SHARES))
-    counts = (data.spliced_known if each in known else int(own) for each, own in zip(hanzi, added, strict=True))
+    counts = (data.spliced_known if each in known else int(new) for each, new in zip(hanzi, added, strict=True))
     return {each: count for each, count in zip(hanzi, counts, strict=True) if count}
 
 
@@ -126,7 +126,7 @@ def _pictures(train: Dataset, data: ConfigDict) -> Iterator[Dataset]:
     if count := data.cluttered:
         settings = "cluttered", train.fingerprint(), count, fonts, finder_network.weights_digest(), seed
         yield cached(settings, count, lambda: cluttered_chunks(train, count, fonts, seed))
-    if markers := data.get("markers"):
+    if markers := data.markers:
         ink = train.of_kind("ink")
         yield cached(("markers", ink.fingerprint(), markers, seed), markers, lambda: marker_chunks(ink, markers, seed))
 

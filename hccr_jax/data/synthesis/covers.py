@@ -95,11 +95,11 @@ class Covers:
         tree, tolerance = KDTree(flat @ axes, leafsize=32), _TOLERANCE if length > 1 else _SINGLE_TOLERANCE
         best = []
         for part in np.array_split(runs, -(-len(runs) // _AT_ONCE)):
-            own = _shapes(self.strokes, part, length)
+            wanted = _shapes(self.strokes, part, length)
             reach = 2 * tolerance * np.sqrt(length)
-            near = tree.query(own.reshape(len(own), -1) @ axes, MATCHES, eps=1.5, distance_upper_bound=reach)[1]
+            near = tree.query(wanted.reshape(len(wanted), -1) @ axes, MATCHES, eps=1.5, distance_upper_bound=reach)[1]
             absent, near = near == len(offered), np.minimum(near, len(offered) - 1)
-            differences = shapes[near] - own[:, None]
+            differences = shapes[near] - wanted[:, None]
             errors = np.sqrt(np.einsum("rmsf,rmsf->rms", differences, differences).max(axis=2)) / tolerance
             errors[absent | (self.strokes.owner[offered[near]] == self.strokes.owner[part, None])] = np.inf
             self._matches[part, length - 1] = offered[np.take_along_axis(near, errors.argsort(axis=1), axis=1)]

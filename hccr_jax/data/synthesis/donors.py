@@ -8,7 +8,7 @@ from jaxtyping import Bool, Float, Int
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.synthesis.alignment import Aligned, align, as_aligned
 from hccr_jax.data.synthesis.strokes import Strokes
-from hccr_jax.ink.packing import SIDE
+from hccr_jax.ink.packing import PACKED_SIDE
 from hccr_jax.ink.ragged import ranges, starts_of
 from hccr_jax.progress import with_progress
 
@@ -44,7 +44,7 @@ class Donors:
         for character in with_progress(np.flatnonzero(needed).tolist(), "Aligning", int(needed.sum()), "class"):
             samples = order[bounds[character] : bounds[character + 1]][:most]
             rows, count = ink.index[samples], strokes.counts[character]
-            points = ink.points[ranges(rows["start"], rows["length"])] / (SIDE, SIDE, 1)
+            points = ink.points[ranges(rows["start"], rows["length"])] / (PACKED_SIDE, PACKED_SIDE, 1)
             parts.append(aligned := align(Strokes.of([characters[character]]), points, rows["length"]))
             misfit = aligned.misfit.reshape(-1, count).mean(axis=1)
             kept = np.flatnonzero(misfit <= np.quantile(misfit, _KEPT, method="higher"))
@@ -70,10 +70,10 @@ class Donors:
         """A random cut of each template stroke, and whether it is by that writer, as it is wherever there is one."""
         character = self._strokes.owner[stroke]
         base = character * self._writer_count
-        own = np.searchsorted(self._keys, [base + writer, base + writer + 1])
-        is_own = own[1] > own[0]
-        low, high = np.where(is_own, own, np.searchsorted(self._keys, [base, base + self._writer_count]))
-        return self._first_cuts[rng.integers(low, high)] + stroke - self._strokes.first_stroke[character], is_own
+        span = np.searchsorted(self._keys, [base + writer, base + writer + 1])
+        by_writer = span[1] > span[0]
+        low, high = np.where(by_writer, span, np.searchsorted(self._keys, [base, base + self._writer_count]))
+        return self._first_cuts[rng.integers(low, high)] + stroke - self._strokes.first_stroke[character], by_writer
 
     def misfit(self, cut: Int[np.ndarray, " runs"], length: Int[np.ndarray, " runs"]) -> Float[np.ndarray, " runs"]:
         """The misfit of each run's worst stroke. It is infinite if the writer left the run out."""

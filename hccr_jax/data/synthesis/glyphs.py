@@ -9,9 +9,9 @@ from scipy import ndimage
 
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.errors import HccrError
-from hccr_jax.ink.packing import Stroke
+from hccr_jax.ink.raw import Stroke
 
-SIDE = 128  # About the longer side of every glyph, in pixels.
+_GLYPH_SIDE = 128  # About the longer side of every glyph, in pixels.
 
 _PENS = (2.0, 11.0)  # The range of widths.
 _SOFT = 0.4  # The share of pens that leave a soft, gray line, as in a scan.
@@ -24,7 +24,7 @@ def sample_glyph(dataset: Dataset, sample: int, rng: np.random.Generator) -> Ima
     """A scan as it is, or ink under a random pen."""
     if (image := dataset.image(sample)) is not None:
         scan = Image.fromarray((image * (255 / image.max())).astype(np.uint8))
-        return _cropped(scan.resize((SIDE, SIDE), Image.Resampling.BICUBIC))
+        return _cropped(scan.resize((_GLYPH_SIDE, _GLYPH_SIDE), Image.Resampling.BICUBIC))
     strokes = dataset.strokes(sample)
     if is_simple(strokes) and rng.random() < _MARKERS:
         return marker_glyph(strokes, rng)
@@ -40,20 +40,23 @@ def is_simple(strokes: Sequence[Stroke]) -> bool:
 
 def marker_glyph(strokes: Sequence[Stroke], rng: np.random.Generator) -> Image.Image:
     """Under a pen so broad that strokes merge."""
-    return pen_glyph(strokes, SIDE * rng.uniform(0.45, 1) / max(_length(strokes), 4), rng, rounded=rng.random() < 0.6)
+    return pen_glyph(
+        strokes, _GLYPH_SIDE * rng.uniform(0.45, 1) / max(_length(strokes), 4), rng, rounded=rng.random() < 0.6
+    )
 
 
 def pen_glyph(strokes: Sequence[Stroke], width: float, rng: np.random.Generator, rounded: bool = True) -> Image.Image:
     """From strokes within the unit square. Each has a width and a pressure of its own, and round or square ends."""
     margin = int(width) + 2
-    glyph = Image.new("L", (SIDE + 2 * margin, SIDE + 2 * margin))
+    glyph = Image.new("L", (_GLYPH_SIDE + 2 * margin, _GLYPH_SIDE + 2 * margin))
     draw, unevenness = ImageDraw.Draw(glyph), rng.uniform(0, 0.3)
     for stroke, (swell, fading) in zip(strokes, rng.uniform(-1, 1, (len(strokes), 2)) * unevenness, strict=True):
-        points, own, level = stroke * SIDE + margin, max(round(width * (1 + swell)), 1), int(255 * (1 - abs(fading)))
-        draw.line(points.ravel().tolist() * (2 if len(points) == 1 else 1), level, own)
-        joints = points if own > 5 else points[[0, -1]]
-        for x, y in (joints if rounded or np.ptp(points, axis=0).max() < 4 else _inner(points, own)).tolist():
-            draw.ellipse((x - own / 2, y - own / 2, x + own / 2 - 0.5, y + own / 2 - 0.5), level)
+        points = stroke * _GLYPH_SIDE + margin
+        pen, level = max(round(width * (1 + swell)), 1), int(255 * (1 - abs(fading)))
+        draw.line(points.ravel().tolist() * (2 if len(points) == 1 else 1), level, pen)
+        joints = points if pen > 5 else points[[0, -1]]
+        for x, y in (joints if rounded or np.ptp(points, axis=0).max() < 4 else _inner(points, pen)).tolist():
+            draw.ellipse((x - pen / 2, y - pen / 2, x + pen / 2 - 0.5, y + pen / 2 - 0.5), level)
     return _cropped(glyph)
 
 
@@ -115,8 +118,8 @@ def _cropped(glyph: Image.Image) -> Image.Image:
 
 
 def _set(font: str, character: str) -> Image.Image:
-    glyph = Image.new("L", (3 * SIDE // 2, 3 * SIDE // 2))
-    ImageDraw.Draw(glyph).text((3 * SIDE // 4, 3 * SIDE // 4), character, 255, _loaded(font), "mm")
+    glyph = Image.new("L", (3 * _GLYPH_SIDE // 2, 3 * _GLYPH_SIDE // 2))
+    ImageDraw.Draw(glyph).text((3 * _GLYPH_SIDE // 4, 3 * _GLYPH_SIDE // 4), character, 255, _loaded(font), "mm")
     return glyph
 
 
@@ -131,6 +134,6 @@ def _loaded(font: str) -> ImageFont.FreeTypeFont:
     path, mark, number = font.rpartition("#")
     path, index = (path, int(number)) if mark and number.isdecimal() else (font, 0)
     try:
-        return ImageFont.truetype(path, SIDE, index, layout_engine=ImageFont.Layout.BASIC)
+        return ImageFont.truetype(path, _GLYPH_SIDE, index, layout_engine=ImageFont.Layout.BASIC)
     except OSError as error:
         raise HccrError(f"{font}: cannot be read as a font ({error}).") from error

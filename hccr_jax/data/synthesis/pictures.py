@@ -1,6 +1,5 @@
 """Training images: characters set in fonts or written with a marker, and cluttered scenes as the finder reads them."""
 
-import dataclasses
 import itertools
 import logging
 from collections.abc import Iterator, Sequence
@@ -8,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from PIL import Image
 
-from hccr_jax.data.chunk import Chunk
+from hccr_jax.data.chunk import Chunk, as_characters, chunk_from_canvases
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.synthesis.clutter import Scene, cluttered, random_clutter
 from hccr_jax.data.synthesis.glyphs import (
@@ -21,8 +20,7 @@ from hccr_jax.data.synthesis.glyphs import (
     widened,
     worn,
 )
-from hccr_jax.formats.images import chunk_from_canvases, chunk_from_pictures
-from hccr_jax.formats.options import AS_WRITTEN
+from hccr_jax.formats.samples import Samples
 from hccr_jax.imaging.canvas import Marks, shaded_canvas
 from hccr_jax.progress import with_progress
 
@@ -78,8 +76,7 @@ def _cluttered_chunk(train: Dataset, samples: np.ndarray, fonts: Sequence[str], 
     labels = [train.vocabulary[label] for label in train.labels[samples]]
     glyphs = [sample_glyph(train, sample, rng) for sample in samples]
     images = [scene.image for scene in random_scenes(glyphs, labels, fonts, rng)]
-    chunk = chunk_from_pictures("cluttered", images, AS_WRITTEN)
-    return dataclasses.replace(chunk, labels=[labels[at] for at in chunk.records], empty_records=0)
+    return as_characters("cluttered", Samples(images, labels, [""] * len(labels)))._replace(empty_records=0)
 
 
 def _impression(glyph: Image.Image, rng: np.random.Generator) -> np.ndarray:

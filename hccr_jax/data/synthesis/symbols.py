@@ -7,7 +7,7 @@ import numpy as np
 from hccr_jax.data.chunk import Chunk, chunk_from_strokes
 from hccr_jax.data.synthesis.writers import corners
 from hccr_jax.data.templates import Variant, symbol_variants
-from hccr_jax.ink.packing import Stroke
+from hccr_jax.ink.raw import Stroke
 
 _STRAIGHT, _BACKWARDS, _JOINED, _SWAPPED, _FLICKED = 0.1, 0.03, 0.08, 0.05, 0.2  # The chance of each habit.
 

@@ -10,7 +10,7 @@ from hccr_jax.data.chunk import Chunk, chunk_from_strokes
 from hccr_jax.data.dataset import Dataset, in_memory
 from hccr_jax.data.templates import CORE_TEMPLATES, template, template_characters
 from hccr_jax.errors import HccrError
-from hccr_jax.ink.packing import Stroke
+from hccr_jax.ink.raw import Stroke
 
 _SPLITS = ("train", "test")
 _TOLERANCES = (0.0, 0.03, 0.07)  # How far a neat writer straightens a stroke, in character sizes.
