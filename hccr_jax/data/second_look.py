@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from ml_collections import ConfigDict
 
+from hccr_jax.data.chunk import chunk_from_canvases
 from hccr_jax.data.dataset import Dataset, in_memory
 from hccr_jax.models.scores import SINGLY_UP_TO, Scores, mean_probabilities
 
@@ -24,7 +25,6 @@ def with_second_look(score: Score, dataset: Dataset, config: ConfigDict, passes:
 
 
 def _looked_at(score: Score, dataset: Dataset) -> Scores:
-    from hccr_jax.formats.images import chunk_from_canvases
     from hccr_jax.imaging.canvas_copies import sharpened, turned  # SciPy is slow to import, and ink does not need it.
 
     scores = np.concatenate(list(score(dataset)))
