@@ -48,13 +48,8 @@ def main() -> int:
         }
         for name, (adaptation, examples) in cases.items():
             started = time.perf_counter()
-            read = [
-                scores.argmax(axis=1)
-                for scores in model.classify(
-                    layer = adaptation.fit(Scorer(model).classify, model.class_means, examples)
-                    layer(vectors)
-                )
-            ]
+            layer = adaptation.fit(Scorer(model).classify, model.class_means, examples)
+            read = [scores.argmax(axis=1) for scores in model.classify(layer(vectors))]
             right.setdefault(name, []).append((np.concatenate(read) == own.labels)[FEW:])
         seconds.append(time.perf_counter() - started)
 

@@ -1,6 +1,7 @@
 """The `hccr` command: its arguments, and how it reports trouble. It imports nothing heavy until a command runs."""
 
 import argparse
+import contextlib
 import gc
 import importlib
 import io
@@ -9,10 +10,10 @@ import os
 import sys
 from collections.abc import Sequence
 from types import ModuleType
-from typing import Any
+from typing import Any, TextIO
 
 from hccr_jax import __version__
-from hccr_jax.errors import HccrError
+from hccr_jax.errors import HccrError, printable
 from hccr_jax.formats.options import LAYOUTS
 from hccr_jax.models.shipped import SHIPPED
 from hccr_jax.plugins import load_plugin
@@ -32,13 +33,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments.command != "train":  # That one joins its cluster first, since a plugin may start JAX.
             for plugin in arguments.plugin:
                 load_plugin(plugin)
-        _command(arguments.command).run(arguments)
-        sys.stdout.flush()
+        with contextlib.redirect_stdout(_Printable(sys.stdout)):
+            _command(arguments.command).run(arguments)
+            sys.stdout.flush()
     except BrokenPipeError:  # As under `| head`.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (HccrError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(printable(f"error: {error}"), file=sys.stderr)
         return 1
     except MemoryError:
         print("error: there is not enough memory.", file=sys.stderr)
@@ -49,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _command(name: str) -> ModuleType:
-    """Imports make many objects and next to no garbage, so the collector is kept from walking them again and again."""
+    """A command's module. Imports make many objects and next to no garbage, so the collector is kept off them."""
     gc.disable()
     try:
         return importlib.import_module(f"hccr_jax.commands.{name}")
@@ -76,6 +78,8 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     arguments = parser.parse_args(rest, argparse.Namespace(overrides=overrides))
     if overrides and arguments.command not in ("train", "ablate"):
         parser.error(f"{arguments.command} takes no --config settings")
+    if arguments.json and vars(arguments).get("csv"):
+        parser.error("give --json or --csv, not both")
     return arguments
 
 
@@ -85,18 +89,18 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str, epilog: str | None = None) -> argparse.ArgumentParser:
-        own = commands.add_parser(
+        subparser = commands.add_parser(
             name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=epilog, allow_abbrev=False
         )
-        own.add_argument("--json", action="store_true", help="print JSON lines")
-        own.add_argument(
+        subparser.add_argument("--json", action="store_true", help="print JSON lines")
+        subparser.add_argument(
             "--plugin",
             action="append",
             default=[],
             metavar="FILE_OR_MODULE",
             help="Python code that registers parts of your own; may be repeated",
         )
-        return own
+        return subparser
 
     train = command("train", "train a model, or resume training it", _OVERRIDES_HELP)
     train.add_argument("--config", required=True, metavar="FILE[:PRESET,...]", help="such as configs/dropsample.py:C")
@@ -125,6 +129,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_restrictions(recognize)
     _add_reading_arguments(recognize, may_skip=False)
     recognize.add_argument("--profile", metavar="FILE", help="a person's adaptation, from Recognizer.save_profile")
+    recognize.add_argument("--csv", action="store_true", help="print a table for a spreadsheet")
     recognize.add_argument("files", nargs="+", metavar="FILE", help=_DATA_HELP)
 
     export = command("export", "write a model in the shipped format, or as ONNX")
@@ -177,6 +182,7 @@ def _add_reading_arguments(parser: argparse.ArgumentParser, may_skip: bool = Tru
     parser.add_argument(
         "--layout", choices=LAYOUTS, help="of a stroke in JSON: [[x, y], ...] or [[x, ...], [y, ...]] (default: auto)"
     )
+    parser.set_defaults(skip_bad=False)
     if may_skip:
         parser.add_argument("--skip-bad", action="store_true", help="go on without the files that cannot be read")
 
@@ -226,8 +232,23 @@ def _set_up_output() -> None:
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     sys.unraisablehook = _report_unraisable
     logger = logging.getLogger("hccr_jax")
-    logger.handlers, logger.propagate = [logging.StreamHandler(sys.stderr)], False
+    logger.handlers, logger.propagate = [logging.StreamHandler(_Printable(sys.stderr))], False
     logger.setLevel(logging.INFO)
+
+
+class _Printable(io.TextIOBase):
+    """A stream that passes on no escape codes, since labels and file names come from anywhere."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        self._stream.write(printable(text))
+        return len(text)
+
+    def flush(self) -> None:
+        if not self._stream.closed:
+            self._stream.flush()
 
 
 def _report_unraisable(unraisable: Any) -> None:

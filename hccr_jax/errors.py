@@ -9,6 +9,9 @@ from collections.abc import Iterable, Iterator, Sequence
 class HccrError(Exception):
     """A problem the user can fix. The message names the file or setting, and the cause."""
 
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
 
 class DivergedError(HccrError):
     """Training met a loss that is not finite."""

@@ -6,7 +6,7 @@
 import json
 import re
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,6 +33,12 @@ def check_replaceable(path: Path, purpose: Purpose) -> None:
         )
 
 
+def check_folder(folder: Path, purposes: Mapping[str, Purpose]) -> None:
+    """`check_replaceable` for each file of a set, by its name, so that none is written unless all can be."""
+    for name, purpose in purposes.items():
+        check_replaceable(folder / name, purpose)
+
+
 def starting_with(name: str, pattern: str) -> Purpose:
     """The purpose of the files whose first bytes match a regular expression."""
     return Purpose(name, lambda path: re.match(pattern.encode(), _start(path), re.DOTALL) is not None)
@@ -41,6 +47,12 @@ def starting_with(name: str, pattern: str) -> Purpose:
 def table(name: str, *columns: str) -> Purpose:
     """The purpose of the CSV files that `write_csv` gave these first columns."""
     return starting_with(name, "\ufeff" + ",".join(columns))
+
+
+def beside(name: str, file: str, purpose: Purpose, pattern: str = r".PNG.*Matplotlib") -> Purpose:
+    """The purpose of files, by default plots, that are only ever written with another `file` in their folder."""
+    fits = starting_with(name, pattern).fits
+    return Purpose(name, lambda path: fits(path) and (other := path.parent / file).exists() and purpose.fits(other))
 
 
 def _start(path: Path) -> bytes:

@@ -1,4 +1,4 @@
-"""Progress bars, on stderr."""
+"""The progress of long jobs."""
 
 import logging
 import sys
@@ -9,26 +9,23 @@ from tqdm.auto import tqdm
 
 T = TypeVar("T")
 
-# Seconds before a bar first shows, and between its updates: on a screen, and in a log file.
-_LIVE, _LOGGED = (1.0, 0.2), (15.0, 15.0)
+_BAR_DELAY, _BAR_INTERVAL, _LOG_INTERVAL = 1.0, 0.2, 30.0  # Seconds.
+_LOG_FORMAT = "{desc}: {unit} {n:,} of {total:,}, {remaining} left{postfix}"
 
 
 def progress_bar(title: str, total: int, done: int = 0, unit: str = "step") -> tqdm:
-    """A bar with the time left. Into a log file it writes seldom, and a quick job shows none."""
-    live = sys.stderr.isatty() or "ipykernel" in sys.modules
-    quiet = logging.getLogger("hccr_jax").level > logging.INFO
-    delay, interval = _LIVE if live else _LOGGED
-    return tqdm(
-        desc=title,
-        total=total,
-        initial=done,
-        unit=unit,
-        mininterval=interval,
-        maxinterval=60,
-        delay=delay,
-        disable=quiet,
-        smoothing=0.1,
-    )
+    """A bar with the time left, on a screen. Anywhere else it logs a plain line now and then."""
+    settings = {"desc": title, "total": total, "initial": done, "unit": unit, "smoothing": 0.1, "maxinterval": 60}
+    if sys.stderr.isatty() or "ipykernel" in sys.modules:
+        quiet = logging.getLogger("hccr_jax").level > logging.INFO
+        return tqdm(**settings, mininterval=_BAR_INTERVAL, delay=_BAR_DELAY, disable=quiet)
+    return tqdm(**settings, mininterval=_LOG_INTERVAL, delay=_LOG_INTERVAL, file=_Log(), bar_format=_LOG_FORMAT)
+
+
+class _Log:
+    def write(self, text: str) -> None:
+        if text.strip():
+            logging.getLogger(__name__).info(text.strip())
 
 
 def with_progress(items: Iterable[T], title: str, total: int, unit: str) -> Iterator[T]:

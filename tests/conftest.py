@@ -38,8 +38,8 @@ def private_cache(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def no_progress_bars(monkeypatch):
     """A bar shows once its job is slow, so stderr would depend on the machine's speed."""
-    for name in ("_LIVE", "_LOGGED"):
-        monkeypatch.setattr(progress, name, (math.inf, math.inf))
+    for name in ("_BAR_DELAY", "_LOG_INTERVAL"):
+        monkeypatch.setattr(progress, name, math.inf)
 
 
 @pytest.fixture(scope="session")

@@ -98,7 +98,13 @@ def run(hccr, shipped, monkeypatch, tmp_path):
     def run(files, command, *words):
         write(tmp_path, files)
         code, lines, err = hccr(command, "--json", *words)
-        return code, "".join(line["candidates"][0]["text"] for line in lines) if command == "recognize" else lines, err
+        return (
+            code,
+            "".join(each["text"] for line in lines for each in line["candidates"][:1])
+            if command == "recognize"
+            else lines,
+            err,
+        )
 
     return run
 

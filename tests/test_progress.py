@@ -1,26 +1,25 @@
 import logging
+import sys
 
 from hccr_jax import progress
 
 
-def stderr_of_a_job(capsys):
+def run_a_job(monkeypatch, on_a_screen):
+    monkeypatch.setattr(progress, "_BAR_DELAY", 0)
+    monkeypatch.setattr(progress, "_LOG_INTERVAL", 0)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: on_a_screen)
     assert list(progress.with_progress("abc", "Reading", 3, "file")) == ["a", "b", "c"]
-    return capsys.readouterr().err
 
 
-def without_delay(monkeypatch):
-    for name in ("_LIVE", "_LOGGED"):  # Bars count as live once any test has imported ipykernel.
-        monkeypatch.setattr(progress, name, (0, 0))
+def test_a_redirected_stderr_gets_no_bar_and_the_log_gets_plain_lines(capsys, caplog, monkeypatch):
+    caplog.set_level(logging.INFO, "hccr_jax")
+    run_a_job(monkeypatch, on_a_screen=False)
+    assert capsys.readouterr().err == ""
+    assert caplog.messages[-1] == "Reading: file 3 of 3, 00:00 left"
 
 
-def test_a_bar_shows_only_after_its_delay(capsys, monkeypatch):
-    monkeypatch.setattr(logging.getLogger("hccr_jax"), "level", logging.INFO)
-    assert stderr_of_a_job(capsys) == ""
-    without_delay(monkeypatch)
-    assert "Reading: 100%" in stderr_of_a_job(capsys)
-
-
-def test_a_quiet_logger_hides_it(capsys, monkeypatch):
-    monkeypatch.setattr(logging.getLogger("hccr_jax"), "level", logging.WARNING)
-    without_delay(monkeypatch)
-    assert stderr_of_a_job(capsys) == ""
+def test_a_screen_gets_a_bar(capsys, caplog, monkeypatch):
+    caplog.set_level(logging.INFO, "hccr_jax")
+    run_a_job(monkeypatch, on_a_screen=True)
+    assert "\rReading: 100%" in capsys.readouterr().err

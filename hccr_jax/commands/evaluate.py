@@ -4,6 +4,7 @@ import argparse
 import json
 from typing import Any
 
+from hccr_jax import outputs
 from hccr_jax.commands.models import load_recognizer
 from hccr_jax.commands.options import reading, restrictions
 from hccr_jax.commands.printing import describe_scores
@@ -12,6 +13,10 @@ from hccr_jax.locations import locate
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.report:
+        from hccr_jax.evaluation import report  # Matplotlib is slow to import.
+
+        outputs.check_folder(locate(arguments.report), report.REPORT_FILES)  # Before the long work.
     evaluation = evaluate(
         load_recognizer(arguments), arguments.data, arguments.adapt, **restrictions(arguments), **reading(arguments)
     )
@@ -31,9 +36,7 @@ def run(arguments: argparse.Namespace) -> None:
         if pairs := evaluation.confused_pairs(8):
             print("Most confused:", ", ".join(f"{pair['label']}→{pair['read_as']} ({pair['count']})" for pair in pairs))
     if arguments.report:
-        from hccr_jax.evaluation.report import write_report  # Matplotlib is slow to import.
-
-        write_report(evaluation, locate(arguments.report))
+        report.write_report(evaluation, locate(arguments.report))
 
 
 def _describe_gain(row: dict[str, Any]) -> str:

@@ -4,6 +4,8 @@ import dataclasses
 import logging
 from collections.abc import Sequence
 
+from hccr_jax.errors import printable
+
 logger = logging.getLogger(__name__)
 
 _MOST_WARNINGS = 10
@@ -33,6 +35,6 @@ class Report:
 def warn(notes: Sequence[str]) -> None:
     """Logs the first few notes as warnings, and counts the rest."""
     for note in notes[:_MOST_WARNINGS]:
-        logger.warning("%s", note)
+        logger.warning("%s", printable(note))
     if len(notes) > _MOST_WARNINGS:
         logger.warning("There are %s more warnings like these.", f"{len(notes) - _MOST_WARNINGS:,}")

@@ -6,16 +6,25 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hccr_jax import atomic
+from hccr_jax import atomic, outputs
+from hccr_jax.evaluation.drawing import draw_label
 from hccr_jax.evaluation.scoring import Evaluation, describe_left_out
 from hccr_jax.evaluation.tables import Rows, write_csv
-from hccr_jax.experiments.drawing import draw_label
 from hccr_jax.training.curves import save_figure
 
 _PAIRS_DRAWN = 12
+_PART = "part of an earlier report"
+REPORT_FILES = {
+    "evaluation.json": outputs.starting_with(_PART, r'{\s+"samples": \d+,\s+"top1"'),
+    "top_n.csv": (_TOP_N := outputs.table(_PART, "n", "accuracy")),
+    "writers.csv": outputs.table(_PART, "writer", "samples", "top1"),
+    "confused_pairs.csv": outputs.table(_PART, "label", "read_as", "count"),
+    "report.png": outputs.beside(_PART, "top_n.csv", _TOP_N),
+}
 
 
 def write_report(evaluation: Evaluation, folder: Path) -> None:
+    outputs.check_folder(folder, REPORT_FILES)
     folder.mkdir(parents=True, exist_ok=True)
     atomic.write_json(folder / "evaluation.json", evaluation.summary())
     write_csv(folder / "top_n.csv", evaluation.top_n(), ("n", "accuracy"))

@@ -12,9 +12,12 @@ from hccr_jax import atomic
 
 Rows = Sequence[Mapping[str, Any]]
 
+BYTE_ORDER_MARK = "\ufeff"  # Without it, Excel misreads Chinese.
+_FORMULA = tuple("=+-@＝＋－＠")
+
 
 def markdown(rows: Rows) -> str:
-    """Padded, so that it also reads well in a terminal."""
+    """The rows as a Markdown table, padded so that it also reads well in a terminal."""
     columns = list(dict.fromkeys(column for row in rows for column in row))
     lines = [
         [_escape(column) for column in columns],
@@ -27,15 +30,15 @@ def markdown(rows: Rows) -> str:
 
 
 def write_csv(path: Path, rows: Rows, columns: Sequence[str]) -> None:
-    """With a byte-order mark, without which Excel misreads Chinese."""
+    lines = [csv_line(columns), *(csv_line([row[column] for column in columns]) for row in rows)]
+    atomic.write_text(path, BYTE_ORDER_MARK + "".join(f"{line}\r\n" for line in lines))
+
+
+def csv_line(cells: Sequence[Any]) -> str:
+    """One row of CSV, without its line ending. Text that a spreadsheet would run as a formula gets a leading `'`."""
     text = io.StringIO()
-    csv.writer(text).writerows([columns, *([_inert(row[column]) for column in columns] for row in rows)])
-    atomic.write_text(path, "\ufeff" + text.getvalue())
-
-
-def _inert(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+    csv.writer(text).writerow(f"'{x}" if isinstance(x, str) and x.lstrip().startswith(_FORMULA) else x for x in cells)
+    return text.getvalue().removesuffix("\r\n")
 
 
 def _escape(text: str) -> str:

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from hccr_jax.evaluation.drawing import plain
 from hccr_jax.evaluation.tables import Rows
-from hccr_jax.experiments.drawing import plain
 from hccr_jax.experiments.runs import Run
 from hccr_jax.training.curves import series
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from hccr_jax import atomic
+from hccr_jax import atomic, outputs
 from hccr_jax.evaluation.tables import markdown, write_csv
 from hccr_jax.experiments.runs import Run
 from hccr_jax.training.curves import save_figure
@@ -57,11 +57,15 @@ class Results:
         return "\n\n".join([self.title, markdown(cells).rstrip(), *notes]) + "\n"
 
     def write(self, folder: Path) -> None:
+        index = outputs.starting_with("part of earlier results", r'{\s+"title": ".*?",\s+"rows"')
+        others = ["results.md", "results.csv", *(f"{name}.png" for name in self.figures)]
+        beside = outputs.beside(index.name, "results.json", index, pattern="")
+        outputs.check_folder(folder, {"results.json": index} | dict.fromkeys(others, beside))
         folder.mkdir(parents=True, exist_ok=True)
-        atomic.write_text(folder / "results.md", self.table())
-        write_csv(folder / "results.csv", [dict.fromkeys(self.columns) | row for row in self.rows], self.columns)
         workdirs = {name: [str(run.workdir) for run in runs] for name, runs in self.runs.items()}
         atomic.write_json(folder / "results.json", {"title": self.title, "rows": self.rows, "workdirs": workdirs})
+        atomic.write_text(folder / "results.md", self.table())
+        write_csv(folder / "results.csv", [dict.fromkeys(self.columns) | row for row in self.rows], self.columns)
         for name, figure in self.figures.items():
             save_figure(figure, folder / f"{name}.png")
 

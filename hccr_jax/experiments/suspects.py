@@ -10,11 +10,12 @@ import numpy as np
 from jaxtyping import Int
 from matplotlib.figure import Figure
 
+from hccr_jax import outputs
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.splits import splits_for
 from hccr_jax.errors import HccrError
+from hccr_jax.evaluation.drawing import draw_label, draw_sample
 from hccr_jax.evaluation.tables import write_csv
-from hccr_jax.experiments.drawing import draw_label, draw_sample
 from hccr_jax.progress import with_progress
 from hccr_jax.recognition.loading import load_classifier
 from hccr_jax.sampling.rules import Group
@@ -52,6 +53,9 @@ class Suspects:
         return figure
 
     def write(self, folder: Path) -> None:
+        table = outputs.table("an earlier list of suspects", *COLUMNS)
+        sheet = outputs.beside("an earlier sheet of suspects", "suspects.csv", table)
+        outputs.check_folder(folder, {"suspects.csv": table, "suspects.png": sheet})
         folder.mkdir(parents=True, exist_ok=True)
         write_csv(folder / "suspects.csv", self.rows, COLUMNS)
         save_figure(self.contact_sheet(), folder / "suspects.png")

@@ -18,7 +18,7 @@ class Pictures(NamedTuple):
 Inputs = Float[np.ndarray, "batch points 3"] | Pictures | UInt8[np.ndarray, "batch dimensions"]
 
 
-class Samples(Protocol):
+class BatchSource(Protocol):
     """What gives batches of `Inputs`, as a `Dataset` does."""
 
     def __len__(self) -> int: ...

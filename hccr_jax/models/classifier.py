@@ -11,7 +11,7 @@ from ml_collections import ConfigDict
 
 from hccr_jax.errors import HccrError, located
 from hccr_jax.features.featuriser import Featuriser
-from hccr_jax.features.inputs import Samples
+from hccr_jax.features.inputs import BatchSource
 from hccr_jax.kernels.devices import shardings
 from hccr_jax.kernels.prefetch import prefetched_map
 from hccr_jax.models import compiled
@@ -66,7 +66,9 @@ class Classifier(TrainedModel):
             self.variables = jax.device_put(self.variables)
         return self.variables
 
-    def log_probabilities(self, dataset: Samples, passes: int | None = None, redraw: bool = False) -> Iterator[Scores]:
+    def log_probabilities(
+        self, dataset: BatchSource, passes: int | None = None, redraw: bool = False
+    ) -> Iterator[Scores]:
         """The samples' scores in order, a batch at a time.
 
         Stochastic pooling is averaged over `passes`. Each pass has fixed windows, so a sample's score does not depend
@@ -74,7 +76,7 @@ class Classifier(TrainedModel):
         """
         return map(mean_probabilities, self._passes(compiled.log_probabilities, dataset, passes, redraw))
 
-    def embeddings(self, dataset: Samples) -> Iterator[Vectors]:
+    def embeddings(self, dataset: BatchSource) -> Iterator[Vectors]:
         """The vectors that the output layer reads, for the samples in order, a batch at a time."""
         if not self.architecture.hidden:
             raise HccrError(f"The model {self.config.model.name!r} has no `embed` and `classify`, so it cannot adapt.")
@@ -89,7 +91,7 @@ class Classifier(TrainedModel):
             yield np.asarray(scores)[:count]
 
     def _passes(
-        self, forward: compiled.Forward, dataset: Samples, passes: int | None, redraw: bool = False
+        self, forward: compiled.Forward, dataset: BatchSource, passes: int | None, redraw: bool = False
     ) -> Iterator[Float[np.ndarray, "passes batch _"]]:
         architecture = self.architecture
         passes = (passes or self.config.model.test_passes) if architecture.stochastic else 1

@@ -16,11 +16,15 @@ WORKDIR_MODEL = "model.npz"  # Of a finished run.
 
 
 def model_path(model: str | os.PathLike[str]) -> Path:
-    """A workdir or a file of the same name wins over a shipped model. Any other folder does not."""
+    """Where a model lies. A workdir or a file of the same name wins over a shipped model, and no other folder does."""
     path = locate(model)
-    if isinstance(model, str) and model in SHIPPED and not (path.is_file() or (path / "config.json").exists()):
+    if isinstance(model, str) and model in SHIPPED and not (path.is_file() or is_workdir(path)):
         return SHIPPED[model]
     return path
+
+
+def is_workdir(folder: Path) -> bool:
+    return (folder / "config.json").exists()
 
 
 def shipped_name(model: str | os.PathLike[str]) -> str | None:

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from hccr_jax import atomic, outputs
 from hccr_jax.errors import HccrError, located
-from hccr_jax.locations import locate
+from hccr_jax.locations import is_remote, locate
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.model_file import save_model
-from hccr_jax.models.shipped import WORKDIR_MODEL, model_path
+from hccr_jax.models.shipped import WORKDIR_MODEL, is_workdir, model_path
 from hccr_jax.onnx_export.classifiers import from_features
 from hccr_jax.onnx_export.with_features import checked_from_points
 from hccr_jax.recognition.loading import Model, load_classifier
@@ -38,7 +38,8 @@ def export(model: Model, output: str | os.PathLike[str], bits: int = 8, *, with_
         raise HccrError(f"bits should be 8 or 32, not {bits!r}.")
     if os.path.realpath(path) in (os.path.realpath(source), os.path.realpath(source / WORKDIR_MODEL)):
         raise HccrError(f"{output}: that is the model itself. Choose another name.")
-    if path.name.lower() == WORKDIR_MODEL and (path.parent / "config.json").exists():
+    target = path if is_remote(path) else path.resolve()
+    if target.name.lower() == WORKDIR_MODEL and is_workdir(target.parent):
         raise HccrError(f"{output}: that is where a training run keeps its own model. Choose another name.")
     outputs.check_replaceable(path, outputs.MODEL if suffix == ".npz" else outputs.ONNX)
     classifier = load_classifier(model)
