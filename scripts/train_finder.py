@@ -1,6 +1,6 @@
 """Trains the network that finds the character in an image, on generated clutter.
 
-    python scripts/train_finder.py hccr_jax/imaging/finder.npz --fonts FONT...
+    python scripts/train_finder.py hccr_jax/imaging/finder.onnx --fonts FONT...
 
 The characters come from stroke templates and the fonts alone, so no data set's terms apply to the weights.
 """
@@ -11,6 +11,7 @@ import itertools
 import multiprocessing
 from pathlib import Path
 
+import finder_unet
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -25,7 +26,6 @@ from hccr_jax.data.synthesis.symbols import symbol_chunks
 from hccr_jax.data.templates import has_hanzi_template, symbol_variants, template_characters
 from hccr_jax.imaging import finder_network as network
 from hccr_jax.imaging.colours import colour_image
-from hccr_jax.kernels.dense import convolve_by_matrix
 from hccr_jax.kernels.xla import compiler_options
 from hccr_jax.progress import with_progress
 from hccr_jax.runtime import tune_process
@@ -80,7 +80,7 @@ def batch_of(made: list[tuple[np.ndarray, np.ndarray]], rng: np.random.Generator
 
 def initial_weights(rng: np.random.Generator) -> Weights:
     weights = {}
-    for name, (inputs, outputs) in network.layer_shapes().items():
+    for name, (inputs, outputs) in finder_unet.layer_shapes().items():
         gain = 0.05 if name in ("output", "correction", "rows", "columns") else 0.8
         weights[name] = jnp.asarray(rng.normal(0, gain / inputs**0.5, (inputs, outputs)))
         weights[f"{name}_bias"] = jnp.full(outputs, -3.0 * (name == "output"), jnp.float32)
@@ -89,7 +89,7 @@ def initial_weights(rng: np.random.Generator) -> Weights:
 
 def loss(weights: Weights, inputs: jax.Array, masks: jax.Array) -> jax.Array:
     """Cross-entropy for each pixel, plus a Dice loss for each scene, so that small and thin characters count too."""
-    logits = network.mask_logits(weights, inputs, convolve_by_matrix)
+    logits = finder_unet.mask_logits(weights, inputs)
     found, masks = jax.nn.sigmoid(logits).reshape(BATCH, -1), masks.reshape(BATCH, -1)
     dice = ((found - masks) ** 2).sum(axis=1) / ((found**2 + masks**2).sum(axis=1) + 20)
     return 3 * optax.sigmoid_binary_cross_entropy(logits.reshape(BATCH, -1), masks).mean() + dice.mean()
@@ -101,7 +101,7 @@ def main(arguments: argparse.Namespace) -> None:
     with multiprocessing.Pool() as pool:
         drawn = pool.imap(functools.partial(scenes, arguments.fonts, arguments.seed), range(parts))
         made = list(itertools.chain.from_iterable(with_progress(drawn, "Drawing", parts, "part")))
-    weights = initial_weights(rng) | (dict(np.load(arguments.start_from)) if arguments.start_from else {})
+    weights = initial_weights(rng) | (finder_unet.load(arguments.start_from) if arguments.start_from else {})
     weights = jax.tree.map(jnp.float32, weights)
     rate = optax.linear_onecycle_schedule(arguments.steps, arguments.learning_rate, 0.03, 0.97, 25, 10)
     muon = optax.contrib.muon(rate, ns_steps=3, beta=0.9, weight_decay=0.02, consistent_rms=0.2)
@@ -119,7 +119,7 @@ def main(arguments: argparse.Namespace) -> None:
         losses.append(value)
         if number % 200 == 0 or number == arguments.steps:
             print(f"step {number}: loss {np.mean(losses[-200:]):.4f}", flush=True)
-            np.savez_compressed(arguments.output, **jax.tree.map(np.float16, weights))
+            finder_unet.save(weights, arguments.output)
 
 
 if __name__ == "__main__":

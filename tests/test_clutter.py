@@ -1,11 +1,12 @@
 """Generated clutter, and the finder that takes it off again."""
 
+import importlib
 import json
 
-import jax.numpy as jnp
+import jax
 import numpy as np
 import pytest
-from helpers import drawn, image_bytes, tiny_config
+from helpers import ROOT, drawn, image_bytes, tiny_config
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 from scipy import ndimage
 
@@ -19,7 +20,7 @@ from hccr_jax.data.synthesis.writers import synthetic_dataset, template_writers
 from hccr_jax.data.templates import template
 from hccr_jax.formats.options import ReadOptions
 from hccr_jax.imaging import finder, finder_network
-from hccr_jax.kernels.dense import convolve_natively
+from hccr_jax.kernels.onnx_runtime import load_session
 
 RED, BLUE = (220, 70, 70), (150, 190, 240)
 FRAME = [(4, 4, 195, 4), (195, 4, 195, 195), (4, 195, 195, 195), (4, 4, 4, 195)]
@@ -170,11 +171,14 @@ def test_other_finder_weights_do_not_reuse_cached_canvases(tmp_path, monkeypatch
     assert stores == [1, 1, 2]
 
 
-def test_the_convolution_in_numpy_is_xlas():
-    rng = np.random.default_rng(0)
-    maps, matrix = rng.standard_normal((2, 6, 6, 5), np.float32), rng.standard_normal((45, 3), np.float32)
-    expected = convolve_natively(jnp.pad(maps, ((0, 0), (1, 1), (1, 1), (0, 0))), matrix.reshape(3, 3, 5, 3))
-    np.testing.assert_allclose(finder_network.convolve_in_numpy(maps, matrix), expected, atol=1e-4)
+def test_the_finders_file_is_the_network_that_its_script_trains(monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    unet, inputs = importlib.import_module("finder_unet"), np.random.default_rng(0).random((1, 64, 64, 8), np.float32)
+    weights = {name: np.float32(array) for name, array in unet.load(finder_network.WEIGHTS).items()}
+    unet.save(weights, tmp_path / "again.onnx")
+    expected = jax.jit(unet.mask_logits)(weights, inputs)
+    for path in (finder_network.WEIGHTS, tmp_path / "again.onnx"):
+        np.testing.assert_allclose(load_session(path.read_bytes())(inputs), expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("name", CLUTTER)

@@ -131,10 +131,11 @@ def test_direction_features_hold_each_strokes_length():
 
 @pytest.mark.parametrize("ink", [[[[3, 4]]], [[[0, 0], [9, 0]]], [[[0, 0]], [[0, 9]]]])
 @pytest.mark.parametrize("spec", ["dropsample:F", "compact", "compact:paper"])
-def test_degenerate_ink_gives_finite_features(spec, ink):
+def test_degenerate_ink_is_drawn_about_the_centre(spec, ink):
     maps = maps_of(spec, ink)
     assert np.isfinite(maps).all()
-    assert maps.any()
+    centre = [(places.min() + places.max()) / 2 for places in np.nonzero(maps.any(axis=-1))]
+    np.testing.assert_allclose(centre, (len(maps) - 1) / 2, atol=0.1 * len(maps))
 
 
 def test_line_density_on_a_worked_row():

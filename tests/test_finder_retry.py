@@ -1,4 +1,4 @@
-"""The finder's second try, its route through ONNX Runtime, and the filters that it uses."""
+"""The finder's second try, where print leaves its mask hazy."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageOps
 from hccr_jax.data.python_inputs import dataset_of
 from hccr_jax.data.templates import template
 from hccr_jax.imaging import finder, finder_network
-from hccr_jax.imaging.finder_retry import is_hazy, steadied, without_print
+from hccr_jax.imaging.finder_retry import flip_averaged, is_hazy, without_print
 
 LABELS = "永我海猜该骇龟象"
 
@@ -35,13 +35,17 @@ def bold_squares():
     return page
 
 
-def test_a_steadied_mask_is_nearer_to_pale_writing_over_bold_squares():
+def test_a_flip_averaged_mask_is_nearer_to_pale_writing_over_bold_squares():
+    errors = []
     for label in LABELS:
         image, ink = pale_writing(label, bold_squares())
         first = finder_network.ink_mask(colours := finder_network.reduced(image))
-        second = steadied(colours, first, finder_network.ink_mask)
+        second = flip_averaged(colours, first)
         assert is_hazy(first)
-        assert np.corrcoef(second.ravel(), ink.ravel())[0, 1] > np.corrcoef(first.ravel(), ink.ravel())[0, 1]
+        errors.append([1 - np.corrcoef(mask.ravel(), ink.ravel())[0, 1] for mask in (first, second)])
+    before, after = np.transpose(errors)
+    assert (after < 0.97 * before).all()
+    assert after.mean() < min(0.93 * before.mean(), 0.25)
 
 
 def read_rightly(recognizer, images):
@@ -87,7 +91,7 @@ def test_any_image_can_be_tried_again_and_a_gray_one_has_no_print_to_drop():
         colours = rng.integers(0, rng.choice([1, 3, 256]), (*shape, channels), np.uint8).repeat(3 // channels, axis=2)
         hazy = np.float32(rng.random(shape) ** 8)
         hazy /= hazy.max()
-        mask = steadied(colours, hazy, lambda own: own[..., 0] / 255)
+        mask = flip_averaged(colours, hazy)
         assert ((mask >= 0) & (mask <= 1)).all()
         assert without_print(Image.fromarray(colours), colours, hazy) is None or channels == 3
 

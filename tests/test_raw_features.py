@@ -1,5 +1,3 @@
-import functools
-
 import jax
 import numpy as np
 import pytest
@@ -51,8 +49,10 @@ def test_an_image_gets_the_offline_direct_map():
 
 
 def test_keywords_change_the_settings():
-    shape = jax.eval_shape(functools.partial(signature_maps_core, depth=3, size=20, grid=24), as_ink(CROSS)).shape
-    assert shape == (24, 24, 15)
+    maps = signature_maps_core(as_ink(CROSS), depth=3, size=20, grid=24)
+    assert maps.shape == (24, 24, 15)
+    assert [np.ptp(axis) for axis in np.nonzero(maps[..., 0])] == [pytest.approx(20, abs=1)] * 2
+    np.testing.assert_allclose(maps[..., :7], signature_maps(CROSS, size=20, grid=24), atol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -132,7 +132,7 @@ def test_a_single_point_has_finite_scores(shipped):
         "signed",
     ],
 )
-def test_an_image_however_saved_settles_to_the_same_canvas(image):
+def test_an_image_however_saved_gives_the_same_canvas(image):
     np.testing.assert_allclose(dataset_of([image]).images, dataset_of([CLEAN]).images, atol=1)
 
 
@@ -159,9 +159,8 @@ def test_a_blank_page_gets_a_message(shipped, hccr, tmp_path):
             shipped.recognize(page)
     CLEAN.save(tmp_path / "a.png")
     Image.fromarray(noisy).save(tmp_path / "b.jpg")
-    code, lines, err = hccr("recognize", "--json", "a.png", "b.jpg")
-    assert (code, [line["candidates"][0]["text"] for line in lines]) == (1, ["永"])
-    assert err.splitlines()[-1].startswith("error: b.jpg: blank")
+    code, lines, _ = hccr("recognize", "--json", "a.png", "b.jpg")
+    assert (code, [line["status"] for line in lines], lines[0]["candidates"][0]["text"]) == (0, ["ok", "blank"], "永")
 
 
 def test_mixed_batches_paths_threads_and_allowed_sets(shipped, tmp_path):

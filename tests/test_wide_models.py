@@ -7,12 +7,12 @@ import pytest
 from helpers import drawn
 
 from hccr_jax import Recognizer, load_config, make_dataset, train
+from hccr_jax.data.dataset import in_memory
+from hccr_jax.data.synthesis.casual import casual_chunks
 from hccr_jax.data.templates import template
 
 FIVE = [[(80, 0), (20, 0), (15, 45), (50, 38), (80, 55), (80, 85), (50, 100), (12, 90)]]
 LETTER_A = [[(0, 100), (40, 0), (80, 100)], [(15, 62), (65, 62)]]
-CROSS, LEVEL = [[(0, 50), (100, 50)], [(50, 0), (50, 100)]], [[(0, 0), (100, 0)]]
-SQUARE = [[(18, 22), (84, 21), (79, 77), (24, 80), (18, 22)]]
 
 
 def texts(candidates):
@@ -39,13 +39,10 @@ def test_digits_and_letters_are_read(shipped):
         assert label in texts(shipped.recognize(ink, 3))
 
 
-@pytest.mark.parametrize(
-    ("ink", "hanzi", "symbol"),
-    [(LEVEL, "一", "-"), (CROSS, "十", "+"), ([*LEVEL, [(0, 45), (100, 45)]], "二", "="), (SQUARE, "口", "□")],
-)
-def test_the_hanzi_comes_before_its_look_alike(shipped, ink, hanzi, symbol):
-    first, *others = texts(shipped.recognize(ink))
-    assert (first, symbol in others) == (hanzi, True)
+@pytest.mark.parametrize("hanzi", "一二十口丁卜了")
+def test_in_varied_hands_a_simple_hanzi_comes_before_the_symbols_like_it(shipped, hanzi):
+    firsts = [found[0].text for found in shipped.candidates(in_memory(casual_chunks([hanzi], 8, 0)), 1)]
+    assert firsts.count(hanzi) >= 6
 
 
 def test_a_common_hanzi_comes_before_its_rare_twin(shipped):

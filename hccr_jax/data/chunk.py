@@ -50,11 +50,11 @@ def as_characters(source: str, samples: Samples, find_character: bool = True) ->
     from hccr_jax.imaging import canvas, colours, finder  # SciPy is slow to import, and ink does not need it.
 
     if isinstance(content, Scans):
-        canvases = [canvas.settle(image, content.paper) for image in content.images]
+        canvases = [canvas.plain_canvas(image, content.paper) for image in content.images]
     elif find_character:
         canvases = [finder.find_character(colours.gray_levels(image), colours.colour_image(image)) for image in content]
     else:
-        canvases = [canvas.settle(colours.gray_levels(image)) for image in content]
+        canvases = [canvas.plain_canvas(colours.gray_levels(image)) for image in content]
     records = np.flatnonzero([each is not None for each in canvases])
     kept = np.array([canvases[at] for at in records], np.uint8).reshape(-1, CANVAS, CANVAS)
     return _chunk(source, samples, kept, np.full(len(kept), IMAGE), records)

@@ -1,4 +1,4 @@
-"""Ink drawn as an image, like a settled scan."""
+"""Ink drawn as an image, as a scan lies on its canvas."""
 
 from typing import NamedTuple
 

@@ -14,7 +14,6 @@ from PIL import Image
 from scipy import ndimage
 
 from hccr_jax.features.inputs import CANVAS, EXTENT
-from hccr_jax.kernels.morphology import closed
 
 Gray = UInt8[np.ndarray, "height width"]
 Darkness = Float[np.ndarray, "height width"]
@@ -37,8 +36,8 @@ class Marks(NamedTuple):
     box: Box
 
 
-def settle(gray: Gray, paper: int | None = None) -> UInt8[np.ndarray, "canvas canvas"] | None:
-    """The canvas, or None if the image is blank. `paper` is the paper's level, if the file's format fixes it."""
+def plain_canvas(gray: Gray, paper: int | None = None) -> UInt8[np.ndarray, "canvas canvas"] | None:
+    """The canvas by thresholding, or None if the image is blank. `paper` is its level, if a file format fixes it."""
     marks = plain_marks(gray, paper)
     return None if marks is None else onto_canvas(marks, thin=paper is None)  # A scanned set's pens are part of it.
 
@@ -83,9 +82,9 @@ def onto_canvas(marks: Marks, thin: bool = True) -> UInt8[np.ndarray, "canvas ca
 
 
 def shaded_canvas(marks: Marks) -> UInt8[np.ndarray, "canvas canvas"]:
-    """The same, but very thick strokes keep their outline, and fade from their middles to their edges.
+    """The character's canvas, on which very thick strokes keep their outline and fade from their middles outwards.
 
-    That reads better than paring them down, which `settle` still does, since stored runs rely on its exact result.
+    That reads better than paring them down, as `plain_canvas` does. Stored runs rely on that function's exact result.
     """
     canvas = onto_canvas(marks, thin=False)
     drawn = canvas > canvas.max() / 2
@@ -136,7 +135,8 @@ def _paper(gray: Gray, level: int | None) -> Darkness:
     small = gray[::step, ::step] if level is not None else np.asarray(Image.fromarray(gray).reduce(step))
     reach = max(max(small.shape) // 4, 1)
     padded = np.pad(small, 2 * reach, "edge") if level is None else np.pad(small, 2 * reach, constant_values=level)
-    paper = closed(padded, reach)
+    inner = slice(2 * reach, -2 * reach)
+    paper = ndimage.grey_closing(padded, 2 * reach + 1)[inner, inner]
     if paper.min() == paper.max():
         return np.full(gray.shape, paper[0, 0], np.float32)
     if step > 1:  # Lest the blurred edge of a shadow pass for a stroke.
@@ -163,9 +163,14 @@ def _spanning(spans: Sequence[slice]) -> slice:
 
 
 def _is_near(blob: Box, share: float, box: Box) -> bool:
-    """`share` is the blob's mass over that of the ink in the box."""
-    gap = max(max(own.start - span.stop, span.start - own.stop) for own, span in zip(blob, box, strict=True))
+    """Whether a blob belongs with the box. `share` is its mass over that of the ink in the box."""
+    gap = max(max(part.start - span.stop, span.start - part.stop) for part, span in zip(blob, box, strict=True))
     return share > 0.002 and gap <= max(span.stop - span.start for span in box) * min(3 * math.sqrt(share), 1.5)
+
+
+def dilated(pixels: Pixels) -> Pixels:
+    """The pixels, and their eight neighbours."""
+    return ndimage.maximum_filter(pixels, 3)
 
 
 def _thickened(darkness: Darkness, drawn: Pixels) -> Darkness:

@@ -4,20 +4,17 @@ The network is least sure of pale writing over bolder print. But even a hazy mas
 The second try reads a copy of the image in which that pen stands out.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from jaxtyping import Float, UInt8
 from PIL import Image
 from scipy import ndimage
 
-from hccr_jax.imaging.finder_network import Mask, paper_colour
-from hccr_jax.kernels.morphology import dilated
+from hccr_jax.imaging.canvas import dilated
+from hccr_jax.imaging.finder_network import Mask, ink_mask, paper_colour
 
 Colours = UInt8[np.ndarray, "height width 3"]
 Contrast = Float[np.ndarray, "height width 3"]  # With the paper.
 Hue = Float[np.ndarray, "3"]  # The direction of a contrast.
-Network = Callable[[Colours], Mask]
 
 _LEAST_PEAK = 0.3  # A fainter mask says nothing about a pen.
 _STROKE = 0.4  # Of the mask's peak.
@@ -58,7 +55,7 @@ def without_print(image: Image.Image, colours: Colours, mask: Mask) -> Image.Ima
     return image.convert("L", (*weights.tolist(), float(255 - paper @ weights)))
 
 
-def steadied(colours: Colours, mask: Mask, network: Network) -> Mask:
+def flip_averaged(colours: Colours, mask: Mask) -> Mask:
     """The mean of a hazy mask and that of a copy in which nothing is much bolder than the writing."""
     paper = paper_colour(colours)
     contrast = paper - colours
@@ -66,7 +63,7 @@ def steadied(colours: Colours, mask: Mask, network: Network) -> Mask:
     knee = _KNEE * np.average(strength, weights=mask**3)
     gain = np.tanh(strength / knee) / strength * min(strength.max(), 3 * knee)
     levelled = np.clip(paper - contrast * gain[..., None], 0, 255).astype(np.uint8)
-    return (mask + network(levelled[:, ::-1])[:, ::-1]) / 2  # In a mirror, the network makes other mistakes.
+    return (mask + ink_mask(levelled[:, ::-1])[:, ::-1]) / 2  # In a mirror, the network makes other mistakes.
 
 
 def _two_hues(contrast: Contrast, ink: Mask) -> tuple[Hue, Hue]:

@@ -42,11 +42,6 @@ def convolve(
     return maps if bias is None else add_bias(maps, bias)
 
 
-def convolve_by_matrix(maps: Maps, matrix: Float[Array, "rows outputs"]) -> Maps:
-    """By a 3 x 3 kernel that is given as a matrix of 3 x 3 x inputs rows. The map keeps its side."""
-    return convolve(maps, matrix.reshape(3, 3, maps.shape[-1], -1), None, 1)
-
-
 def convolve_natively(maps: Maps, kernel: Float[Array, "size size inputs outputs"]) -> Maps:
     return jax.lax.conv_general_dilated(maps, kernel, (1, 1), "VALID", dimension_numbers=("NHWC", "HWIO", "NHWC"))
 
