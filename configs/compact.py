@@ -11,7 +11,8 @@ from typing import Any
 from ml_collections import ConfigDict
 
 from hccr_jax.config.defaults import DEFAULTS
-from hccr_jax.config.overrides import Overrides, revised, with_presets
+from hccr_jax.config.overrides import Overrides, with_presets
+from hccr_jax.migrations import revised
 
 # What only `dnn` has.
 WIDE = {

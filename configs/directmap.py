@@ -10,7 +10,8 @@ docs/results.md has what was measured here. `hccr evaluate --adapt` is its adapt
 from ml_collections import ConfigDict
 
 from hccr_jax.config.defaults import DIRECT_MAP, DIRECT_MAP_OF
-from hccr_jax.config.overrides import Overrides, flatten, revised, with_presets
+from hccr_jax.config.overrides import Overrides, flatten, with_presets
+from hccr_jax.migrations import revised
 
 PRESETS: dict[str, Overrides] = {
     "online": flatten(DIRECT_MAP_OF["ink"], "features."),

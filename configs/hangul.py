@@ -10,7 +10,8 @@ paper reports 95.96% on SERI95a, 92.92% on PE92 and 99.67% on MNIST; docs/result
 
 from ml_collections import ConfigDict
 
-from hccr_jax.config.overrides import Overrides, revised, with_presets
+from hccr_jax.config.overrides import Overrides, with_presets
+from hccr_jax.migrations import revised
 
 
 def hangul(units: int) -> Overrides:

@@ -6,7 +6,6 @@ import os
 import platform
 import sys
 from pathlib import Path
-from typing import Any
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 
@@ -38,10 +37,3 @@ def cache_compilations() -> None:
             jax.config.update(name, value)
         else:  # Recognition may never need JAX, which is slow to import.
             os.environ[name.upper()] = str(value)
-
-
-def training_compiler_options() -> dict[str, Any]:
-    """`hccr_jax.kernels.xla.compiler_options`, under its released name."""
-    from hccr_jax.kernels.xla import compiler_options
-
-    return compiler_options()

@@ -135,6 +135,20 @@ def test_every_configs_sharded_step_lowers_for_tpu_and_cuda(spec, monkeypatch):
     assert ("stablehlo.convolution" in module, "bf16" in module) == (spec != "compact", "paper" not in spec)
 
 
+@pytest.mark.parametrize("spec", ["dropsample", "dropdistortion", "compact", "directmap", "hangul", "ink", "image"])
+def test_every_configs_step_takes_bfloat16_on_several_cpu_devices(spec, monkeypatch):
+    monkeypatch.setattr(jax, "device_count", lambda: 2)
+    config = load_config(spec, {"features.points": 136, "model.precision": "bfloat16"})  # No other test's trace.
+    classifier = Classifier(config, "ab")
+    recipe, planner = Recipe.create(classifier, 64), planner_for(config, classifier.architecture)
+    inputs = np.zeros((4, 136, 3), np.float32)
+    if "images" in classifier.featuriser.kinds:
+        inputs = Pictures(np.zeros((4, 64, 64), np.uint8), inputs)
+    state, plan = initial_state(recipe, classifier.variables, 0), planner(None, np.random.default_rng(0), True)
+    state, _ = jax.eval_shape(functools.partial(train_step, recipe), state, Batch(inputs, np.zeros(4, np.int32)), plan)
+    assert {weight.dtype.name for weight in jax.tree.leaves(state.variables["weights"])} == {"float32"}
+
+
 class Bucket(MemoryFileSystem):
     @classmethod
     def _strip_protocol(cls, path):

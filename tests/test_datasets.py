@@ -4,7 +4,7 @@ from helpers import as_dataset, pot_record, tiny_config, write_jsonl
 
 from hccr_jax import HccrError, load_dataset
 from hccr_jax.data import sources, store
-from hccr_jax.data.splits import load_splits
+from hccr_jax.data.splits import splits_for
 from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.data.templates import template, template_characters
 from hccr_jax.ink.packing import PACKED_SIDE, split_strokes
@@ -96,15 +96,15 @@ def test_synthetic_writers_are_seeded_and_differ_between_splits():
 
 
 def test_label_noise_changes_exactly_its_share():
-    splits = load_splits(tiny_config({"data.label_noise": 0.25}).data, seed=0)
+    splits = splits_for(tiny_config({"data.label_noise": 0.25}))
     assert (splits.train.labels != splits.true_labels).mean() == 0.25
-    assert splits.test.fingerprint() == load_splits(tiny_config().data, seed=0).test.fingerprint()
+    assert splits.test.fingerprint() == splits_for(tiny_config()).test.fingerprint()
 
 
 @pytest.mark.parametrize(("writers", "held_out"), [(20, 6), (4, 3)])
 def test_without_test_data_some_is_held_out(tmp_path, writers, held_out):
     path = write_jsonl(tmp_path / "ink.jsonl", synthetic_dataset(5, writers))
-    splits = load_splits(tiny_config({"data.train": path, "data.classes": 3}).data, seed=0)
+    splits = splits_for(tiny_config({"data.train": path, "data.classes": 3}))
     assert (len(splits.train), len(splits.test)) == (3 * writers - held_out, held_out)
     assert len(set(splits.train.index["start"]) | set(splits.test.index["start"])) == 3 * writers
     assert len(splits.train.named_writers() & splits.test.named_writers()) == 0
@@ -113,7 +113,7 @@ def test_without_test_data_some_is_held_out(tmp_path, writers, held_out):
 def test_unknown_test_labels_and_shared_writers_are_reported(tmp_path, caplog):
     train = write_jsonl(tmp_path / "train.jsonl", synthetic_dataset(3, 2))
     test = write_jsonl(tmp_path / "test.jsonl", synthetic_dataset(5, 1))
-    splits = load_splits(tiny_config({"data.train": train, "data.test": test, "data.classes": 0}).data, seed=0)
+    splits = splits_for(tiny_config({"data.train": train, "data.test": test, "data.classes": 0}))
     assert (len(splits.test), splits.test_left_out) == (3, 2)
     assert "1 writer(s) are in both" in caplog.text
 
@@ -121,7 +121,7 @@ def test_unknown_test_labels_and_shared_writers_are_reported(tmp_path, caplog):
 def test_one_class_is_refused(tmp_path):
     path = write_jsonl(tmp_path / "ink.jsonl", synthetic_dataset(1, 3))
     with pytest.raises(HccrError, match="two classes"):
-        load_splits(tiny_config({"data.train": path}).data, seed=0)
+        splits_for(tiny_config({"data.train": path}))
 
 
 def test_a_split_zip_is_named_as_one(tmp_path):

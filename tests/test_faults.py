@@ -4,10 +4,10 @@ import errno
 import os
 import shutil
 import signal
+from pathlib import Path
 
 import filelock
 import jax
-import numpy as np
 import orbax.checkpoint as ocp
 import pytest
 from helpers import contents, tiny_config, unfinished_copy
@@ -16,7 +16,7 @@ from hccr_jax import HccrError, train
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.models.classifier import load_model
 from hccr_jax.sampling import DropSample
-from hccr_jax.training import broadcast, retries
+from hccr_jax.training import retries
 from hccr_jax.training.checkpoints import saved_steps
 from hccr_jax.training.cluster import Cluster, leaving_on_error
 from hccr_jax.training.interrupts import deferred_signals
@@ -58,13 +58,41 @@ def test_passing_faults_and_a_missing_lock_change_nothing_and_a_trace_is_written
     assert b"step_num" in trace.read_bytes()
 
 
-@pytest.mark.parametrize("error", [OSError(errno.EIO, "Input/output error"), PermissionError("denied")])
+@pytest.mark.parametrize(
+    "error",
+    [
+        OSError(errno.EIO, "I/O error"),
+        PermissionError("denied"),
+        MemoryError(),
+        ValueError("UNAUTHENTICATED"),
+        Exception(),
+    ],
+)
 def test_a_checkpoint_that_cannot_be_read_just_now_is_not_set_aside(stopped, monkeypatch, error):
     before = contents(stopped / "checkpoints")
     fail(monkeypatch, ocp.PyTreeCheckpointHandler, "restore", error, 99)
     with pytest.raises(HccrError, match="100: the checkpoint cannot be read just now"):
         train(tiny_config(), stopped)
     assert contents(stopped / "checkpoints") == before
+
+
+def test_a_file_that_cannot_be_reached_is_not_taken_for_a_missing_one(stopped, monkeypatch):
+    fail(monkeypatch, ocp.PyTreeCheckpointHandler, "restore", FileNotFoundError("No structure"), 99)
+    read = Path.read_bytes
+    monkeypatch.setattr(Path, "read_bytes", lambda path: read(path.parent if path.name == "_METADATA" else path))
+    with pytest.raises(HccrError, match="100: the checkpoint cannot be read just now"):
+        train(tiny_config(), stopped)
+
+
+@pytest.mark.parametrize("backend", ["cpu", "gpu", "tpu"])
+def test_several_processes_use_no_cache_of_compiled_programs(backend, monkeypatch):
+    settings = {}
+    monkeypatch.setattr(jax.distributed, "initialize", lambda *_, **__: None)
+    monkeypatch.setattr(jax, "process_count", lambda: 2)
+    monkeypatch.setattr(jax, "default_backend", lambda: backend)
+    monkeypatch.setattr(jax.config, "update", settings.__setitem__)
+    Cluster("127.0.0.1:1", 2, 0).join()
+    assert settings["jax_enable_compilation_cache"] is False
 
 
 def test_a_batch_is_loaded_before_the_last_steps_results_are_awaited(stopped, monkeypatch):
@@ -127,11 +155,3 @@ def test_processes_on_one_machine_take_different_gpus(options, environment, ids,
     monkeypatch.setattr(jax.distributed, "initialize", lambda *_, **keywords: calls.append(keywords))
     Cluster("127.0.0.1:1", 2, 1, **options).join()
     assert [call["local_device_ids"] for call in calls] == [ids]
-
-
-def test_what_the_leader_sends_arrives_whole():
-    arrays = {"a": np.arange(6.0).reshape(2, 3), "b": np.int8(-3), "c": np.ones(3, jax.numpy.bfloat16), "d": np.ones(0)}
-    message = {"arrays": arrays, "text": "永\n", "list": [1, None, 0.1]}
-    decoded = broadcast._decode(broadcast._encode(message) + b"\0\0")
-    np.testing.assert_equal(decoded, message)
-    assert [each.dtype for each in decoded["arrays"].values()] == [each.dtype for each in arrays.values()]

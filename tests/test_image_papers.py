@@ -20,8 +20,9 @@ from hccr_jax.kernels.winograd import convolve_by_tiles
 from hccr_jax.models.batch_norm import BatchNorm
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.initialisation import edge_operators
+from hccr_jax.registry import lookup
 from hccr_jax.training.fitting import rescale_stage
-from hccr_jax.training.losses import squared_error
+from hccr_jax.training.losses import LossSettings, apply_loss
 from hccr_jax.training.metrics import read_metrics
 from hccr_jax.training.step import Recipe
 
@@ -102,7 +103,7 @@ def test_edge_operators_are_sobels():
 def test_modified_mse_on_worked_values():
     logits, labels = jnp.arctanh(jnp.array([[0.5, -0.5, 0.0]])), jnp.array([0])
     for alpha in (1, 300):
-        loss, own, _ = squared_error(logits, labels, alpha)
+        loss, own, _ = apply_loss(lookup("loss", "mse"), logits, labels, LossSettings(amplification=alpha))
         assert (float(loss), float(own[0])) == pytest.approx(((alpha * 0.25 + 0.25 + 1) / 6, 0.75), rel=1e-4)
 
 

@@ -18,7 +18,7 @@ from hccr_jax.data.chunk import as_characters
 from hccr_jax.data.labels.class_map import read_class_map
 from hccr_jax.data.labels.label_list import read_label_list
 from hccr_jax.data.python_inputs import quiet_dataset_of
-from hccr_jax.data.splits import load_splits
+from hccr_jax.data.splits import splits_for
 from hccr_jax.formats.csv_ink import read_csv_ink
 from hccr_jax.formats.table import numbers_from, table_text
 
@@ -334,10 +334,10 @@ def test_training_names_all_bad_files_or_counts_them(hccr, tmp_path, monkeypatch
     summary = {"synthetic": False}
     monkeypatch.setattr("hccr_jax.training.run.train", lambda config, *_, **__: configs.append(config) or summary)
     assert hccr(*words, "--json", "--skip-bad", "--y-up", "--layout", "columns")[0] == 0
-    splits = load_splits(configs[0].data, seed=0)
+    splits = splits_for(configs[0])
     assert (splits.bad_files, len(splits.train), len(splits.test)) == (3, 2, 2)
     assert_holds(splits.train, *[[[(0, -1), (0, -2)]]] * 2)
-    assert load_splits(tiny_config().data, seed=0).bad_files == 0
+    assert splits_for(tiny_config()).bad_files == 0
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,8 @@ from hccr_jax.sampling.rounds import Rounds
 from hccr_jax.sampling.sampler import Sampler
 from hccr_jax.sampling.spacing import SpacingRule
 from hccr_jax.sampling.sum_tree import SumTree
-from hccr_jax.training._drawn_ids import DrawnIds
 
-SPACING = SpacingRule(classes=100, delta=0.2, floor=0.05, known_floor=0.2, memory=0.5)
+SPACING = SpacingRule(classes=100, delta=0.2, floor=0.05, known_floor=0.2, memory=0.5, near_chance=0, trust=0)
 
 
 def sampler(kind, samples=50, batch_size=8, labels=None, **settings):
@@ -148,15 +147,13 @@ def test_a_sample_drawn_twice_is_judged_once_by_its_worse_showing():
 def stream(own, steps, hard=1):
     """The first samples stay confusing, and the rest are well recognised."""
     batches = []
-    for ids in DrawnIds(own):
-        batches.append(ids)
+    for _ in range(steps):
+        batches.append(ids := own.draw_ahead(own.step))
         own.feedback(np.where(ids < hard, 0.5, 0.99999), np.zeros(len(ids)))
-        if len(batches) == steps:
-            break
     return np.concatenate(batches)
 
 
-def test_feedback_reaches_the_grain_stream():
+def test_feedback_reaches_the_stream():
     assert (stream(sampler("ds1"), 200)[-400:] == 0).mean() > 0.9
 
 
@@ -173,11 +170,3 @@ def test_a_restored_sampler_goes_on_alike(kind):
     second.restore(first.state())
     np.testing.assert_array_equal(stream(first, 30), stream(second, 30))
     assert first.statistics() == second.statistics()
-
-
-def test_the_stream_cannot_outrun_its_feedback():
-    ids = iter(DrawnIds(sampler("ds1", lag=1)))
-    next(ids), next(ids)
-    assert ids.get_state() == {"step": 2}
-    with pytest.raises(RuntimeError, match="awaits feedback"):
-        next(ids)

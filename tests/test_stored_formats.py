@@ -11,8 +11,9 @@ import pytest
 from helpers import ROOT
 
 from hccr_jax import Recognizer, train
-from hccr_jax.config.overrides import override, revised
+from hccr_jax.config.overrides import override
 from hccr_jax.data.templates import template
+from hccr_jax.migrations import revised
 from hccr_jax.models.classifier import load_model
 from hccr_jax.models.shipped import SHIPPED
 from hccr_jax.training.metrics import read_metrics

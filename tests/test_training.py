@@ -15,12 +15,15 @@ import pytest
 from helpers import ROOT, contents, tiny_command, tiny_config, unfinished_copy, write_jsonl
 
 from hccr_jax import HccrError, Recognizer, load_config, train
+from hccr_jax.data.splits import splits_for
 from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.models.classifier import Classifier
+from hccr_jax.models.model_file import load_arrays
+from hccr_jax.registry import lookup
 from hccr_jax.training.checkpoints import read_item, saved_steps
 from hccr_jax.training.input_pipeline import Batch
 from hccr_jax.training.learner import Learner, compile_featuriser
-from hccr_jax.training.losses import squared_error
+from hccr_jax.training.losses import LossSettings, apply_loss
 from hccr_jax.training.metrics import read_metrics
 from hccr_jax.training.plateau import Plateau, PlateauState
 from hccr_jax.training.step import Recipe
@@ -104,14 +107,26 @@ def test_a_full_disk_stops_the_run_with_one_message_and_loses_nothing(trained, t
     assert_same_run(workdir, trained)
 
 
-def test_a_damaged_newest_checkpoint_is_set_aside(trained, tmp_path):
+@pytest.mark.parametrize("files", ["model/**/*", "trainer/ocdbt.process_0/d/*", "sampler/manifest.ocdbt", "progress/*"])
+def test_a_damaged_newest_checkpoint_is_set_aside(trained, tmp_path, files):
     workdir = unfinished_copy(trained, tmp_path / "run")
-    for path in (workdir / "checkpoints/120/model").rglob("*"):
+    for path in (workdir / "checkpoints/120").glob(files):
         if path.is_file():
             path.write_bytes(path.read_bytes()[:20])
     train(tiny_config(), workdir)
     assert_same_run(workdir, trained)
     assert list(workdir.glob("checkpoints/damaged-120*"))
+
+
+@pytest.mark.parametrize("name", ["model.npz", "test_ranks.npz", "summary.json"])
+def test_a_result_that_is_cut_off_is_made_again_from_the_checkpoint(trained, tmp_path, name):
+    workdir = shutil.copytree(trained, tmp_path / "run")
+    (workdir / name).write_bytes((trained / name).read_bytes()[:100])
+    before = contents(workdir / "checkpoints")
+    assert train(tiny_config(), workdir) == json.loads((trained / "summary.json").read_text())
+    for each in ("model.npz", "test_ranks.npz"):
+        np.testing.assert_equal(load_arrays(workdir / each), load_arrays(trained / each))
+    assert contents(workdir / "checkpoints") == before
 
 
 def test_with_no_whole_checkpoint_nothing_is_retrained(trained, tmp_path):
@@ -136,12 +151,22 @@ def test_a_finished_or_different_run_leaves_the_workdir_alone(trained, tmp_path)
     assert contents(trained) == before
 
 
-@pytest.mark.parametrize("name", ["config.json", "metrics.jsonl"])
-def test_someone_elses_files_are_not_overwritten(tmp_path, name):
-    (tmp_path / name).write_text("{}")
-    with pytest.raises(HccrError, match=name):
-        train(tiny_config(), tmp_path)
-    assert contents(tmp_path) == {tmp_path / name: b"{}"}
+def test_no_file_that_a_run_writes_is_written_over_if_it_is_someone_elses(trained, tmp_path):
+    for name in {path.name for path in trained.iterdir()} | {"profile", "model-network.npz", "model-lbg.npz", ".lock"}:
+        (folder := tmp_path / f"with {name}").mkdir()
+        (folder / name).write_text('{"format_version": 1}')
+        with pytest.raises(HccrError, match=name):
+            train(tiny_config(), folder)
+        assert [path.read_text() for path in folder.iterdir()] == ['{"format_version": 1}']
+
+
+@pytest.mark.parametrize(("writers", "warning"), [(slice(8), "8 are also in the training data"), (slice(24, 32), "")])
+def test_copies_of_training_samples_in_the_test_data_are_reported(tmp_path, caplog, writers, warning):
+    ink = synthetic_dataset(8, 5)
+    ink = ink.select(np.argsort(ink.writers, kind="stable"))
+    files = {"data.train": ink.select(slice(24)), "data.test": ink.select(np.r_[writers, 32:40])}
+    splits_for(tiny_config({key: write_jsonl(tmp_path / f"{key}.jsonl", data) for key, data in files.items()}))
+    assert warning in caplog.text if warning else not caplog.text
 
 
 def test_a_non_finite_loss_stops_the_run_before_it_is_saved(tmp_path):
@@ -251,5 +276,5 @@ def test_a_run_says_when_batch_norm_costs_it_sparse_execution(caplog, execution,
 @pytest.mark.parametrize("level", [-200.0, 200.0])
 def test_a_wrong_answer_is_not_counted_as_right_when_tanh_saturates(level):
     logits = level + jnp.array([[0.0, 5.0], [5.0, 0.0]])
-    _, own, best = squared_error(logits, jnp.array([0, 0]), 1.0)
+    _, own, best = apply_loss(lookup("loss", "mse"), logits, jnp.array([0, 0]), LossSettings())
     assert (own >= best).tolist() == [False, True]

@@ -3,6 +3,7 @@
 import argparse
 import hashlib
 import json
+import logging
 import os
 import shlex
 import sys
@@ -20,7 +21,7 @@ from hccr_jax.runtime import cache_compilations
 def run(arguments: argparse.Namespace) -> None:
     if arguments.coordinator or arguments.detect_cluster or (arguments.processes, arguments.process_id) != (None, None):
         _join_cluster(arguments)
-    for plugin in getattr(arguments, "plugin", ()):
+    for plugin in arguments.plugin:
         load_plugin(plugin)
     overrides = {
         **arguments.overrides,
@@ -33,9 +34,11 @@ def run(arguments: argparse.Namespace) -> None:
     from hccr_jax.training.cluster import is_leader, leaving_on_error
     from hccr_jax.training.run import train
 
+    for library in ("gcsfs", "fsspec", "asyncio"):  # Each logs the traceback of a storage fault that it also raises.
+        logging.getLogger(library).setLevel(logging.CRITICAL)
     cache_compilations()
     with leaving_on_error():
-        summary = train(config, workdir, profile=getattr(arguments, "profile", False))
+        summary = train(config, workdir, profile=arguments.profile)
     if not is_leader():
         return
     if arguments.json:
@@ -43,27 +46,23 @@ def run(arguments: argparse.Namespace) -> None:
         return
     kind = "synthetic test samples" if summary["synthetic"] and not config.data.test else "test samples"
     print(describe_scores(summary), f"on {summary['test_samples']:,} {kind}.")
-    plugins = [f"--plugin={plugin}" for plugin in getattr(arguments, "plugin", ())]
+    plugins = [f"--plugin={plugin}" for plugin in arguments.plugin]
     print("Try it:", shlex.join(["hccr", "recognize", *plugins, "--model", str(workdir), "FILE"]))
 
 
 def _join_cluster(arguments: argparse.Namespace) -> None:
-    """Before any plugin or config runs: one that makes a JAX array would start JAX alone."""
+    """Joins the other processes. A plugin or config that ran sooner and made an array would start JAX alone."""
     from hccr_jax.training.cluster import Cluster
 
     cluster = (arguments.coordinator, arguments.processes, arguments.process_id, arguments.detect_cluster)
-    Cluster(*cluster, arguments.cluster_timeout, getattr(arguments, "local_devices", None)).join()
-    _keep_stdout_for_python()
-
-
-def _keep_stdout_for_python() -> None:
-    """Gloo, which joins CPU processes, chatters on the descriptor of stdout. That now leads to stderr."""
+    Cluster(*cluster, arguments.cluster_timeout, arguments.local_devices).join()
+    # Gloo, which joins CPU processes, chatters on the descriptor of stdout. From here on that leads to stderr.
     sys.stdout = os.fdopen(os.dup(1), "w", encoding="utf-8")
     os.dup2(2, 1)
 
 
 def _default_workdir(spec: str, overrides: Overrides) -> Path:
-    """Named after the command, so that the same command resumes and a different one starts afresh."""
+    """A folder named after the command, so that the same command resumes and a different one starts afresh."""
     name, presets = split_spec(spec)
     digest = hashlib.sha256(json.dumps(overrides, sort_keys=True).encode()).hexdigest()[:6] if overrides else ""
     return Path("workdirs", "-".join(filter(None, [Path(name).stem, *presets.split(","), digest])))

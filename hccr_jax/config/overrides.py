@@ -4,7 +4,7 @@ import copy
 import math
 import numbers
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from ml_collections import ConfigDict
@@ -25,11 +25,12 @@ _WANTED = {
 }
 
 
-def flatten(config: ConfigDict | Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def flatten(config: ConfigDict | Mapping[str, Any], prefix: str = "", whole: str = "") -> dict[str, Any]:
+    """The values by dotted key. The section named by `whole` stays one value."""
     flat = {}
     for key, value in config.items():
-        nested = isinstance(value, ConfigDict | Mapping)
-        flat.update(flatten(value, f"{prefix}{key}.") if nested else {prefix + key: value})
+        nested = isinstance(value, ConfigDict | Mapping) and prefix + key != whole
+        flat.update(flatten(value, f"{prefix}{key}.", whole) if nested else {prefix + key: value})
     return flat
 
 
@@ -37,23 +38,19 @@ def override(config: ConfigDict, overrides: Overrides) -> ConfigDict:
     """A changed copy. A value may be text, as on the command line: it is read as its setting's type."""
     config = copy.deepcopy(config)
     known = flatten(config)
-    for key, value in _settings(overrides):
+    for key, value in flatten(overrides, whole=OPTIONS).items():
         if key == OPTIONS or key.startswith(f"{OPTIONS}."):
             config.model.options = ConfigDict(with_option(config.model.options.to_dict(), key, value))
             continue
         if key not in known:
-            raise HccrError(f"There is no setting {key}. {suggestion(key, _neighbours(key, known))}")
+            section = [name for name in known if name.split(".")[0] == key.split(".")[0]]
+            raise HccrError(f"There is no setting {key}. {suggestion(key, section or known)}")
         kind = type(known[key])
         try:
             config.update_from_flattened_dict({key: _convert(value, kind)})
         except (KeyError, TypeError, ValueError, OverflowError):
             raise HccrError(f"{key} should be {_WANTED[kind]}, not {value!r}.") from None
     return config
-
-
-def revised(settings: Overrides) -> dict[str, Any]:
-    """Marks settings that a released config had otherwise, so that runs begun under it can still resume."""
-    return {**settings, "train.revised": ",".join(settings)}
 
 
 def with_presets(base: Overrides, presets: Mapping[str, Overrides], chosen: str) -> ConfigDict:
@@ -64,25 +61,6 @@ def with_presets(base: Overrides, presets: Mapping[str, Overrides], chosen: str)
             raise HccrError(f"There is no preset {name}. {suggestion(name, presets)}")
         config = override(config, presets[name])
     return config
-
-
-def canonical(config: ConfigDict) -> dict[str, Any]:
-    """The flat settings, with an alias spelt as it was first stored, so that equal runs compare equal."""
-    flat = flatten(config)
-    return flat | {"sampler.kind": "dropsample"} if flat["sampler.kind"] == "spaced" else flat
-
-
-def _settings(overrides: ConfigDict | Overrides, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """As `flatten`, but the model's options stay whole."""
-    for key, value in overrides.items():
-        if isinstance(value, ConfigDict | Mapping) and prefix + key != OPTIONS:
-            yield from _settings(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
-
-
-def _neighbours(key: str, known: Overrides) -> list[str]:
-    return [name for name in known if name.split(".")[0] == key.split(".")[0]] or list(known)
 
 
 def _convert(value: Any, kind: type) -> Any:

@@ -1,17 +1,20 @@
 """From a config's `data` settings to a training set and a test set with one vocabulary."""
 
+import contextlib
 import dataclasses
+import functools
+import hashlib
 import logging
 import os
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import numpy as np
 from jaxtyping import Bool, Int
 from ml_collections import ConfigDict
 
 from hccr_jax.config.checks import kinds_read
-from hccr_jax.data.chunk import KINDS
 from hccr_jax.data.dataset import UNKNOWN, Dataset
+from hccr_jax.data.sources import search
 from hccr_jax.data.store import SKIP_ADVICE, load_dataset
 from hccr_jax.data.synthesis.additions import with_additions
 from hccr_jax.data.synthesis.writers import synthetic_dataset
@@ -20,6 +23,7 @@ from hccr_jax.errors import BadFilesError, HccrError, WrongKindError
 logger = logging.getLogger(__name__)
 
 _HOLD_OUT_EVERY = 10
+_COMPARED = 500  # Test samples that are looked for in the training data.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,33 +32,29 @@ class Splits:
     test: Dataset
     true_labels: Int[np.ndarray, " samples"]  # The training labels before `data.label_noise`.
     test_left_out: int  # Test samples without a label that training knows.
-    added: Bool[np.ndarray, " samples"] | None = None  # Which training samples were synthesised, if any were.
-    bad_files: int = 0  # Left out under `data.skip_bad`.
+    added: Bool[np.ndarray, " samples"] | None  # Which training samples were synthesised, if any were.
+    bad_files: int  # Left out under `data.skip_bad`.
+    generated: dict[str, bool]  # For "train" and "test": whether a simulator or the finder made any sample.
+    source_fingerprint: Callable[[], str]  # Identifies what the user gave, whatever simulators and the finder do.
 
 
 def splits_for(config: ConfigDict, train: Dataset | None = None, test: Dataset | None = None) -> Splits:
     """The data of a run. A data set that is given takes the place of the config's files."""
-    return load_splits(config.data, config.seed, kinds_read(config.features.kind), train, test)
-
-
-def load_splits(
-    data: ConfigDict,
-    seed: int,
-    kinds: Collection[str] = KINDS,
-    train: Dataset | None = None,
-    test: Dataset | None = None,
-) -> Splits:
-    """Files that hold other `kinds` of sample are passed over."""
+    data, kinds = config.data, kinds_read(config.features.kind)
     name = data.train if train is None else "train_data"
     test_name = data.test or name if test is None else "test_data"
-    train, test = _load(data, kinds, train, test)
-    bad_files = len({problem for each in (train, test) if each is not None for problem in each.report.bad_files})
+    paths = [data.train if train is None else "", data.test if test is None else ""]
+    given = _read_files([_checked("train_data", train, kinds), _checked("test_data", test, kinds)], data, kinds)
+    train, test = given
+    bad_files = len({problem for each in given if each is not None for problem in each.report.bad_files})
+    if train is None:
+        train, test = _simulated(data, kinds, test)
+    elif test is not None:
+        _warn_if_shared(train, test)
     train = _keep_classes(train, data.classes, name)
     if test is None:
         held_out = _held_out(train, name, data.holdout)
         train, test = train.select(~held_out), train.select(held_out)
-    elif both := _files(train) & _files(test):
-        logger.warning("%d file(s) are in both the training and the test data, such as %s", len(both), min(both))
     train, added = with_additions(train, data)
 
     test = test.with_vocabulary(train.vocabulary)
@@ -71,14 +71,17 @@ def load_splits(
 
     true_labels = train.labels
     if data.label_noise:
-        train = train.with_labels(redraw_labels(true_labels, len(train.vocabulary), data.label_noise, seed))
-    return Splits(train, test, true_labels, left_out, added, bad_files)
+        train = train.with_labels(redraw_labels(true_labels, len(train.vocabulary), data.label_noise, config.seed))
+    is_generated = [each is None or ("images" in each.kinds and data.find_character) for each in given]
+    generated = {"train": is_generated[0] or added is not None, "test": is_generated[given[1] is not None]}
+    fingerprint = functools.partial(_source_fingerprint, given, paths, kinds)
+    return Splits(train, test, true_labels, left_out, added, bad_files, generated, functools.cache(fingerprint))
 
 
 def redraw_labels(
     labels: Int[np.ndarray, " samples"], classes: int, fraction: float, seed: int
 ) -> Int[np.ndarray, " samples"]:
-    """Gives that fraction of the samples a label drawn evenly from the other classes."""
+    """The labels, with that fraction of them drawn again, evenly from the other classes."""
     rng = np.random.default_rng([seed, classes])
     chosen = rng.choice(len(labels), round(fraction * len(labels)), replace=False)
     noisy = labels.copy()
@@ -86,21 +89,51 @@ def redraw_labels(
     return noisy
 
 
-def _files(dataset: Dataset) -> set[str]:
-    return {os.path.abspath(name) for name in dataset.source_names if name}
+def _source_fingerprint(given: list[Dataset | None], paths: list[str], kinds: Collection[str]) -> str:
+    """A digest of the data sets. Images, which have been through the finder, count by their files and labels."""
+    digest = hashlib.sha256()
+    for dataset, pattern in zip(given, paths, strict=True):
+        if dataset is None or not (pattern and "images" in dataset.kinds):
+            digest.update(b"none" if dataset is None else dataset.fingerprint().encode())
+            continue
+        sources = search(pattern, kinds).sources
+        digest.update(ascii([(source.member, source.label, source.writer) for source in sources]).encode())
+        for path in dict.fromkeys(file.path for source in sources for file in (source, source.labels) if file):
+            with contextlib.suppress(OSError), path.open("rb") as file:  # `data.skip_bad` may have passed it over.
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()[:16]
 
 
-def _load(
-    data: ConfigDict, kinds: Collection[str], train: Dataset | None, test: Dataset | None
-) -> tuple[Dataset, Dataset | None]:
-    for name, given in (("train_data", train), ("test_data", test)):
-        if not isinstance(given, Dataset | None):
-            raise HccrError(f"{name} should come from make_dataset or load_dataset, not be a {type(given).__name__}.")
-        if given is not None and (others := [kind for kind in given.kinds if kind not in kinds]):
-            raise WrongKindError.holding(name, others[0], kinds)
-    train, test = _read_files([(train, data.train), (test, data.test)], data, kinds)
-    if train is not None:
-        return train, test
+def _warn_if_shared(train: Dataset, test: Dataset) -> None:
+    """Warns of files in both data sets, or else of test samples that are copies of training samples."""
+    train_files, test_files = ({os.path.abspath(name) for name in each.source_names if name} for each in (train, test))
+    if both := train_files & test_files:
+        logger.warning("%d file(s) are in both the training and the test data, such as %s", len(both), min(both))
+        return
+    test = test.select(np.random.default_rng(0).permutation(len(test))[:_COMPARED]).with_vocabulary(train.vocabulary)
+    train_keys, test_keys = (each.index["length"].astype(np.int64) << 32 | each.labels for each in (train, test))
+    known = {_content(train, row) for row in train.index[np.isin(train_keys, test_keys)]}
+    if copies := sum(_content(test, row) in known for row in test.index):
+        logger.warning("Of %d test samples compared, %d are also in the training data", len(test), copies)
+
+
+def _content(dataset: Dataset, row: np.void) -> int:
+    """A hash of one sample's points, image or vector."""
+    start, length = row["start"], row["length"]
+    arrays = dataset.vectors if len(dataset.vectors) else dataset.images
+    return hash((dataset.points[start : start + length] if length > 0 else arrays[start]).tobytes())
+
+
+def _checked(name: str, given: Dataset | None, kinds: Collection[str]) -> Dataset | None:
+    if not isinstance(given, Dataset | None):
+        raise HccrError(f"{name} should come from make_dataset or load_dataset, not be a {type(given).__name__}.")
+    if given is not None and (others := [kind for kind in given.kinds if kind not in kinds]):
+        raise WrongKindError.holding(name, others[0], kinds)
+    return given
+
+
+def _simulated(data: ConfigDict, kinds: Collection[str], test: Dataset | None) -> tuple[Dataset, Dataset]:
+    """The built-in writers' training set, and their test set unless there is one already."""
     if "ink" not in kinds:
         raise HccrError("features.kind=vectors needs .mpf files as data.train.")
     synthetic = data.synthetic
@@ -117,13 +150,11 @@ def _load(
     return synthetic_dataset(classes, synthetic.train_writers, "train", synthetic.seed), test
 
 
-def _read_files(
-    wanted: list[tuple[Dataset | None, str]], data: ConfigDict, kinds: Collection[str]
-) -> list[Dataset | None]:
+def _read_files(given: list[Dataset | None], data: ConfigDict, kinds: Collection[str]) -> list[Dataset | None]:
     """Each data set that is not given, from its paths. One error names the bad files of them all."""
-    options = {name: data[name] for name in ("y_up", "layout", "skip_bad", "find_character") if name in data}
+    options = {name: data[name] for name in ("y_up", "layout", "skip_bad", "find_character")}
     datasets, errors = [], []
-    for dataset, paths in wanted:
+    for dataset, paths in zip(given, (data.train, data.test), strict=True):
         try:
             if dataset is None and paths:
                 dataset = load_dataset(paths, kinds, **options)

@@ -10,14 +10,13 @@ import numpy as np
 from jaxtyping import Bool
 from ml_collections import ConfigDict
 
-from hccr_jax import atomic
 from hccr_jax.config.defaults import default_config
-from hccr_jax.config.overrides import canonical, flatten
+from hccr_jax.config.overrides import flatten
 from hccr_jax.models.model_file import load_arrays
 from hccr_jax.training.curves import series
 from hccr_jax.training.metrics import Record, read_metrics
 from hccr_jax.training.run import train
-from hccr_jax.training.workdir import BOOKKEEPING_KEYS, Workdir
+from hccr_jax.training.workdir import BOOKKEEPING_KEYS, Workdir, comparable
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,7 +46,7 @@ class Run:
 
 def run_path(config: ConfigDict, folder: Path) -> Path:
     defaults = flatten(default_config())
-    changed = {key: value for key, value in canonical(config).items() if key not in defaults or value != defaults[key]}
+    changed = {key: value for key, value in comparable(config).items() if key not in defaults or value != defaults[key]}
     settings = {key: value for key, value in changed.items() if key not in ("seed", *BOOKKEEPING_KEYS)}
     digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:10]
     return folder / "runs" / f"{digest}-seed{config.seed}"
@@ -58,5 +57,5 @@ def finished_run(config: ConfigDict, folder: Path, **data: Any) -> Run:
     workdir = Workdir(run_path(config, folder))
     summary = train(config, workdir.path, **data)
     right = load_arrays(workdir.ranks)["ranks"] == 0
-    fingerprint = atomic.read_json(workdir.data_file)["test_fingerprint"]
+    fingerprint = workdir.data()["test_fingerprint"]
     return Run(workdir.path, config.seed, summary, read_metrics(workdir.metrics), right, fingerprint)

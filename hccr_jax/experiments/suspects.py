@@ -19,7 +19,7 @@ from hccr_jax.evaluation.tables import write_csv
 from hccr_jax.progress import with_progress
 from hccr_jax.recognition.loading import load_classifier
 from hccr_jax.sampling.rules import Group
-from hccr_jax.training.checkpoints import read_item, saved_steps
+from hccr_jax.training.checkpoints import read_newest, saved_steps
 from hccr_jax.training.curves import save_figure
 from hccr_jax.training.workdir import Workdir
 
@@ -71,22 +71,24 @@ def find_suspects(
     """
     folder = Workdir(workdir)
     config = folder.config()
-    if not (steps := saved_steps(folder.checkpoints)):
+    if not saved_steps(folder.checkpoints):
         raise HccrError(f"{folder.path}: there is no checkpoint, so there are no quotas to read.")
-    sampler = read_item(folder.checkpoints / str(steps[-1]), "sampler")
+    sampler = read_newest(folder.checkpoints, ["sampler"])[1]["sampler"]
     splits = splits_for(config, train_data, test_data)
     folder.check(config, splits)
     train, classifier = splits.train, load_classifier(workdir)
+    if len(train) != len(sampler["quotas"]):
+        raise HccrError(f"{folder.path}: its data now gives another number of samples, so its quotas no longer fit.")
 
     ids = np.flatnonzero(sampler["groups"] != Group.WELL_RECOGNISED)
     rows = []
     scored = (row for batch in classifier.log_probabilities(train.select(ids)) for row in np.exp(batch))
     for sample, p in zip(ids, with_progress(scored, "Checking", len(ids), "sample"), strict=True):
         entry = train.index[sample]
-        own = p[entry["label"]]
-        if p.max() > _LEAST_ODDS * own:
+        label_probability = p[entry["label"]]
+        if p.max() > _LEAST_ODDS * label_probability:
             where = train.source_names[entry["source"]], int(entry["record"])
-            reading = train.vocabulary[entry["label"]], train.vocabulary[p.argmax()], float(own)
+            reading = train.vocabulary[entry["label"]], train.vocabulary[p.argmax()], float(label_probability)
             rows.append((sample, dict(zip(COLUMNS, (*where, *reading, float(sampler["quotas"][sample])), strict=True))))
     rows.sort(key=lambda pair: (pair[1]["quota"], pair[1]["label_probability"]))
 

@@ -30,7 +30,7 @@ def convolve(
     padded = jnp.pad(maps, ((0, 0), (pad, pad), (pad, pad), (0, 0))) if pad else maps
     large = min(channels) >= _TILES_FROM_CHANNELS and side > 1 and len(maps) * side**2 >= _TILES_FROM_SITES
     if not on_one_cpu():
-        maps = convolve_natively(padded, kernel)
+        maps = convolve_natively(padded, kernel.astype(maps.dtype))  # On CPUs the maps stay float32.
     elif large and size >= _SPECTRA_FROM_SIZE and side >= _SPECTRA_FROM_SIDE and len(maps) >= _SPECTRA_FROM_BATCH:
         maps = fourier.convolve_by_spectra(padded, kernel.astype(jnp.float32))
     elif large and size in winograd.SIZES:

@@ -2,12 +2,10 @@
 
 import logging
 import os
-from pathlib import Path
 
 from hccr_jax import atomic, outputs
 from hccr_jax.errors import HccrError, located
 from hccr_jax.locations import is_remote, locate
-from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.model_file import save_model
 from hccr_jax.models.shipped import WORKDIR_MODEL, is_workdir, model_path
 from hccr_jax.onnx_export.classifiers import from_features
@@ -44,7 +42,9 @@ def export(model: Model, output: str | os.PathLike[str], bits: int = 8, *, with_
     outputs.check_replaceable(path, outputs.MODEL if suffix == ".npz" else outputs.ONNX)
     classifier = load_classifier(model)
     if classifier.class_means is None and source.is_dir():
-        _complete(classifier, source, with_means=suffix == ".npz")
+        from hccr_jax.training.unfinished import complete_from_data  # The trainer takes seconds to import.
+
+        complete_from_data(classifier, source, with_means=suffix == ".npz")
     path.parent.mkdir(parents=True, exist_ok=True)
     if suffix == ".npz":
         save_model(classifier, path, bits)
@@ -60,24 +60,3 @@ def export(model: Model, output: str | os.PathLike[str], bits: int = 8, *, with_
     if classifier.notice:
         logger.warning("%s: %s", output, classifier.notice)
     return classifier.notice
-
-
-def _complete(classifier: Classifier, folder: Path, with_means: bool) -> None:
-    """An unfinished run has no class means or notice yet, and format 1 had neither. They come from the data."""
-    from hccr_jax.data.splits import splits_for
-    from hccr_jax.training.fitting import class_means  # Nothing else in recognition needs the trainer.
-    from hccr_jax.training.notice import notice_for
-    from hccr_jax.training.workdir import Workdir
-
-    workdir = Workdir(folder)
-    config = workdir.config()
-    try:
-        splits = splits_for(config)
-        workdir.check(config, splits)
-    except HccrError as error:
-        lack = "no class means, and cannot adapt" if with_means else "no notice of its data's terms"
-        logger.warning("The model will have %s, as its data is not at hand: %s", lack, error)
-        return
-    classifier.notice = notice_for(config, splits.train)
-    if with_means:
-        classifier.class_means = class_means(classifier, splits.train)

@@ -6,7 +6,6 @@ import math
 import numpy as np
 from jaxtyping import Bool
 
-from hccr_jax.config.defaults import EARLIER
 from hccr_jax.sampling.rules import Values
 
 _STEEPEST_FALL = 0.1  # The least share of its quota that a noisy sample keeps after one draw.
@@ -25,8 +24,8 @@ class SpacingRule:
     floor: float
     known_floor: float
     memory: float
-    near_chance: float = EARLIER["sampler.near_chance"]
-    trust: float = EARLIER["sampler.trust"]
+    near_chance: float
+    trust: float
 
     def __call__(self, quotas: Values, seen: Bool[np.ndarray, " batch"], p: Values, margin: Values) -> Values:
         """The new quotas of one batch."""

@@ -3,13 +3,12 @@
 A shared file system may take a minute to show one host another's new file, and a bucket's client may never do so.
 """
 
-import io
-import json
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import numpy as np
+from flax.serialization import msgpack_restore, msgpack_serialize
 from jax.experimental import multihost_utils
 
 from hccr_jax.errors import HccrError
@@ -17,8 +16,6 @@ from hccr_jax.training.cluster import is_leader
 from hccr_jax.training.retries import retried
 
 T = TypeVar("T")
-
-_ARRAY = "@array"
 
 
 def from_leader(action: Callable[[], T]) -> T:
@@ -31,36 +28,12 @@ def from_leader(action: Callable[[], T]) -> T:
     content = b""
     if is_leader():
         try:
-            content = _encode({"result": retried(action)})
+            content = msgpack_serialize({"result": retried(action)}, in_place=True)
         except (HccrError, OSError) as error:
-            content = _encode({"error": str(error)})
-    size = int(multihost_utils.broadcast_one_to_all(np.int32(-(-len(content) // 4))))
-    words = np.frombuffer(content.ljust(4 * size, b"\0"), np.int32)
-    message = _decode(np.asarray(multihost_utils.broadcast_one_to_all(words)).tobytes())
+            content = msgpack_serialize({"error": str(error).encode(errors="backslashreplace").decode()})
+    size = int(multihost_utils.broadcast_one_to_all(np.int32(len(content))))
+    words = np.frombuffer(content.ljust(size + -size % 4, b"\0"), np.int32)
+    message = msgpack_restore(np.asarray(multihost_utils.broadcast_one_to_all(words)).tobytes()[:size])
     if "error" in message:
         raise HccrError(message["error"])
     return message["result"]
-
-
-def _encode(message: Any) -> bytes:
-    """A line of JSON, then the bytes of its arrays. Nothing is pickled."""
-    arrays = io.BytesIO()
-
-    def set_aside(array: Any) -> dict[str, Any]:
-        array, start = np.asarray(array), arrays.tell()
-        arrays.write(array.tobytes())
-        return {_ARRAY: [array.dtype.name, array.shape, start, arrays.tell()]}
-
-    return json.dumps(message, default=set_aside).encode() + b"\n" + arrays.getvalue()
-
-
-def _decode(content: bytes) -> Any:
-    text, _, arrays = content.partition(b"\n")
-
-    def put_back(fields: dict[str, Any]) -> Any:
-        if _ARRAY not in fields:
-            return fields
-        kind, shape, start, end = fields[_ARRAY]
-        return np.frombuffer(arrays[start:end], jax.numpy.dtype(kind)).reshape(shape).copy()
-
-    return json.loads(text, object_hook=put_back)

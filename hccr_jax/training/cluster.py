@@ -36,7 +36,7 @@ class Cluster:
     local_devices: tuple[int, ...] | None = None  # This process's GPUs, where several processes share a machine.
 
     def join(self) -> None:
-        """Call it before JAX computes anything. Afterwards only process 0 reports progress."""
+        """Connects to the other processes. Call it before JAX computes. Only process 0 then reports progress."""
         given = [value is not None for value in (self.coordinator, self.processes, self.process_id)]
         if not self.detect and not any(given):
             return
@@ -55,19 +55,20 @@ class Cluster:
             self.coordinator,
             self.processes,
             self.process_id,
-            local_device_ids=self._own_devices(local),
+            local_device_ids=self._local_device_ids(local),
             cluster_detection_method=None if self.detect else "deactivate",
             coordinator_bind_address=self.coordinator if local else None,  # By default, every interface.
             **patience,
         )
-        if jax.process_count() > 1 and jax.default_backend() == "cpu":
-            # Only process 0 writes JAX's cache. Under JAX 0.12, its cached step and another's fresh one deadlock.
+        if jax.process_count() > 1:
+            # Only process 0 writes JAX's cache, so only it would skip compiling. On CPUs its cached step and another's
+            # fresh one deadlock, and on GPUs the others wait for ever for its share of the autotuning.
             jax.config.update("jax_enable_compilation_cache", False)
         if not is_leader():
             logging.getLogger("hccr_jax").setLevel(logging.ERROR)
 
-    def _own_devices(self, all_on_this_machine: bool) -> list[int] | None:
-        """Left to itself, every process of a machine would open all its GPUs."""
+    def _local_device_ids(self, all_on_this_machine: bool) -> list[int] | None:
+        """The GPUs that this process opens. None means all, which suits one process on each machine."""
         if self.local_devices is not None:
             return list(self.local_devices)
         chosen = {"CUDA_VISIBLE_DEVICES", "JAX_LOCAL_DEVICE_IDS"} & os.environ.keys()
@@ -76,11 +77,11 @@ class Cluster:
 
 
 def is_leader() -> bool:
-    """The one process that writes the workdir's own files."""
+    """Whether this is the one process that writes the workdir's files."""
     return jax.process_index() == 0
 
 
-def own_slice(count: int) -> slice:
+def process_slice(count: int) -> slice:
     """This process's part of so many things. The parts are disjoint, and cover them."""
     index, processes = jax.process_index(), jax.process_count()
     return slice(count * index // processes, count * (index + 1) // processes)
@@ -91,14 +92,6 @@ def gather(value: np.ndarray) -> np.ndarray:
     return np.asarray(value)[None] if jax.process_count() == 1 else multihost_utils.process_allgather(value)
 
 
-def on_any(flag: bool) -> bool:
-    return bool(gather(np.array(flag)).any())
-
-
-def wait_for_all() -> None:
-    on_any(False)
-
-
 def check_batch_size(batch_size: int) -> None:
     if spare := batch_size % (devices := jax.device_count()):
         nearest = " or ".join(str(size) for size in (batch_size - spare, batch_size - spare + devices) if size)
@@ -107,8 +100,8 @@ def check_batch_size(batch_size: int) -> None:
 
 def shared_ranks(classifier: Classifier, dataset: Dataset, passes: int | None = None) -> Int[np.ndarray, " samples"]:
     """`ranks_of`, with each sample scored by one process."""
-    ranks, own = np.zeros(len(dataset), np.int32), own_slice(len(dataset))
-    ranks[own] = ranks_of(classifier, dataset.select(own), passes)
+    ranks, part = np.zeros(len(dataset), np.int32), process_slice(len(dataset))
+    ranks[part] = ranks_of(classifier, dataset.select(part), passes)
     return gather(ranks).sum(axis=0, dtype=np.int32)
 
 

@@ -21,7 +21,7 @@ from hccr_jax.features.featuriser import densify
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.trained import Variables
 from hccr_jax.progress import progress_bar, with_progress
-from hccr_jax.training.cluster import gather, own_slice
+from hccr_jax.training.cluster import gather, process_slice
 
 History = dict[str, list[float]]  # Each metric's value at each of a stage's iterations.
 Fit = tuple[Variables, History]  # What a stage gives: the variables that it sets, and its history.
@@ -83,7 +83,7 @@ def class_means(
     counts = np.bincount(train.labels, minlength=len(classifier.vocabulary))
     taken = np.minimum(counts, classifier.config.train.mean_samples)
     places = np.repeat(counts.cumsum() - counts - taken.cumsum() + taken, taken) + np.arange(taken.sum())
-    some = train.select(order[places][own_slice(len(places)) if shared else slice(None)])
+    some = train.select(order[places][process_slice(len(places)) if shared else slice(None)])
     sums, done = np.zeros((len(counts), classifier.architecture.hidden)), 0
     with progress_bar("Class means", len(some), unit="sample") as bar:
         for vectors in classifier.embeddings(some):

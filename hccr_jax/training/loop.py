@@ -19,7 +19,7 @@ from hccr_jax.progress import progress_bar
 from hccr_jax.sampling import SampleBatch
 from hccr_jax.sampling.rounds import Ids
 from hccr_jax.training.checkpoints import Checkpoint, background_saver, restore_checkpoint
-from hccr_jax.training.cluster import is_leader, on_any, own_slice, shared_ranks
+from hccr_jax.training.cluster import gather, is_leader, process_slice, shared_ranks
 from hccr_jax.training.input_pipeline import synthetic_classes, training_source
 from hccr_jax.training.interrupts import deferred_signals
 from hccr_jax.training.learner import Learner
@@ -49,7 +49,7 @@ class Loop:
         self.classifier, self.splits, self.workdir, self.settings = classifier, splits, workdir, config.train
         self.learner = Learner(classifier, len(splits.train), synthetic_classes(config, splits))
         self.steps = self.learner.recipe.steps
-        self.source = training_source(classifier, splits, self.steps, own_slice(config.train.batch_size))
+        self.source = training_source(classifier, splits, self.steps, process_slice(config.train.batch_size))
         self.sampler = self.source.sampler
         self.progress = Progress()
         self._pending: collections.deque[tuple[Ids, Outcome]] = collections.deque()
@@ -77,7 +77,7 @@ class Loop:
                     logs = step % settings.log_every == 0 or step in self._test_at or step == self.steps
                     saves = step % settings.checkpoint_every == 0 or step == self.steps
                     with traced(learner.step, learner.state):
-                        self._step(signals, settle=logs or saves)
+                        self._step(signals, wait=logs or saves)
                     if logs:
                         log(record := self._record())
                         bar.set_postfix(loss=f"{record['loss']:.3f}", top1=f"{record['train_top1']:.1%}", refresh=False)
@@ -88,13 +88,13 @@ class Loop:
                         bar.unpause()  # Keeps the first compilation out of the estimate of time left.
                     bar.update()
             # All wait here: a host that left sooner would take process 0 with it, before its save was whole.
-            if on_any(bool(signals)):
+            if gather(np.array(bool(signals))).any():
                 logger.info("Stopping at step %d. The same command again resumes", learner.step)
                 signals.append(signal.SIGTERM)  # For a host that had no signal of its own.
         self.classifier.variables = self.learner.variables()
 
-    def _step(self, signals: list[int], settle: bool) -> None:
-        """Starts a step, and loads the next batch while the devices work. `settle` waits for them to finish."""
+    def _step(self, signals: list[int], wait: bool) -> None:
+        """Starts a step, and loads the next batch while the devices work. With `wait`, they finish first."""
         started = time.perf_counter()
         batch = self._loaded or next(self._batches)
         # Hosts must stop at the same step, so each one's vote travels with the step's results.
@@ -102,7 +102,7 @@ class Loop:
         self._feed_back(leave=self._lag)
         self._loaded = next(self._batches) if self.learner.step < self.steps else None
         self._stopping |= bool(signals) and jax.process_count() == 1
-        if settle or self._stopping:
+        if wait or self._stopping:
             self._feed_back(leave=0)
         self.progress.seconds += time.perf_counter() - started
 
@@ -113,7 +113,11 @@ class Loop:
     def _resume(self) -> None:
         if checkpoint := restore_checkpoint(self.workdir.checkpoints, self.learner.state, self.sampler.state()):
             self.learner.restore(checkpoint.state)
-            self.source.restore(checkpoint.sampler)
+            sampler = checkpoint.sampler
+            if len(sampler["quotas"]) != len(self.splits.train):  # A simulator or the finder has changed.
+                logger.warning("The number of training samples has changed, so their quotas start afresh")
+                sampler = self.sampler.state() | {"step": sampler["step"]}
+            self.source.restore(sampler)
             # Table sizes set the order in which sums round, so the same bits need the same sizes.
             self.learner.planner.capacities = [tuple(sizes) for sizes in checkpoint.progress.pop("capacities")]
             self.progress = Progress(**checkpoint.progress)

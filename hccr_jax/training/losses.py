@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float, Int
 from hccr_jax.errors import HccrError
 from hccr_jax.features.augment.distort import Scalar
 from hccr_jax.models.fitted import Logits
-from hccr_jax.registry import Part, lookup, register
+from hccr_jax.registry import Part, register
 
 Labels = Int[Array, " batch"]
 Values = Float[Array, " batch"]
@@ -24,7 +24,6 @@ class LossSettings(NamedTuple):
     left_out: Bool[Array, "batch classes"] | None = None  # Under `train.mask_synthetic`. Their logits are very low.
 
 
-_PLAIN = LossSettings()
 _LEFT_OUT, _LEAST_MARGIN = -1e4, 1e-6
 
 
@@ -35,9 +34,9 @@ def softmax_confidence(logits: Logits, labels: Labels) -> tuple[Values, Values]:
 
 
 def _smoothed_confidence(logits: Logits, labels: Labels, settings: LossSettings) -> tuple[Values, Values]:
-    """Smoothed targets hold the softmax below 1 - smoothing, so that is what counts as certainty."""
-    own, best = softmax_confidence(logits, labels)
-    return own / (1 - settings.label_smoothing), best / (1 - settings.label_smoothing)
+    """The probabilities of each label and of the best class, as shares of 1 - smoothing, which is certainty."""
+    confidence, best = softmax_confidence(logits, labels)
+    return confidence / (1 - settings.label_smoothing), best / (1 - settings.label_smoothing)
 
 
 def _tanh_confidence(logits: Logits, labels: Labels) -> tuple[Values, Values]:
@@ -45,7 +44,7 @@ def _tanh_confidence(logits: Logits, labels: Labels) -> tuple[Values, Values]:
 
 
 @register("loss", "cross_entropy", confidence=_smoothed_confidence)
-def smoothed_cross_entropy(logits: Logits, labels: Labels, settings: LossSettings = _PLAIN) -> Values:
+def smoothed_cross_entropy(logits: Logits, labels: Labels, settings: LossSettings) -> Values:
     """-(1 - s) log p_label - s mean(log p), for the label smoothing s."""
     log_p, smoothing = jax.nn.log_softmax(logits), settings.label_smoothing
     losses = -_at_labels(log_p, labels)
@@ -54,7 +53,7 @@ def smoothed_cross_entropy(logits: Logits, labels: Labels, settings: LossSetting
 
 
 @register("loss", "mse", confidence=_tanh_confidence)
-def amplified_squared_error(logits: Logits, labels: Labels, settings: LossSettings = _PLAIN) -> Values:
+def amplified_squared_error(logits: Logits, labels: Labels, settings: LossSettings) -> Values:
     """Eq. 14 of the Hangul paper: tanh outputs against targets of -1 and 1. With no amplification it is Eq. 8."""
     outputs = jnp.tanh(logits)
     true = labels[:, None] == jnp.arange(logits.shape[1])[None]
@@ -62,23 +61,16 @@ def amplified_squared_error(logits: Logits, labels: Labels, settings: LossSettin
 
 
 def apply_loss(part: Part, logits: Logits, labels: Labels, settings: LossSettings) -> Loss:
+    """A registered loss's mean, with the confidences in each label and in each predicted class."""
     if settings.left_out is not None:
         logits = jnp.where(settings.left_out, _LEFT_OUT, logits)
     losses = part(logits, labels, settings=settings)
     if jnp.shape(losses) != labels.shape:
         raise HccrError(f"{part.title} should give a loss for each sample, {labels.shape}, not {jnp.shape(losses)}.")
-    own, best = Part(part.confidence or softmax_confidence, part.title)(logits, labels, settings=settings)
+    confidence, best = Part(part.confidence or softmax_confidence, part.title)(logits, labels, settings=settings)
     # Saturated outputs round to the same number, and a wrong answer would then pass for a right one.
-    tied = (best <= own) & (_at_labels(logits, labels) < logits.max(axis=1))
-    return jnp.mean(losses), own, jnp.where(tied, own + _LEAST_MARGIN, best)
-
-
-def cross_entropy(logits: Logits, labels: Labels, smoothing: float) -> Loss:
-    return apply_loss(lookup("loss", "cross_entropy"), logits, labels, LossSettings(label_smoothing=smoothing))
-
-
-def squared_error(logits: Logits, labels: Labels, amplification: Scalar) -> Loss:
-    return apply_loss(lookup("loss", "mse"), logits, labels, LossSettings(amplification=amplification))
+    tied = (best <= confidence) & (_at_labels(logits, labels) < logits.max(axis=1))
+    return jnp.mean(losses), confidence, jnp.where(tied, confidence + _LEAST_MARGIN, best)
 
 
 def _at_labels(scores: Logits, labels: Labels) -> Values:

@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
+from hccr_jax.errors import HccrError
+
 logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
@@ -21,27 +23,34 @@ _PASSING = re.compile(
 )
 
 
-def causes(error: BaseException | None) -> list[BaseException]:
-    """An error, and those that it was raised from."""
-    return [] if error is None else [error, *causes(error.__cause__)]
+def root_cause(error: BaseException) -> BaseException:
+    """The first of the errors that this one was raised from."""
+    return root_cause(error.__cause__) if error.__cause__ else error
 
 
-def is_passing(error: BaseException) -> bool:
-    """Whether the same call might work a moment later."""
-    root = causes(error)[-1]
-    if isinstance(root, OSError):
-        return root.errno not in _LASTING and not isinstance(root, FileNotFoundError | PermissionError)
-    return bool(_PASSING.search(str(root)))
+def is_bucket_fault(error: BaseException) -> bool:
+    """Whether this is an error of a bucket's client, which is seldom an OSError."""
+    return type(error).__module__.startswith(("gcsfs.", "aiohttp.", "google.auth."))
 
 
 def retried(action: Callable[[], T]) -> T:
     """The action's result. After a passing fault it is called again, so it must be safe to repeat."""
-    for pause in PAUSES:
+    pauses = iter(PAUSES)
+    while True:
         try:
             return action()
         except Exception as error:
-            if not is_passing(error):
+            cause = root_cause(error)
+            if _is_passing(cause) and (pause := next(pauses, None)) is not None:
+                logger.warning("Storage failed (%.200s). Trying again in %g s", cause, pause)
+                time.sleep(pause)
+            elif is_bucket_fault(cause):
+                raise HccrError(f"The bucket failed ({cause!s:.200}). Once it works, run the command again.") from error
+            else:
                 raise
-            logger.warning("Storage failed (%s). Trying again in %g s", str(causes(error)[-1])[:200], pause)
-            time.sleep(pause)
-    return action()
+
+
+def _is_passing(cause: BaseException) -> bool:
+    if isinstance(cause, OSError):
+        return cause.errno not in _LASTING and not isinstance(cause, FileNotFoundError | PermissionError)
+    return is_bucket_fault(cause) or bool(_PASSING.search(str(cause)))

@@ -9,10 +9,9 @@ from hccr_jax.config.overrides import flatten
 from hccr_jax.errors import HccrError
 from hccr_jax.models.classifier import Classifier, load_model
 from hccr_jax.models.initialisation import FIRST_LAYER
-from hccr_jax.models.shipped import model_path
+from hccr_jax.models.shipped import WORKDIR_MODEL, model_path
 from hccr_jax.models.trained import Variables
 from hccr_jax.training.fitting import Fit
-from hccr_jax.training.workdir import Workdir
 
 logger = logging.getLogger(__name__)
 
@@ -31,7 +30,7 @@ _NETWORK_KEYS = (
 def load_donor(model: str) -> Classifier:
     """A shipped model, a finished workdir or a model file."""
     path = model_path(model)
-    return load_model(Workdir(path).model if path.is_dir() else path)
+    return load_model(path / WORKDIR_MODEL if path.is_dir() else path)
 
 
 def reuse_stage(classifier: Classifier, model: str) -> Fit:

@@ -1,5 +1,6 @@
 """A whole run, from a config to a finished workdir."""
 
+import json
 import logging
 import os
 from concurrent.futures import ThreadPoolExecutor
@@ -23,7 +24,6 @@ from hccr_jax.training.cluster import check_batch_size, shared_ranks
 from hccr_jax.training.curves import plot_curves, save_figure
 from hccr_jax.training.learner import compile_featuriser
 from hccr_jax.training.metrics import read_metrics
-from hccr_jax.training.notice import notice_for
 from hccr_jax.training.stages import Stages, save_finished
 from hccr_jax.training.workdir import Workdir
 
@@ -53,13 +53,8 @@ def train(
     """
     folder = Workdir(workdir)
     wanted = checked(load_config(config) if isinstance(config, str) else config)
-    config = checked(from_leader(lambda: folder.as_started(wanted).to_dict()))
-
-    def finished() -> bool:
-        return from_leader(lambda: folder.summary.exists() and folder.model.exists())
-
-    model = config.model
-    unfinished = not finished()
+    config = checked(json.loads(from_leader(lambda: folder.as_started(wanted).to_json())))
+    model, unfinished = config.model, not from_leader(folder.summary.exists)
     if unfinished and not model.features_from and (model.classifier == "softmax" or model.layers):
         check_batch_size(config.train.batch_size)
     with ThreadPoolExecutor() as background:
@@ -67,8 +62,8 @@ def train(
             background.submit(compile_featuriser, config)  # Only a head start: its errors come up again below.
         config, splits = _with_data(config, train_data, test_data)
     classifier = Classifier(config, splits.train.vocabulary)
-    with folder.claimed(config, splits):
-        if finished():
+    with folder.claimed(config, splits) as finished:
+        if finished:
             logger.info("%s is already finished", folder.path)
         else:
             _fit_and_test(classifier, Stages(splits, folder, profile), not config.data.train and train_data is None)
@@ -76,7 +71,7 @@ def train(
 
 
 def _with_data(config: ConfigDict, *given: Dataset | None) -> tuple[ConfigDict, Splits]:
-    """The data, and the config. One that starts with LDA takes ready-made feature vectors in place of its own."""
+    """The config, fitted to the data, and the data. A config with LDA also takes ready-made feature vectors."""
     try:
         splits = splits_for(config, *given)
     except WrongKindError as error:
@@ -99,7 +94,7 @@ def _fit_and_test(classifier: Classifier, stages: Stages, synthetic: bool) -> No
         hardware,
         workdir.path,
     )
-    classifier.notice = notice_for(classifier.config, splits.train)
+    classifier.notice = from_leader(workdir.data)["notice"]
     stages.fit(classifier)
     save_finished(classifier, splits.train, workdir.model)
 

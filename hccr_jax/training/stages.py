@@ -24,7 +24,7 @@ from hccr_jax.training.cluster import shared_ranks
 from hccr_jax.training.loop import Loop, curve_accuracy
 from hccr_jax.training.metrics import metrics_log
 from hccr_jax.training.reuse import output_stage, reuse_stage, start_stage, trunk_of
-from hccr_jax.training.workdir import Workdir
+from hccr_jax.training.workdir import Workdir, is_whole
 
 logger = logging.getLogger(__name__)
 
@@ -109,7 +109,7 @@ class Stages:
     ) -> fitting.History:
         """Runs a stage, or reads it back without calling for its data. Sets its variables, and returns its history."""
         path = self.workdir.checkpoints / f"{name}.npz"
-        if from_leader(path.exists):
+        if from_leader(lambda: is_whole(path)):
             logger.info("Resuming: %s is already fitted", name)
         else:
             started = time.perf_counter()
@@ -127,7 +127,7 @@ class Stages:
     def _keep_interim(self, name: str, classifier: Classifier) -> None:
         """A stage that ends in a usable model keeps it, as model-NAME.npz, and notes its accuracy."""
         self.notes[name] |= accuracies(shared_ranks(classifier, self.splits.test))
-        save_finished(classifier, self.splits.train, self.workdir.path / f"model-{name}.npz")
+        save_finished(classifier, self.splits.train, self.workdir.interim_models[name])
 
 
 def save_finished(classifier: Classifier, train: Dataset, path: Path) -> None:
