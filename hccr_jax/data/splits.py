@@ -14,7 +14,7 @@ from ml_collections import ConfigDict
 
 from hccr_jax.config.checks import kinds_read
 from hccr_jax.data.dataset import UNKNOWN, Dataset
-from hccr_jax.data.sources import search
+from hccr_jax.data.sources import find_sources
 from hccr_jax.data.store import SKIP_ADVICE, load_dataset
 from hccr_jax.data.synthesis.additions import with_additions
 from hccr_jax.data.synthesis.writers import synthetic_dataset
@@ -96,7 +96,7 @@ def _source_fingerprint(given: list[Dataset | None], paths: list[str], kinds: Co
         if dataset is None or not (pattern and "images" in dataset.kinds):
             digest.update(b"none" if dataset is None else dataset.fingerprint().encode())
             continue
-        sources = search(pattern, kinds).sources
+        sources = find_sources(pattern, kinds).sources
         digest.update(ascii([(source.member, source.label, source.writer) for source in sources]).encode())
         for path in dict.fromkeys(file.path for source in sources for file in (source, source.labels) if file):
             with contextlib.suppress(OSError), path.open("rb") as file:  # `data.skip_bad` may have passed it over.
