@@ -20,7 +20,7 @@ from hccr_jax.data.labels.label_list import read_label_list
 from hccr_jax.data.python_inputs import quiet_dataset_of
 from hccr_jax.data.splits import splits_for
 from hccr_jax.formats.csv_ink import read_csv_ink
-from hccr_jax.formats.table import numbers_from, table_text
+from hccr_jax.formats.table import Row, numbers_in, table_text
 
 YONG, DOT = ink("永"), "[[[1, 1]]]"
 
@@ -87,7 +87,7 @@ def table(heading, row, between=""):
             "pointermove,0,0\n",
         ),
         table("笔画,横坐标,纵坐标", lambda x, y, number, first, _: f"{number if first else ''},{x},{y}"),
-        table("stroke;x;y", lambda x, y, number, *_: f"{number};{9 * x:,};{9 * y:,}".replace(",", ".")),
+        table("id,x,y", lambda x, y, number, *_: f"{number},{x:.3f},{y:.3f}"),
         b"word,drawing\na," + b'"' + as_json([list(zip(*stroke, strict=True)) for stroke in YONG]) + b'"',
     ],
     ids=range(10),
@@ -99,18 +99,39 @@ def test_what_divides_a_table_into_strokes(data):
 
 
 @pytest.mark.parametrize(
-    ("cells", "numbers"),
+    ("text", "expected"),
     [
-        (["1,5", "1.200", "1 300,25"], [1.5, 1200, 1300.25]),
-        (["1,200.5", "1,300"], [1200.5, 1300]),
-        (["987", "1,020"], [987, 1020]),
-        (["2", "12,125"], [2, 12.125]),
-        (["−1,5E+2", "1'000", "x"], [-150, 1000, "x"]),
-        (["1.5", "2.5", "2,5"], [1.5, 2.5, "2,5"]),
+        ("sample,class,label\n1,甲,一\n2,乙,丨", [("一", "", 1), ("丨", "", 1)]),
+        ("sample,label,writer\n1,一,w\n1,,\n2,,\n2,,", [("一", "w", 2), ("", "", 2)]),
+        ("stroke,label,writer\n0,十,w\n1,十,w\n0,,\n1,,", [("十", "w", 2), ("", "", 2)]),
+        ("sample,label,writer\n1,,\n,一,w\n2,一,", [("一", "w", 2), ("一", "", 1)]),
+        ("label,writer\n一,Li Na\n一,Li\xa0Na\n一\u200b,Li Na\xa0", [("一", "Li Na", 3)]),
+        ("label,trial\n一,1\n一,2\n一,3", [("一", "", 1)] * 3),
+        ("sample,label,Attempt no\n7,一,1\n7,一,1\n7,一,2", [("一", "", 2), ("一", "", 1)]),
+        ("id,stroke\n1,0\n1,0\n2,0\n2,0", [("", "", 2)] * 2),
+        ('label,note\n一,"two|lines"\n一,\n一,', [("一", "", 3)]),
     ],
 )
-def test_numbers_in_any_locale(cells, numbers):
-    assert numbers_from(cells) == numbers
+def test_what_divides_a_table_into_characters(text, expected):
+    heading, *rows = text.split("\n")
+    text = "".join([f"{heading},x,y\n", *(f"{row},{at},5\n" for at, row in enumerate(rows))])
+    samples = read_csv_ink(text.replace("|", "\n").encode(), "a.csv")
+    assert list(zip(samples.labels, samples.writers, samples.content.lengths, strict=True)) == expected
+    assert samples.content.opens.sum() == len(expected) * (2 if text.startswith("stroke") else 1)
+
+
+@pytest.mark.parametrize(
+    ("cells", "numbers"),
+    [
+        (["1,5", "1.5", "-,5"], [1.5, 1.5, -0.5]),
+        (["2", "12,125"], [2, 12.125]),
+        (["1,020", "987,5"], [1.02, 987.5]),
+        (["1.020", "1987"], [1.02, 1987]),
+        (["−1,5E+2", "１２"], [-150, 12]),
+    ],
+)
+def test_numbers_have_a_decimal_point_or_comma(cells, numbers):
+    assert numbers_in([Row(1, cells)], range(len(cells)), "a").tolist() == [numbers]
 
 
 @pytest.mark.parametrize(
@@ -119,6 +140,12 @@ def test_numbers_in_any_locale(cells, numbers):
         ("stroke,x,y\n0,1,2\n0,one,3", "line 3: 'one' is not a finite number"),
         ("stroke,x,y\n0,1,2\n0,3,", "line 3: '' is not a finite number"),
         ("stroke,x,y\n0,1,5,2,5", "line 2 has more cells than the heading"),
+        ("x;y\n987;5\n1,020;6", "line 3: '1,020' may be a fraction or thousands"),
+        ("x;y\n987,5;5\n1.020;6", "line 3: '1.020' may be a fraction or thousands"),
+        ("x;y\n1;5\n1.020,5;6", "line 3: '1.020,5' is not a finite number"),
+        ("sample,run,stroke,x,y\n1,a,0,1,2\n1,a,1,3,4\n1,b,0,1,2", "line 4: the strokes' numbers start again"),
+        ("label,x,y\n一,1,2\n一,3,2\n,1,1\n,1,5", "line 4: the label is blank"),
+        ("x,y" + ",c" * 999 + "\n1,2" + ",0" * 999, "line 1: 1,001 columns are over the limit"),
         ("name,age\nx,y", "no row names the columns x and y"),
         ("x,y\n" + "1,2\n" * 300 + "1," * 2000, "columns are over the limit"),
     ],
@@ -134,16 +161,7 @@ def test_label_lists_read_the_same_however_a_spreadsheet_saved_them():
     for _ in range(150):
         order = rng.sample(range(3), 3)
         data = as_saved([[row[at] for at in order] for row in [("file name", "label", "writer"), *entries]], rng)
-        assert [entry[1:] for entry in read_label_list(table_text(data, "a"), "a")] == entries, data
-
-
-@pytest.mark.parametrize(
-    ("text", "encoding"),
-    [("中大木永", "cp950"), ("國學體龍", "cp950"), ("國學體龍", "gbk"), ("啊阿埃挨", "gbk"), ("éñßü", "cp1252")],
-)
-def test_code_pages(text, encoding):
-    lines = "".join(f"{at}.png,{label}\r\n" for at, label in enumerate(text))
-    assert table_text(lines.encode(encoding), "a") == lines.replace("\r", "")
+        assert [entry[1:4] for entry in read_label_list(table_text(data)[0], "a")] == entries, data
 
 
 def test_damaged_lists_and_maps_give_entries_or_our_error():
@@ -158,7 +176,7 @@ def test_damaged_lists_and_maps_give_entries_or_our_error():
     words = [word.encode() for word in (",", "\n", '"', " ", "[", "{}", "null", "\t", "9" * 5000)]
     for text in texts * 150:
         try:
-            damaged = table_text(mutated(text.encode(), rng, words), "a")
+            damaged = table_text(mutated(text.encode(), rng, words))[0]
             entries, class_map = read_label_list(damaged, "a"), read_class_map(damaged, "a", "classes.txt")
         except HccrError:
             continue
@@ -202,6 +220,44 @@ def test_lists_in_a_folder_in_a_zip_and_named(tmp_path, files):
         assert all(listing in place for place in dataset.report.label_sources)
 
 
+@pytest.mark.parametrize(
+    ("text", "expected", "column"),
+    [
+        ("file,label,性别\n{},3,男\n{},7,女", "37", "label"),
+        ("file,category,label\n{},甲,中\n{},乙,大", "中大", "label"),
+        ("file,class,Label\n{},甲,A\n{},乙,B", "AB", "Label"),
+        ("file,class,char\n{},甲,中\n{},乙,大", "中大", "char"),
+        ("file,class,性别\n{},3,男\n{},7,女", "37", "class"),
+        ("file,size,answer\n{},30,中\n{},70,大", "中大", "answer"),
+        ('{{"file": "{}", "text": "甲", "label": 3}}\n{{"file": "{}", "text": "乙", "label": 7}}', "37", "label"),
+        ('file,note,label\n{},"two\nlines",中\n{},"a,\n""b"" ",大', "中大", "label"),
+        ('file,label,writer\n{},"中\r\n",w\n{},"\n大" ,w', "中大", "label"),
+        ('{},"\n{},"\n', '""', "2"),
+        ("{},,\n{},中\n", ",中", "2"),
+    ],
+)
+def test_the_column_of_labels(tmp_path, text, expected, column):
+    write(tmp_path, FILES | {"a.txt": text.format(*FILES)})
+    for given in (tmp_path, tmp_path / "a.txt"):
+        dataset = load_dataset(given)
+        assert labels(dataset) == list(expected)
+        assert dataset.report.label_sources == {f"{tmp_path / 'a.txt'}, column {column}": 2}
+
+
+def test_two_columns_that_could_be_the_labels(tmp_path):
+    dataset = load_dataset(write(tmp_path, {"1.json": DOT, "a.csv": "file,性别,答案\n1.json,男,中"}))
+    assert labels(dataset) == [None]
+    assert "call that column label" in dataset.report.label_notes[0]
+
+
+def test_maps_that_disagree(tmp_path):
+    maps = {"a.json": '{"中": 0, "大": 1}', "b.txt": "大\n中\n"}
+    write(tmp_path, {"00/1.json": DOT, "01/1.json": DOT} | maps)
+    with pytest.raises(HccrError, match=r"a\.json and .*b\.txt number the classes differently"):
+        load_dataset(tmp_path)
+    assert labels(load_dataset(write(tmp_path, {"b.txt": "id,性别,label\n0,男,中\n1,女,大"}))) == ["中", "大"]
+
+
 def test_a_list_that_misses_or_contradicts(tmp_path):
     write(
         tmp_path,
@@ -211,7 +267,7 @@ def test_a_list_that_misses_or_contradicts(tmp_path):
     assert labels(dataset) == ["中", None, None]
     assert [
         "both 大 and 木" in dataset.report.label_notes[0],
-        "such as ink/9.json" in dataset.report.label_notes[1],
+        "ink/9.json is not there" in dataset.report.label_notes[1],
     ] == [True, True]
     with pytest.raises(HccrError, match=r"(?s)line 3: ink/01.json is labelled both.*line 4: ink/9.json is not there"):
         load_dataset(tmp_path / "a.csv")
@@ -295,9 +351,19 @@ def test_inspect_says_where_the_labels_came_from(hccr, tmp_path):
     write(
         tmp_path, {"a/中/1.json": DOT, "a/大/1.json": own, "b/木_1.json": DOT, "c/1.json": DOT, "c/l.txt": "1.json 十"}
     )
-    places = {"folder names": 1, "the files themselves": 1, "file names": 1, "c/l.txt": 1}
+    places = {"folder names": 1, "the files themselves": 1, "file names": 1, "c/l.txt, column 2": 1}
     assert hccr("inspect", "--json", "a", "b", "c")[1][0]["labels_from"] == places
-    assert "labels from       c/l.txt (1)" in hccr("inspect", "c")[1]
+    assert "labels from       c/l.txt, column 2 (1)" in hccr("inspect", "c")[1]
+
+
+def test_inspect_sends_no_control_codes_to_the_terminal(hccr, tmp_path):
+    ink = as_json({"label": "\x1b[2J\u202e", "writer": "\x9b31m", "strokes": YONG})
+    write(
+        tmp_path, {"a/1.json": ink, "a/2.json": DOT, "a/l\x1b]0;.csv": "file,label\x07\n2.json,\x1bc\n\x1b[H.json,中"}
+    )
+    code, out, err = hccr("inspect", "a")
+    assert (code, "\\u001b[2J" in out, "\\u001b[H.json" in err) == (0, True, True)
+    assert not set(out + err) & set("\x1b\x07\x9b\u202e")
 
 
 def test_the_store_keeps_options_warnings_and_bad_files_apart(tmp_path, monkeypatch, caplog):

@@ -15,7 +15,8 @@ import numpy as np
 import pytest
 from helpers import ROOT, idx_file
 
-from hccr_jax import HccrError, Recognizer
+from hccr_jax import HccrError, Recognizer, load_dataset
+from hccr_jax.formats import limits
 
 
 def png_claiming(width, height):
@@ -36,6 +37,10 @@ ENTITIES = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(9))
 HOSTILE = {
     "points.json": (lambda: json.dumps([[[0, 0]] * 1_000_001]).encode(), "1,000,001 points are over the limit"),
     "strokes.json": (lambda: json.dumps([[[0, 0]]] * 10_001).encode(), "10,001 strokes are over the limit"),
+    "points.csv": (lambda: b"stroke,x,y\n" + b"0,1,2\n" * 10**7, "points are over the limit"),
+    "char_dict.json": (lambda: json.dumps({f"c{n}": n for n in range(500_000)}).encode(), "of a map of classes"),
+    "classes.csv": (lambda: "".join(f"{n},c{n}\n" for n in range(700_000)).encode(), "of a map of classes"),
+    "wide.csv": (lambda: b"a.png" + b",1" * 1000, "1,001 columns are over the limit"),
     "deep.json": (lambda: b"[" * 10**6, "nested too deeply"),
     "deep.s": (lambda: b"(" * 10**6, "levels of nesting"),
     "deep.inkml": (lambda: b"<ink>" * 10**6, "levels of nesting"),
@@ -69,6 +74,17 @@ def test_hostile_files_are_refused_under_a_memory_cap(tmp_path):
     for line, (name, (_, cause)) in zip(errors, HOSTILE.items(), strict=True):
         assert name in line
         assert cause in line
+
+
+@pytest.mark.parametrize("name", ["labels.csv", "metadata.jsonl", "labels.csv.gz"])
+def test_a_long_list_of_labels_is_refused(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(limits, "LABEL_BYTES", 1000)
+    data = (b'{"file_name": "a.json", "text": "A"}\n' if "json" in name else b"a.json,A\n") * 200
+    (tmp_path / name).write_bytes(gzip.compress(data) if name.endswith(".gz") else data)
+    (tmp_path / "a.json").write_text("[[[0, 0]]]")
+    for given in (tmp_path, tmp_path / name):
+        with pytest.raises(HccrError, match=f"{name}: .* bytes of a list of labels are over the limit"):
+            load_dataset(given)
 
 
 def test_an_archive_writes_nothing(hccr, tmp_path):

@@ -16,7 +16,7 @@ from hccr_jax.formats import limits
 from hccr_jax.formats.catalogue import KIND_OF, SPLIT_ZIP, suffix_of
 from hccr_jax.formats.compressed import unpacked, unpacked_start
 from hccr_jax.formats.sniffing import SNIFFED_BYTES, is_settled, sniff
-from hccr_jax.text.decoding import decode_text
+from hccr_jax.text.decoding import likely_encoding
 
 FOLDERS_KEPT = 3
 
@@ -34,10 +34,10 @@ class Source:
     member: str = ""
     label: str = ""  # From its path or a list. It applies if the file has no labels of its own.
     labels: "Source | None" = None  # Of an idx file: the file of its labels.
-    sniffed: str | None = None  # The format that its content shows, where its suffix does not settle that.
+    sniffed: str | None = None  # The format that its content shows, where its suffix is not enough.
     writer: str = ""  # Like `label`.
     labelled_by: str = ""  # Where `label` came from.
-    folders: tuple[str, ...] = ()  # The nearest of those that were searched to find it, its own first.
+    folders: tuple[str, ...] = ()  # The nearest of those that were searched to find it, from the file outwards.
     nested: bool = False  # Its folder lies below the one that the user pointed at, or a glob matched it.
     named: bool = False  # The user gave this very file.
 
@@ -63,23 +63,22 @@ class Contents(contextlib.ExitStack):
 
     _archive: zipfile.ZipFile | None = None
 
-    def read(self, source: Source, limit: int = limits.FILE_BYTES) -> bytes:
+    def read(self, source: Source, limit: int = limits.FILE_BYTES, what: str = "bytes") -> bytes:
         """The bytes, unpacked if they were gzipped."""
         try:
             if not source.member:
-                limits.check_limit(source.path.stat().st_size, limit, "bytes", source.name)
+                limits.check_limit(source.path.stat().st_size, limit, what, source.name)
                 data = source.path.read_bytes()
             else:
                 if self._archive is None or self._archive.filename != str(source.path):
                     self.close()
                     self._archive = self.enter_context(_open_zip(source.path))
                 size = self._archive.getinfo(source.member).file_size
-                limits.check_limit(size, limit, "bytes", source.name)
+                limits.check_limit(size, limit, what, source.name)
                 data = _read_member(self._archive, source.member, size)
         except (OSError, *_ZIP_ERRORS) as error:
             raise HccrError(f"{source.name}: cannot be read ({getattr(error, 'strerror', '') or error}).") from error
-        limits.check_limit(len(data := unpacked(data, source.name)), limit, "bytes", source.name)
-        return data
+        return unpacked(data, source.name, limit, what)
 
 
 def files_under(path: Path, named: bool, problems: list[HccrError]) -> Iterator[Source]:
@@ -89,7 +88,7 @@ def files_under(path: Path, named: bool, problems: list[HccrError]) -> Iterator[
 
 
 def is_clutter(parts: Sequence[str], hidden: bool = True) -> bool:
-    """What operating systems leave beside data, and if `hidden`, any name with a leading dot."""
+    """Whether a path is something that operating systems leave beside data or, if `hidden`, has a leading dot."""
     return any(part.lower() in _CLUTTER or (hidden and part.startswith(".") and part.strip(".")) for part in parts)
 
 
@@ -118,7 +117,7 @@ def _walk(
 
 
 def _sniffed(path: Path, named: bool) -> str | None:
-    """A pipe is not looked into, since that would use it up."""
+    """The format that a file's start shows. A pipe is not looked into, since that would use it up."""
     if not path.is_file():
         return None if suffix_of(path.name) in KIND_OF else ""
     if not named and _LEFT_OVER.search(path.name):
@@ -149,31 +148,26 @@ def _sniffed_member(archive: zipfile.ZipFile, member: str, name: str) -> str | N
         return ""
     try:
         start = _read_member(archive, member, SNIFFED_BYTES)
-        if start.startswith(b"BZh"):  # It gives nothing until a whole block is in.
-            start = _read_member(archive, member, 2**20)
     except _ZIP_ERRORS:
         return None  # If its suffix is that of data, reading it will say what is wrong.
     return sniff(unpacked_start(io.BytesIO(start), SNIFFED_BYTES), name, named=False)
 
 
 def _open_zip(path: Path) -> zipfile.ZipFile:
-    """Names that the zip does not mark as UTF-8 are that anyway if macOS made it, and GBK if Chinese Windows did."""
+    """The opened zip. Names that it does not mark as UTF-8 are that anyway from macOS, and a code page from Windows."""
     with zipfile.ZipFile(path) as archive:
         unmarked = [info.orig_filename for info in archive.infolist() if not info.flag_bits & _UTF8_FLAG]
-    names = ("name " + " ".join(unmarked)).encode("cp437")
-    with contextlib.suppress(HccrError):
-        is_utf8 = decode_text(names, str(path)).encode() == names
-        return zipfile.ZipFile(path, metadata_encoding="utf-8" if is_utf8 else "gb18030")
-    return zipfile.ZipFile(path)
+    encoding, doubt = likely_encoding(names := "/".join(["names", *unmarked, ""]).encode("cp437"))
+    text = names.decode(encoding, "replace")
+    if doubt and re.search(r"[\W_\d][^\0-\x7f][\W_\d]", text):  # A character that stands alone may be a label.
+        raise HccrError(f"{path}: its names' encoding cannot be told: {doubt}. Unpack it, or zip it again as UTF-8.")
+    return zipfile.ZipFile(path, metadata_encoding=None if "\ufffd" in text else encoding)
 
 
 def _read_member(archive: zipfile.ZipFile, member: str, size: int) -> bytes:
-    """Asks for a size, so that a member that lies about its own is never inflated in full."""
-    if archive.getinfo(member).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        # These methods inflate all that they are fed, so they are fed a little at a time.
-        with archive.open(member) as file:
-            file.MIN_READ_SIZE = 64  # type: ignore[attr-defined]
-            pieces = iter(lambda: file.read(64), b"")
-            return b"".join(piece for piece, _ in zip(pieces, range(size // 64 + 1), strict=False))
+    """The first `size` bytes of a member, so that one that lies about its size is never inflated in full."""
     with archive.open(member) as file:
-        return file.read(size)
+        if archive.getinfo(member).compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            return file.read(size)
+        file.MIN_READ_SIZE = 64  # type: ignore[attr-defined]  # Other methods inflate all that they are fed.
+        return b"".join(file.read(64) for _ in range(size // 64 + 1))

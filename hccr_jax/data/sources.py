@@ -12,7 +12,7 @@ from typing import NamedTuple
 from hccr_jax.data.chunk import KINDS, Chunk, as_characters
 from hccr_jax.data.doubts import with_doubts
 from hccr_jax.data.files import Contents, Source, files_under, is_clutter
-from hccr_jax.data.labels.labelling import Holdings, labelled, sort_out
+from hccr_jax.data.labels.labelling import DirectoryListing, classify_files, labelled
 from hccr_jax.data.labels.path_labels import FILE_NAMES, FOLDER_NAMES
 from hccr_jax.errors import HccrError, WrongKindError
 from hccr_jax.formats.catalogue import ADVICE, KIND_OF, READERS, SELF_LABELLED, TABLE_FILES, suffix_of
@@ -138,7 +138,7 @@ def _patterns(paths: Paths) -> list[str]:
     return [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
 
 
-def _holdings(pattern: str, problems: list[HccrError]) -> list[Holdings]:
+def _holdings(pattern: str, problems: list[HccrError]) -> list[DirectoryListing]:
     """What a path or a glob leads to, or each of several that are joined by commas."""
     path, known = os.path.expanduser(pattern), len(problems)
     if os.path.exists(path):
@@ -151,7 +151,7 @@ def _holdings(pattern: str, problems: list[HccrError]) -> list[Holdings]:
     else:
         problems.append(HccrError(f"{pattern}: no such file or folder."))
         return []
-    holdings = sort_out(path, files, problems)
+    holdings = classify_files(path, files, problems)
     return [holdings] if holdings.files or holdings.lists or holdings.maps or len(problems) == known else []
 
 
@@ -193,7 +193,9 @@ def _advice(others: Sequence[Source]) -> str:
     return ""
 
 
-def _why_unreadable(pattern: str, others: Sequence[Source], held: Sequence[Holdings], kinds: Collection[str]) -> str:
+def _why_unreadable(
+    pattern: str, others: Sequence[Source], held: Sequence[DirectoryListing], kinds: Collection[str]
+) -> str:
     if advice := _advice(others):
         return advice
     if not others and any(each.maps for each in held):

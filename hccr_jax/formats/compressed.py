@@ -28,17 +28,17 @@ def is_packed(data: bytes) -> bool:
     return _opener(data) is not None
 
 
-def unpacked(data: bytes, source: str) -> bytes:
+def unpacked(data: bytes, source: str, limit: int = limits.FILE_BYTES, what: str = "bytes") -> bytes:
     """The content, whether or not it is packed."""
     if (opener := _opener(data)) is None:
         return data
     try:
         with opener(io.BytesIO(data)) as file:
-            content = file.read(min(limits.most_unpacked(len(data)), limits.FILE_BYTES) + 1)
+            content = file.read(min(limits.most_unpacked(len(data)), limit) + 1)
     except _ERRORS as error:
         raise HccrError(f"{source}: the file is cut off or damaged ({error}). Copy or download it again.") from error
     limits.check_expansion(len(content), len(data), source)
-    limits.check_limit(len(content), limits.FILE_BYTES, "bytes", source)
+    limits.check_limit(len(content), limit, what, source)
     return content
 
 

@@ -1,9 +1,9 @@
 """Ink as a table with a row for each point: `stroke,x,y`. Or with a row for each character, its strokes in JSON."""
 
-import contextlib
 import itertools
+import operator
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,173 +11,174 @@ import numpy as np
 from hccr_jax.errors import HccrError
 from hccr_jax.formats import limits
 from hccr_jax.formats.options import AS_WRITTEN, ReadOptions
-from hccr_jax.formats.point_columns import roles_of, strokes_from_columns
+from hccr_jax.formats.point_columns import SAMPLE_NAMES, roles_of, strokes_from_columns
 from hccr_jax.formats.point_rows import Points, split_by_number, strokes_from_rows
 from hccr_jax.formats.samples import Samples
 from hccr_jax.formats.strokes import samples_from_objects
-from hccr_jax.formats.table import Row, best_separator, is_number, numbers_from, rows_of, table_text
+from hccr_jax.formats.table import (
+    TITLE_ROWS,
+    Row,
+    best_separator,
+    columns_named,
+    is_number,
+    numbers_in,
+    rows_of,
+    table_text,
+)
+from hccr_jax.formats.values import name_from
 
-_MOST_TITLE_ROWS = 50
 _TOTAL = re.compile(r"(?i)(grand |sub)?totals?\b|sum\b|[合总總小][计計]")
+_NO_POINT = {"", "nan", "NaN", "NA", "null", "NULL"}
 _ONE_STROKE = "nothing divides the points into strokes, so they are read as one. Add a column named stroke."
+_UNSURE = "{}: line {}: {}, so another character may start here. Give each its number in a column named sample."
 
 
 def read_csv_ink(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Samples:
-    text = table_text(data, source)
+    """The table's ink. Labels whose encoding is in doubt are left out, with a warning."""
+    text, doubt = table_text(data)
     notes: list[str] = []
-    if separator := best_separator(text, _has_heading):
-        rows = list(rows_of(text, separator, source))
-        heading, *body = rows[_heading(rows[: 2 * _MOST_TITLE_ROWS])[1] :]
-        body = [row for row in body if row.cells != heading.cells]
-        if _axes(heading) == ("strokes",):
-            return samples_from_objects(source, _whole_characters(heading, body, source), options)
-        samples = _named(heading, body, source, notes)
-    elif separator := best_separator(text, _numeric_rows):
-        samples = _unnamed(list(rows_of(text, separator, source)), source, notes)
+    if separator := best_separator(text, lambda rows: _heading(rows)[0]):
+        start = list(itertools.islice(rows_of(text, separator, source), 4 * TITLE_ROWS))
+        heading = start[_heading(start)[1]]
+        body = (row for row in rows_of(text, separator, source) if row > heading and row.cells != heading.cells)
+        if "strokes" in _axes(heading):
+            objects = _whole_characters(heading, body, source)
+        else:
+            objects, options = _named(heading, start, body, source, notes), options.as_points()
+    elif separator := best_separator(text, lambda rows: sum(map(_is_numeric, rows))):
+        objects, options = _unnamed(rows_of(text, separator, source), source, notes), options.as_points()
     else:
         raise HccrError(f"{source}: no row names the columns x and y with numbers under both, as in stroke,x,y.")
-    read = samples_from_objects(source, samples, options.as_points())
-    return read._replace(notes=tuple(f"{source}: {note}" for note in dict.fromkeys(notes)))
+    samples = samples_from_objects(source, objects, options)
+    if doubt and not "".join(samples.labels).isascii():
+        samples = samples._replace(labels=[""] * len(samples.labels), label_notes=(f"{source}: {doubt}",))
+    return samples._replace(notes=(*samples.notes, *(f"{source}: {note}" for note in dict.fromkeys(notes))))
 
 
 def starts_like_ink(start: bytes) -> bool:
     """Whether the first bytes of a file are a table of points. One that names files or widths is about boxes."""
-    for cut in range(4):  # They may stop within a character.
-        with contextlib.suppress(HccrError):
-            text = table_text(start[: len(start) - cut], "")
-            boxes = re.search(r"(?i)\bw(idth)?\W+h(eight)?\b|\.(png|jpe?g|bmp|tiff?)\b", text[:2000])
-            return not boxes and best_separator(text, _has_heading) is not None
-    return False
+    text, _ = table_text(start.rstrip(bytes(range(128, 256))))  # They may stop within a character.
+    boxes = re.search(r"(?i)\bw(idth)?\W+h(eight)?\b|\.(png|jpe?g|bmp|tiff?)\b", text[:2000])
+    return not boxes and best_separator(text, lambda rows: _heading(rows)[0]) is not None
 
 
-def _axes(row: Row) -> tuple[str, ...]:
-    """The roles that hold the ink, if this row is the heading."""
+def _axes(row: Row) -> dict[str, int]:
+    """The roles that hold the ink, with their places, if this row is a heading."""
     roles = {} if any(map(is_number, row.cells)) else roles_of(row.cells)
-    if "stroke" in roles and "label" in roles and not {"x", "dx"} & roles.keys():
-        return ("strokes",) if row.cells[roles["stroke"]].lower() == "strokes" else ()
-    return next((own for own in (("x", "y"), ("dx", "dy"), ("strokes",)) if roles.keys() >= set(own)), ())
+    axes = next((axes for axes in (("x", "y"), ("dx", "dy"), ("strokes",)) if roles.keys() >= set(axes)), ())
+    return {axis: roles[axis] for axis in axes}
 
 
 def _heading(rows: list[Row]) -> tuple[int, int]:
     """How many rows of ink follow the heading, and its place. A title may look like a heading."""
     best = (0, 0)
-    for at, row in enumerate(rows[:_MOST_TITLE_ROWS]):
+    for at, row in enumerate(rows[:TITLE_ROWS]):
         if axes := _axes(row):
-            roles = roles_of(row.cells)
-            places = [roles.get(axis, roles.get("stroke")) for axis in axes]
-            cells = [[each.cell(place) for place in places] for each in rows[at + 1 :]]
-            whole = axes == ("strokes",)
-            best = max(best, (sum(own[0][:1] == "[" if whole else all(map(is_number, own)) for own in cells), at))
+            ink = [[each.cell(place) for place in axes.values()] for each in rows[at + 1 :]]
+            count = sum(cells[0][:1] == "[" if "strokes" in axes else all(map(is_number, cells)) for cells in ink)
+            best = max(best, (count, at))
     return best
 
 
-def _has_heading(rows: list[Row]) -> int:
-    return _heading(rows)[0]
+def _is_numeric(row: Row) -> bool:
+    return len(row.cells) > 1 and all(map(is_number, row.cells))
 
 
-def _numeric_rows(rows: list[Row]) -> int:
-    return sum(len(row.cells) > 1 and all(map(is_number, row.cells)) for row in rows)
-
-
-def _whole_characters(heading: Row, rows: list[Row], source: str) -> Iterator[tuple[str, Any]]:
+def _whole_characters(heading: Row, rows: Iterable[Row], source: str) -> Iterator[tuple[str, Any]]:
     roles = roles_of(heading.cells)
-    key, place = ("drawing", roles["strokes"]) if "strokes" in roles else ("strokes", roles["stroke"])
+    key = "strokes" if "stroke" in roles and roles["stroke"] == roles["strokes"] else "drawing"
     for row in rows:
         if row.cells:
             names = {role: row.cell(roles.get(role)) for role in ("label", "writer")}
-            yield f"{source}: line {row.line}", {key: row.cell(place), **names}
+            yield f"{source}: line {row.line}", {key: row.cell(roles["strokes"]), **names}
 
 
-def _named(heading: Row, rows: list[Row], source: str, notes: list[str]) -> Iterator[tuple[str, Any]]:
+def _named(
+    heading: Row, start: list[Row], body: Iterable[Row], source: str, notes: list[str]
+) -> Iterator[tuple[str, Any]]:
     roles, axes = roles_of(heading.cells), _axes(heading)
-    places = [roles[axis] for axis in axes]
-    points, blocks = _point_rows(rows, places, source, notes)
-    for row in points:
-        if len(row.cells) > len(heading.cells):
-            raise HccrError(
-                f"{source}: line {row.line} has more cells than the heading. If its numbers have decimal commas, "
-                "save it with semicolons between the cells."
-            )
-    xy = _numbers(points, places, source)
-    columns = {role: [row.cell(place) for row in points] for role, place in roles.items()}
-    for role in columns.keys() & {"stroke", "sample", "id", "label", "writer"}:  # Merged cells leave blanks.
-        columns[role] = list(itertools.accumulate(columns[role], _or_above))
-    if "id" in columns and 2 * _changes(columns["id"]).sum() < len(points):  # Else it numbers the points.
-        columns.setdefault("sample" if columns.keys() & {"stroke", "pen", "lifted"} else "stroke", columns["id"])
-
-    for start, stop in itertools.pairwise([0, *np.flatnonzero(_new_samples(columns, len(points))) + 1, len(points)]):
-        where, own = f"{source}: line {points[start].line}", {role: each[start:stop] for role, each in columns.items()}
-        limits.check_limit(stop - start, limits.POINTS, "points", where)
+    keys = columns_named(SAMPLE_NAMES, heading.cells)
+    ids = [row.cell(roles.get("id")) for row in start if row > heading and row.cells]
+    if "id" in roles and 2 * len(set(ids)) <= len(ids):  # Else it numbers the points.
+        if roles.keys() & {"stroke", "pen", "lifted"}:
+            keys.append(roles["id"])
+        else:
+            roles["stroke"] = roles["id"]
+    points = _point_rows(body, list(axes.values()), len(heading.cells), source, notes)
+    for rows, label, writer in _characters(points, keys, roles, source):
+        where, xy = f"{source}: line {rows[0].line}", numbers_in(rows, list(axes.values()), source)
         with np.errstate(over="ignore", invalid="ignore"):  # The points are checked later.
-            path = xy[start:stop].cumsum(axis=0) if axes[0] == "dx" else xy[start:stop]
-            strokes = strokes_from_columns(path, own, where) or _by_empty_rows(path, blocks[start:stop], notes)
-        yield where, {"strokes": strokes, **{role: own[role][0] for role in own.keys() & {"label", "writer"}}}
+            xy = xy.cumsum(axis=0) if "dx" in axes else xy
+            columns = {role: [row.cells[place] for row in rows] for role, place in roles.items()}
+            strokes = strokes_from_columns(xy, columns, where) or _by_empty_rows(xy, rows, notes)
+        yield where, {"strokes": strokes, "label": label, "writer": writer}
 
 
-def _unnamed(rows: list[Row], source: str, notes: list[str]) -> Iterator[tuple[str, Any]]:
-    rows = list(itertools.dropwhile(lambda row: not _numeric_rows([row]), rows))
-    width = len(rows[0].cells)
-    points, blocks = _point_rows(rows, list(range(width)), source, notes)
-    if width > 5 or any(len(row.cells) != width for row in points):
+def _characters(
+    points: Iterable[Row], keys: list[int], roles: dict[str, int], source: str
+) -> Iterator[tuple[list[Row], str, str]]:
+    """Each character's rows, label and writer. One starts where a name changes, or the first stroke's number recurs.
+
+    A blank cell, as merged cells leave, stands for the one above, but never for one of another character.
+    """
+    cells_of = operator.itemgetter(*(roles.get(role, -1) for role in ("stroke", "label", "writer")), *keys)
+    rows: list[Row] = []
+    above, stroke, first_stroke, names = None, "", "", [""] * (2 + len(keys))
+    for row in points:
+        if (cells := cells_of(row.cells)) != above:
+            number, *given = (name_from(cell, "name", source) for cell in cells)
+            known = [old if keys else old or None for old in names]  # Only a sample's number lets a name come late.
+            renamed = any(new and old not in ("", new) for old, new in zip(known, given, strict=True))
+            restarts = number not in ("", stroke) and number == first_stroke
+            if rows and restarts and keys and not renamed:
+                raise HccrError(_UNSURE.format(source, row.line, "the strokes' numbers start again"))
+            if rows and (renamed or restarts):
+                yield rows, names[0], names[1]
+                rows, names[:2] = [], ["", ""]
+            elif not keys and not given[0] and len(rows) > 1 and all(cells_of(each.cells)[1] for each in rows[-2:]):
+                raise HccrError(_UNSURE.format(source, row.line, "the label is blank"))
+            names = [new or old for old, new in zip(names, given, strict=True)]
+            above, stroke, first_stroke = cells, number or stroke, first_stroke if rows else number or stroke
+        rows.append(row)
+        if len(rows) > limits.POINTS:
+            raise HccrError(f"{source}: line {rows[0].line}: its points are over the limit of {limits.POINTS:,}.")
+    if rows:
+        yield rows, names[0], names[1]
+
+
+def _unnamed(table: Iterator[Row], source: str, notes: list[str]) -> Iterator[tuple[str, Any]]:
+    first = next(filter(_is_numeric, table))
+    if (width := len(first.cells)) > 5:
         raise HccrError(f"{source}: no row names the columns x and y. Add a heading such as stroke,x,y.")
-    limits.check_limit(len(points), limits.POINTS, "points", source)
-    strokes, doubts = strokes_from_rows(_numbers(points, list(range(width)), source))
-    notes += doubts
-    if len(strokes) == 1 and len(strokes[0]) == len(points):
-        if width > 2:
-            notes.append("no row names the columns, so the first two are read as x and y.")
-        strokes = _by_empty_rows(strokes[0], blocks, notes)
-    yield source, {"strokes": strokes}
+    points = _point_rows(itertools.chain([first], table), list(range(width)), width, source, notes)
+    for rows, _, _ in _characters(points, [], {}, source):
+        strokes, doubts = strokes_from_rows(numbers_in(rows, list(range(width)), source))
+        notes += doubts
+        if len(strokes) == 1 and len(strokes[0]) == len(rows):
+            notes += ["no row names the columns, so the first two are read as x and y."] * (width > 2)
+            strokes = _by_empty_rows(strokes[0], rows, notes)
+        yield source, {"strokes": strokes}
 
 
-def _or_above(above: str, cell: str) -> str:
-    return cell or above
-
-
-def _point_rows(rows: list[Row], places: list[int], source: str, notes: list[str]) -> tuple[list[Row], np.ndarray]:
-    """The rows that hold a point, and for each the number of empty rows above it."""
-    points: list[Row] = []
-    blocks, gaps = [], 0
+def _point_rows(rows: Iterable[Row], places: list[int], width: int, source: str, notes: list[str]) -> Iterator[Row]:
+    """The rows that hold a point. Each is padded to one blank cell past `width`, which absent columns refer to."""
+    point_of, started = operator.itemgetter(*places), False
     for row in rows:
-        cells = [row.cell(place).lower() for place in places]
-        if set(cells) <= {"", "nan", "na", "null"} or (row.cells[0][:1] == "#" and not all(map(is_number, cells))):
-            gaps += 1
-        elif _TOTAL.match(row.cells[0]):
+        count = len(cells := row.cells)
+        cells += [""] * (width + 1 - count)
+        if _NO_POINT.issuperset(point_of(cells)) or (cells[0][:1] == "#" and not all(map(is_number, point_of(cells)))):
+            continue
+        if _TOTAL.match(cells[0]):
             notes.append(f"line {row.line} is a total, and is left out.")
-        elif points or any(map(is_number, row.cells)):  # Else it gives the units, under the heading.
-            points.append(row)
-            blocks.append(gaps)
-    if not points:
-        raise HccrError(f"{source}: there are no points under the heading.")
-    return points, np.array(blocks)
+        elif started := started or any(map(is_number, cells)):  # Else it gives the units, under the heading.
+            if count > width:
+                advice = "If its numbers have decimal commas, save it with semicolons between the cells."
+                raise HccrError(f"{source}: line {row.line} has more cells than the heading or the first row. {advice}")
+            yield row
 
 
-def _numbers(rows: list[Row], places: list[int], source: str) -> Points:
-    values = numbers_from([row.cell(place) for row in rows for place in places])
-    for at, value in enumerate(values):
-        if isinstance(value, str):
-            raise HccrError(f"{source}: line {rows[at // len(places)].line}: {value[:40]!r} is not a finite number.")
-    return np.array(values).reshape(len(rows), -1)
-
-
-def _changes(cells: list[str]) -> np.ndarray:
-    return np.array([above != cell for above, cell in itertools.pairwise(cells)], bool)
-
-
-def _new_samples(columns: dict[str, list[str]], count: int) -> np.ndarray:
-    """Whether each row after the first starts a character: a name changes, or the strokes' numbers start again."""
-    new = np.zeros(count - 1, bool)
-    for role in columns.keys() & {"sample", "label", "writer"}:
-        new |= _changes(columns[role])
-    if "sample" not in columns and "stroke" in columns:
-        new |= _changes(columns["stroke"]) & np.array(
-            [cell == columns["stroke"][0] for cell in columns["stroke"][1:]], bool
-        )
-    return new
-
-
-def _by_empty_rows(xy: Points, blocks: np.ndarray, notes: list[str]) -> list[Any]:
-    strokes = split_by_number(xy, blocks)
+def _by_empty_rows(xy: Points, rows: list[Row], notes: list[str]) -> list[Any]:
+    strokes = split_by_number(xy, np.array([row.place - at for at, row in enumerate(rows)]))
     if len(strokes) in (1, len(xy)):
         notes.append(_ONE_STROKE)
         return [xy]

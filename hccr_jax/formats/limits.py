@@ -7,15 +7,15 @@ STROKES = 10_000
 PIXELS = 64_000_000  # In one image. A larger JPEG is decoded at a fraction of its size.
 NESTING = 100  # Of XML elements or brackets.
 COLUMNS = 1000  # Of a table.
-LABEL_BYTES = 2**28  # Of a list of labels,
-MAP_BYTES = 2**23  # and of a map from numbers to classes.
-SVG_ELEMENTS = 20_000  # With every <use> expanded,
-SVG_BYTES = 2**21  # and likewise.
+LABEL_BYTES = 2**28  # Of a list of labels.
+MAP_BYTES = 2**23  # Of a map from numbers to classes.
+SVG_ELEMENTS = 20_000  # With every <use> expanded.
+SVG_BYTES = 2**21  # With every <use> expanded.
 FILE_BYTES = 2**31  # Of one file, unpacked.
-EXPANSION = 200  # Unpacked over packed size,
-FREE_BYTES = 2**25  # once that is more than this.
-REQUEST_BYTES = 2**24  # To `hccr serve`,
-EXAMPLES = 1000  # and the samples that one request may adapt to.
+EXPANSION = 200  # Unpacked over packed size.
+FREE_BYTES = 2**25  # An archive may hold this much, whatever its expansion.
+REQUEST_BYTES = 2**24  # Of a request to `hccr serve`.
+EXAMPLES = 1000  # That one request may adapt to.
 
 
 def check_limit(count: int, limit: int, what: str, where: str) -> None:

@@ -1,7 +1,7 @@
 """Text tables, however a spreadsheet or a script saved them: encodings, separators, headings and numbers."""
 
 import csv
-import io
+import functools
 import itertools
 import re
 import unicodedata
@@ -9,121 +9,112 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from hccr_jax.errors import HccrError
 from hccr_jax.formats import limits
-from hccr_jax.formats.values import number_from_text
-from hccr_jax.text.decoding import decode_table
+from hccr_jax.text.decoding import likely_encoding
 
-LABEL_NAMES = (
-    "labels?|char|character|hanzi|text|class|classname|category|truth|groundtruth|gt|target|tag|word|transcription|"
-    "标签|標籤|字|汉字|漢字|字符|文字|类别|類別"
+CHARACTER_NAMES = "char|character|hanzi|字|汉字|漢字|字符"
+_LABEL_NAMES = (  # An earlier line wins over a later one.
+    "labels?|标签|標籤",
+    CHARACTER_NAMES,
+    "text|truth|groundtruth|gt|word|transcription|文字",
+    "class|classname|category|target|tag|类别|類別",
 )
 WRITER_NAMES = "(writer|author|user|subject|person|participant)(id|name)?|书写者|書寫者|作者"
+TITLE_ROWS = 50  # The most that may come before the heading.
 
-SPACES = " "  # As a separator: any run of white space.
-_SEPARATORS = ("\t", ";", ",", "|", "，", SPACES)
-_TRIED_ROWS = 200
+_SEPARATORS = "\t;,|，: "  # The space stands for any run of white space.
+_LINE = re.compile(r".*\n|.+")
+_NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 class Row(NamedTuple):
     line: int
     cells: list[str]  # Trimmed. An empty row has none.
+    place: int = 0  # Among the rows. It falls behind `line` where cells have line breaks.
 
     def cell(self, place: int | None) -> str:
         return self.cells[place] if place is not None and place < len(self.cells) else ""
 
 
-def table_text(data: bytes, source: str) -> str:
-    """With plain line ends, and without Excel's `sep=` line. Python's csv module on Windows may write CR CR LF."""
-    text = re.sub(r"\r*\n|\r", "\n", decode_table(data, source)).replace("\ufeff", "").rstrip("\x1a\0")
-    return re.sub(r'(?i)\A"?sep=."?(?=\n)', "", text)
+def table_text(data: bytes) -> tuple[str, str]:
+    """The text with plain line ends and without Excel's `sep=` line, and a message if its encoding is in doubt."""
+    encoding, doubt = likely_encoding(data)
+    text = data.decode(encoding, "replace").replace("\ufeff", "").rstrip("\x1a\0")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    doubt = doubt and f"the encoding cannot be told: {doubt}. Save it as UTF-8 (in Excel, CSV UTF-8)."
+    return re.sub(r'(?i)\A"?sep=."?(?=\n)', "", text, count=1), doubt
 
 
 def best_separator(text: str, merit: Callable[[list[Row]], float]) -> str | None:
     """The separator under which the first rows have the most merit. None if they have none under any."""
-
-    def tried(separator: str) -> float:
-        try:
-            return merit(list(itertools.islice(rows_of(text[: 2**18], separator, ""), _TRIED_ROWS)))
-        except HccrError:
-            return 0
-
-    merits = {separator: tried(separator) for separator in _SEPARATORS}
+    merits = {each: merit(list(itertools.islice(rows_of(text[: 2**18], each), 200))) for each in _SEPARATORS}
     return max(merits, key=merits.__getitem__) if any(merits.values()) else None
 
 
-def rows_of(text: str, separator: str, source: str) -> Iterator[Row]:
-    for line, cells in _split(text, separator):
-        cells = [cell.strip() for cell in cells]
+def rows_of(text: str, separator: str, source: str = "") -> Iterator[Row]:
+    """The rows. Too many columns are refused if the table's `source` is given, and otherwise cut off."""
+    lines = enumerate(_LINE.finditer(text), 1)
+    for place, (number, line) in enumerate(lines):
+        cells, more_lines = _quoted_row(text, line, separator) if '"' in line[0] else (None, 0)
+        cells = list(map(str.strip, cells or line[0].split(separator.strip(" ") or None, 20 * limits.COLUMNS)))
+        for _ in range(more_lines):
+            next(lines)
         while cells and not cells[-1]:
             cells.pop()
-        limits.check_limit(len(cells), limits.COLUMNS, "columns", f"{source}: line {line}")
-        yield Row(line, cells)
+        if source and len(cells) > limits.COLUMNS:
+            limits.check_limit(len(cells), limits.COLUMNS, "columns", f"{source}: line {number}")
+        yield Row(number, cells[: limits.COLUMNS], place)
 
 
-def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """A quote that is never closed, or is followed by more text, is an ordinary character: it may be a label."""
-    for number, line in enumerate(io.StringIO(text), 1):
-        if separator == SPACES:
-            yield number, [quoted or word for quoted, word in re.findall(r'"([^"]+)"(?!\S)|(\S+)', line)]
-        elif '"' not in line:
-            yield number, line.split(separator, limits.COLUMNS * 20)
-        else:
-            try:
-                yield number, next(csv.reader([line.rstrip()], delimiter=separator, skipinitialspace=True, strict=True))
-            except csv.Error:
-                yield number, [re.sub(r'^\s*"(.+)"\s*$', r"\1", cell) for cell in line.split(separator)]
-
-
-def plain_name(name: Any) -> str:
-    """A column's heading in lower case, without its unit, spaces or punctuation."""
-    name = unicodedata.normalize("NFKC", str(name)[:100]).lower()
-    return re.sub(r"[\W_]", "", re.sub(r"[(\[].*", "", name))
+def _quoted_row(text: str, line: re.Match[str], separator: str) -> tuple[list[str] | None, int]:
+    """A row's cells, and how many more lines it takes up. None if its quote is not CSV's, but a label: `a.png,"`."""
+    lines = (re.sub(f'" +(?=[{separator}\n]|$)', '"', each[0]) for each in _LINE.finditer(text, line.start()))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    try:
+        cells = next(reader)
+    except csv.Error:
+        return None, 0
+    if any("\n" in cell and separator in (cell[0], cell[-1]) for cell in cells):
+        return None, 0
+    return cells, reader.line_num - 1
 
 
 def is_number(cell: str) -> bool:
-    return re.fullmatch(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?", _bare(cell)) is not None
+    """Whether the cell is a number such as 1.5 or 1,5."""
+    return len(cell) < 400 and _NUMBER.fullmatch(cell) is not None
 
 
-def numbers_from(cells: Sequence[str]) -> list[float | str]:
-    """Numbers that share one style of decimal mark and grouping. A cell that is no number stays as it is."""
-    words = [_bare(cell) for cell in cells]
-    decimal = _decimal_mark(words)
-    group = "," if decimal == "." else "."
-    grouped = re.compile(rf"[-+]?\d{{1,3}}(\{group}\d{{2,3}})*\{group}\d{{3}}(\{decimal}\d*)?")
-    numbers: list[float | str] = []
-    for cell, word in zip(cells, words, strict=True):
-        if group in word and not grouped.fullmatch(word):
-            numbers.append(cell)
-        else:
-            number = number_from_text(word.replace(group, "").replace(decimal, "."))
-            numbers.append(cell if isinstance(number, str) or not np.isfinite(number) else number)
-    return numbers
+def numbers_in(rows: Sequence[Row], places: Sequence[int], source: str) -> Float[np.ndarray, "rows places"]:
+    """The numbers in some columns. 1,020 beside 987 is refused: its mark may be decimal, or may group thousands."""
+    cells = [row.cell(place) for row in rows for place in places]
+    words = [cell.replace(",", ".").replace("\u2212", "-") if is_number(cell) else "nan" for cell in cells]
+    values = np.array(list(map(float, words)))
+    wrong, cause = ~np.isfinite(values), "is not a finite number, such as 1.5 or 1,5"
+    if not wrong.any() and (grouped := np.array([bool(_GROUPED.fullmatch(cell)) for cell in cells])).any():
+        decimal = cells[grouped.argmax()][-4] in "".join(itertools.compress(cells, ~grouped))
+        if not decimal and abs(values[grouped]).max() < abs(values[~grouped]).max(initial=0) < 1000:
+            wrong, cause = grouped, "may be a fraction or thousands. Save the numbers without a thousands separator"
+    if wrong[at := wrong.argmax()]:
+        raise HccrError(f"{source}: line {rows[at // len(places)].line}: {cells[at][:40]!r} {cause}.")
+    return values.reshape(len(rows), -1)
 
 
-def _bare(cell: str) -> str:
-    """Without the spaces or apostrophes that group digits, and with ASCII signs and digits."""
-    if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2019", "'")
-    cell = re.sub(r"(?<=\d)[ '](?=\d{3}(?!\d))", "", cell).lstrip("'")
-    return f"-{cell[1:-1]}" if cell.startswith("(") and cell.endswith(")") else cell
+@functools.lru_cache(1024)
+def _plain_name(name: str) -> str:
+    """A column's heading in lower case, without its unit, spaces or punctuation."""
+    return re.sub(r"[(\[].*|[\W_]", "", unicodedata.normalize("NFKC", name).lower(), flags=re.DOTALL)
 
 
-def _decimal_mark(words: Sequence[str]) -> str:
-    """`1,234` may be either. Beside whole numbers like 987 it is a thousand and more, and beside 2 it is not."""
-    other = {".": ",", ",": "."}
-    votes, whole = {".": 0, ",": 0}, []
-    unsure: dict[str, float] = {}
-    for word in words:
-        marks = re.findall("[.,]", word)
-        if not marks:
-            whole.append(abs(number) if isinstance(number := number_from_text(word), float) else 0.0)
-        elif re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", word):
-            unsure[marks[0]] = max(unsure.get(marks[0], 0), abs(float(word.replace(",", "."))))
-        else:
-            votes[other[marks[0]] if len(marks) > 1 and len(set(marks)) == 1 else marks[-1]] += 1
-    if any(votes.values()) or not unsure:
-        return max(votes, key=votes.__getitem__)
-    mark, largest = next(iter(unsure.items()))
-    return other[mark] if whole and np.median(whole) > largest + 1 else mark
+def columns_named(pattern: str, heading: Sequence[Any]) -> list[int]:
+    """The places of the columns whose plain names match."""
+    names = (_plain_name(str(name)[:100]) for name in heading)
+    return [at for at, name in enumerate(names) if name and re.fullmatch(pattern, name)]
+
+
+def label_column(heading: Sequence[Any]) -> int | None:
+    """The place of the labels: `label`, wherever it stands, or else the column with the next best name."""
+    return next((at for names in _LABEL_NAMES for at in columns_named(names, heading)), None)

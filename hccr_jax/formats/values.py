@@ -12,6 +12,8 @@ import numpy as np
 
 from hccr_jax.errors import HccrError
 
+_INVISIBLE = str.maketrans("\xa0\u2007\u202f", "   ", "\0\u200b\u2060\ufeff")  # No-break and zero-width spaces.
+
 
 def is_list(value: Any) -> bool:
     return isinstance(value, (list, tuple)) or (isinstance(value, np.ndarray) and value.ndim > 0)
@@ -23,7 +25,7 @@ def lowered(fields: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def number_from_text(word: str) -> float | str:
-    """A word that is no number stays as it is, for `coordinate` to report."""
+    """The word as a number. One that is no number stays as it is, for `coordinate` to report."""
     try:
         return word if "_" in word else float(word)
     except ValueError:
@@ -42,9 +44,9 @@ def coordinate(value: Any, where: str) -> float:
 
 
 def name_from(value: Any, what: str, where: str) -> str:
-    """A label or a writer's name, trimmed and in Unicode form NFC. None is an empty name."""
+    """A label or a writer's name, trimmed, with plain spaces and in Unicode form NFC. None is an empty name."""
     if value is None:
         return ""
     if type(value) not in (str, int) or re.search("[\ud800-\udfff]", str(value)):
         raise HccrError(f"{where}: the {what} should be text, found {reprlib.repr(value)}.")
-    return unicodedata.normalize("NFC", str(value).replace("\0", "").strip())
+    return unicodedata.normalize("NFC", str(value).translate(_INVISIBLE).strip())

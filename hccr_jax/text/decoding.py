@@ -1,50 +1,53 @@
-"""Bytes to text, however an editor saved them."""
+"""Bytes to text, by Python's codecs. Bytes that fit several code pages are reported, and not guessed at."""
 
 import json
-import os
 import re
 
 from hccr_jax.errors import HccrError
-from hccr_jax.text.charsets import is_common_big5
+
+_CHINESE = {"gb2312": rb"[\xb0-\xf7].", "cp950": rb"[\xa1-\xc6]."}
+
+# The code pages in which Excel and Windows save, with the codes of each one's everyday characters.
+_CODE_PAGES = {
+    "gb18030": ("GBK", _CHINESE),
+    "cp950": ("Big5", _CHINESE),
+    "cp949": ("Korean", {"cp949": rb"[\xa1-\xa4\xb0-\xc8][\xa1-\xfe]"}),
+    "cp932": ("Shift-JIS", {"cp932": rb"[\x81-\x98]."}),
+    "cp1252": ("Western", {"cp1252": rb"[\x91-\x97\xa0\xb0\xb5\xc0-\xff]"}),
+}
 
 
 def decode_text(data: bytes, source: str, declared: str | None = None) -> str:
-    """Reads UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. Else the `declared` encoding, or GB18030."""
-    encoding = json.detect_encoding(data)
-    text = _decoded(data, encoding)
-    if encoding == "utf-8" and (text is None or _is_gbk_in_disguise(text, data)):
-        text = _decoded(data, "gb18030" if "utf" in (declared or "utf").lower() else declared or "")
-    if text is None:
+    """The text of a file in UTF-8, UTF-16 or UTF-32, or else in the `declared` encoding or GB18030."""
+    encoding = _unicode_form(data) or (declared if declared and "utf" not in declared.lower() else "gb18030")
+    if (text := _decoded(data, encoding)) is None:
         raise HccrError(f"{source}: the text is not UTF-8, UTF-16 or GBK, or is cut off. Save it as UTF-8.")
     return text
 
 
-def decode_table(data: bytes, source: str) -> str:
-    """As `decode_text`, but also reads the Big5 and Western code pages, in which Excel saves CSV files."""
-    if json.detect_encoding(data) != "utf-8" or _decoded(data, "utf-8") is not None:
-        return decode_text(data, source)
-    readings = [text for encoding in ("gb18030", "cp950") if (text := _decoded(data, encoding)) is not None]
-    best = max(readings, key=_common_share, default=None)
-    runs = re.findall(rb"[\x80-\xff]+", data)
-    accents = (
-        sum(len(run) == 1 for run in runs) > len(runs) / 2
-    )  # Chinese code pages set the high bit in pairs, mostly.
-    if accents and (best is None or re.search(rb"[a-z][\xe0-\xff][a-z]", data)):
-        best = _decoded(data, "cp1252")
-    return decode_text(data, source) if best is None else best
+def likely_encoding(data: bytes) -> tuple[str, str]:
+    """The encoding of a table or of file names, and a doubt: why its non-ASCII text cannot be trusted, if so.
 
+    A code page fits if nine in ten of the distinct characters that it gives are everyday ones.
 
-def _common_share(text: str) -> float:
-    """How much of what is not ASCII is everyday Chinese."""
-    letters = {letter for letter in text if not letter.isascii()}
-    marks = {letter for letter in letters if "\u3000" <= letter <= "\u301f" or "\uff01" <= letter <= "\uff5e"}
-    hanzi = {letter for letter in letters if letter.encode("gb2312", "ignore") >= b"\xb0" or is_common_big5(letter)}
-    return len(marks | hanzi) / max(len(letters), 1)
-
-
-def decode_name(name: str) -> str:
-    """A file's name that is not in the system's encoding, as after unpacking a Windows zip, is taken to be GBK."""
-    return (_decoded(os.fsencode(name), "gb18030") or name) if re.search("[\udc80-\udcff]", name) else name
+    >>> likely_encoding("國學體龍".encode("big5"))
+    ('cp950', '')
+    >>> likely_encoding("가 나 한".encode("cp949"))[1]
+    'it may be GBK (啊 唱 茄) or Korean (가 나 한)'
+    """
+    if encoding := _unicode_form(data):
+        return encoding, "" if _decoded(data, encoding) is not None else "it is cut off or damaged"
+    fits: dict[str, str] = {}
+    for encoding, (_, everyday) in _CODE_PAGES.items():
+        letters = "".join(dict.fromkeys(re.sub(r"[\0-\x7f]+", "", _decoded(data, encoding) or "")))
+        usual = sum(any(re.match(everyday[by], each.encode(by, "ignore")) for by in everyday) for each in letters)
+        paired = encoding == "cp1252" and re.search(rb"[\x80-\xff]{2}", data)  # Accents seldom stand side by side.
+        if usual >= 0.9 * len(letters) > 0 and not paired:
+            fits.setdefault(letters, encoding)
+    if not fits:
+        return "gb18030", "it is neither Unicode nor everyday text in a code page"
+    readings = [f"{_CODE_PAGES[encoding][0]} ({' '.join(letters[:3])})" for letters, encoding in fits.items()]
+    return next(iter(fits.values())), f"it may be {' or '.join(readings)}" if len(fits) > 1 else ""
 
 
 def _decoded(data: bytes, encoding: str) -> str | None:
@@ -54,10 +57,11 @@ def _decoded(data: bytes, encoding: str) -> str | None:
         return None
 
 
-def _is_gbk_in_disguise(text: str, data: bytes) -> bool:
-    """A few GBK characters can be valid UTF-8 by chance: 一 reads as the rare letter U+04BB."""
-    if text.isascii():
-        return False
-    letters = {letter for letter in set(text) if not letter.isascii()}
-    rare = any(not letter.encode("gb2312", "ignore") and not letter.encode("cp1252", "ignore") for letter in letters)
-    return rare and max(letters) < "\u0800" and _decoded(data, "gb2312") is not None
+def _unicode_form(data: bytes) -> str | None:
+    """The UTF that the bytes are in, if any. A little GBK can be valid UTF-8 by chance: 一 gives the rare U+04BB."""
+    if (encoding := json.detect_encoding(data)) != "utf-8" or data.isascii():
+        return encoding
+    if (text := _decoded(data, encoding)) is None or re.search(rb"[\xe0-\xff]", data) or not _decoded(data, "gb2312"):
+        return text and encoding
+    familiar = all(each.encode("gb2312", "ignore") or each.encode("cp1252", "ignore") for each in set(text))
+    return encoding if familiar else None

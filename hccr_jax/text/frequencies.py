@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from hccr_jax.errors import HccrError
-from hccr_jax.text.decoding import decode_table
+from hccr_jax.text.decoding import likely_encoding
 
 
 def character_counts(files: str) -> collections.Counter[str]:
@@ -50,6 +50,9 @@ def log_frequencies(files: str, labels: Sequence[str], usual: Sequence[str]) -> 
 
 def _text(file: str) -> str:
     try:
-        return decode_table(Path(file).expanduser().read_bytes(), file)
+        encoding, doubt = likely_encoding(data := Path(file).expanduser().read_bytes())
     except OSError as error:
         raise HccrError(f"{file}: cannot be read ({error.strerror}).") from error
+    if doubt:
+        raise HccrError(f"{file}: the encoding cannot be told: {doubt}. Save it as UTF-8.")
+    return data.decode(encoding)

@@ -6,11 +6,8 @@ import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from hccr_jax.errors import HccrError
-from hccr_jax.formats.table import LABEL_NAMES, SPACES, Row, plain_name, rows_of
+from hccr_jax.formats.table import TITLE_ROWS, Row, best_separator, label_column, rows_of
 from hccr_jax.formats.values import name_from
-
-_USUAL_NAME = re.compile(r"(?i)char|class|label|dict|map|vocab|names|lexicon|keys|index|字|类|類")
 
 
 class ClassMap(NamedTuple):
@@ -20,75 +17,56 @@ class ClassMap(NamedTuple):
 
 
 def is_named_like_a_map(name: str) -> bool:
-    return _USUAL_NAME.search(name) is not None
+    return re.search("(?i)char|class|label|dict|map|vocab|names|lexicon|keys|index|字|类|類", name) is not None
 
 
 def class_number(text: Any) -> int | None:
     return int(text) if type(text) in (str, int) and re.fullmatch("[0-9]{1,9}", str(text)) else None
 
 
-def read_class_map(text: str, source: str, name: str) -> ClassMap | None:
-    """None if the text is no such map. `name` is the file's own."""
+def read_class_map(text: str, source: str, file_name: str) -> ClassMap | None:
+    """The map, or None if the text is no such map."""
     with contextlib.suppress(ValueError, RecursionError):
-        if isinstance(value := json.loads(text), list | dict):
-            return _from_json(value, source)
-    for separator in ("\t", ";", ",", ":", SPACES):
-        with contextlib.suppress(HccrError):
-            if found := _from_pairs([row for row in rows_of(text, separator, source) if row.cells], source):
-                return found
+        return _from_json(json.loads(text), source)
+    if separator := best_separator(text, lambda rows: _from_pairs(rows, source) is not None):
+        return _from_pairs(rows_of(text, separator), source)
     lines = [line.strip() for line in text.split("\n") if line]
-    while len(lines) > 1 and (" " in lines[0] or re.fullmatch(LABEL_NAMES, plain_name(lines[0]))) and len(lines[0]) > 1:
+    while len(lines) > 1 and len(lines[0]) > 1 and (" " in lines[0] or label_column(lines[:1]) is not None):
         del lines[0]  # A title or a heading.
-    if len(lines) == 1 and is_named_like_a_map(name):
+    if len(lines) == 1 and is_named_like_a_map(file_name):
         lines = lines[0].split() if " " in lines[0] else list(lines[0])
+    words = is_named_like_a_map(file_name) and not any(re.search(r"[\s,;]", line) for line in lines if line[1:])
     characters = sum(len(line) == 1 for line in lines) > 0.9 * len(lines)
-    if characters or (is_named_like_a_map(name) and not any(re.search(r"[\s,;]", line) for line in lines if line[1:])):
-        return _checked(enumerate(lines), source, counted=True)
-    return None
+    return _checked(enumerate(lines), source, counted=True) if words or characters else None
 
 
 def _from_json(value: Any, source: str) -> ClassMap | None:
-    if isinstance(value, list):
-        if all(isinstance(each, dict) for each in value):
-            return _from_pairs([Row(0, [str(cell) for cell in each.values()]) for each in value], source)
-        return _checked(enumerate(value), source, counted=True) if all(type(each) is str for each in value) else None
-    if all(type(each) is int for each in value.values()) and not all(map(_is_field_name, value)):
-        return _checked(((class_number(number), label) for label, number in value.items()), source)
-    if found := _checked(((class_number(number), label) for number, label in value.items()), source):
-        return found
-    if found := _checked(
-        ((class_number(number), label) for label, number in value.items() if type(number) is str), source
-    ):
-        return found if len(found.labels) == len(value) else None
-    inner = (each for key, each in value.items() if is_named_like_a_map(key) and isinstance(each, list | dict))
-    return next(filter(None, (_from_json(each, source) for each in inner)), None)  # Such as "id2label".
+    if not isinstance(value, dict):
+        return _checked(enumerate(value), source, counted=True) if isinstance(value, list) else None
+    inner = (_from_json(each, source) for key, each in value.items() if is_named_like_a_map(key))  # As "id2label".
+    swapped = zip(value.values(), value, strict=True)
+    return _checked(value.items(), source) or _checked(swapped, source) or next(filter(None, inner), None)
 
 
-def _is_field_name(key: str) -> bool:
-    return key.lower() in ("width", "height", "version", "x", "y", "count", "size")
+def _from_pairs(table: Iterable[Row], source: str) -> ClassMap | None:
+    """The map in a table whose first column of whole numbers has the classes. Titles and a heading may come first."""
+    rows = [row for row in table if row.cells and not row.cells[0].startswith("# ")]
+    for first, row in enumerate(rows[:TITLE_ROWS]):
+        if 2 <= len(row.cells) <= 4 and any(map(str.isdecimal, row.cells)):
+            places, body = range(len(row.cells)), rows[first:]
+            numeric = [at for at in places if all(each.cell(at).isdecimal() for each in body)]
+            if not numeric or not (others := [at for at in places if at not in numeric]):
+                return None
+            if (label := label_column(rows[first - 1].cells if first else [])) not in others:
+                label = max(others, key=lambda at: sum(len(each.cell(at)) == 1 for each in body))
+            return _checked(((each.cell(numeric[0]), each.cell(label)) for each in body), source)
+    return None
 
 
-def _from_pairs(rows: list[Row], source: str) -> ClassMap | None:
-    """Titles and a heading may come first. The numbers are the first column in which all are numbers."""
-    first = next((at for at, row in enumerate(rows[:50]) if _has_pair(row)), len(rows))
-    rows = [row for row in rows[first:] if not row.cells[0].startswith("# ") or _has_pair(row)]
-    places = range(max((len(row.cells) for row in rows), default=0))
-    numeric = [place for place in places[:20] if all(class_number(row.cell(place)) is not None for row in rows)]
-    others = [place for place in places[:20] if place not in numeric]
-    if not numeric or not others:
-        return None
-    label = max(others, key=lambda place: sum(len(row.cell(place)) == 1 for row in rows))
-    return _checked(((class_number(row.cell(numeric[0])), row.cell(label)) for row in rows), source)
-
-
-def _has_pair(row: Row) -> bool:
-    return 2 <= len(row.cells) <= 4 and any(class_number(cell) is not None for cell in row.cells)
-
-
-def _checked(pairs: Iterable[tuple[int | None, Any]], source: str, counted: bool = False) -> ClassMap | None:
+def _checked(pairs: Iterable[tuple[Any, Any]], source: str, counted: bool = False) -> ClassMap | None:
     labels: dict[int, str] = {}
-    for number, label in pairs:
-        if number is None or number in labels or type(label) is not str:
+    for key, label in pairs:
+        if (number := class_number(key)) is None or number in labels or type(label) is not str:
             return None
         labels[number] = name_from(label, "label", source)
     return ClassMap(source, labels, counted) if len(labels) > 1 else None

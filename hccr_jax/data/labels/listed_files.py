@@ -1,65 +1,57 @@
 """Finds the files that a list of labels names, though it was written on another system or from another folder."""
 
 import collections
-import functools
 import os
 import unicodedata
 from collections.abc import Sequence
+from pathlib import Path
 
-from hccr_jax.data.files import Source
-from hccr_jax.text.decoding import decode_name
+from hccr_jax.data.files import Source, files_under
 
 Parts = tuple[str, ...]
 
 _LONGEST_TAIL = 6
 
 
-def parts_of(path: str) -> Parts:
-    path = os.path.normpath(unicodedata.normalize("NFC", decode_name(path)).replace("\\", "/")).replace("\\", "/")
-    return tuple(filter(None, path.split("/")))
+def files_near(label_list: Source, paths: Sequence[str]) -> list[Source]:
+    """The files at these paths from the list's folder, its parent or here. If one is missing, also the folder's."""
+    folder = label_list.path.parent
+    options = ([base / path.replace("\\", "/") for base in (folder, Path(), folder / "..")] for path in paths)
+    found = dict.fromkeys(next(filter(os.path.isfile, each), folder) for each in options)
+    files = (file for path in found for file in files_under(path, True, []) if file.kind and not file.member)
+    return list({os.path.abspath(file.name): file for file in files}.values())
 
 
-def place_of(source: Source) -> Parts:
-    return parts_of(os.path.abspath(source.name))
+def places_of(label_list: Source, paths: Sequence[str], files: Sequence[Source]) -> list[int | None]:
+    """Each path's place among the files: of the one at that path, or else of the only one whose path ends alike."""
+    folder = os.path.dirname(os.path.abspath(label_list.name))
+    places = {_parts(os.path.abspath(file.name)): at for at, file in enumerate(files)}
+    exact = [places.get(_parts(os.path.join(folder, path))) for path in paths]
+    if None not in exact:
+        return exact
+    depth = len(root := _parts(folder))
+    below = {place for place in places if place[:depth] == root}
+    index = collections.defaultdict(list)  # By each ending of the path, and by "/" and the path from the list's folder.
+    for place in places if label_list.named or not below else below:
+        *folders, name = map(str.casefold, place)
+        stem = name.rpartition(".")[0]
+        for last in {name, stem, stem.lstrip("0") or stem[-1:]}:  # A spreadsheet drops an id's leading zeros.
+            parts = (*folders, last)
+            tails = {parts[-length:] for length in range(1, _LONGEST_TAIL + 1)}
+            for key in (*tails, ("/", *parts[depth if place in below else -2 :])):
+                index[key].append(place)
 
-
-class ListedFiles:
-    """Looks the paths of one list up among some files."""
-
-    def __init__(self, listing: Source, places: dict[Parts, int]) -> None:
-        self._folder, self._name, self._places = place_of(listing)[:-1], listing.file_name.casefold(), places
-
-    def find(self, path: str) -> int | None:
-        """The file at that path from the list's folder. Else the only one whose path ends alike, in any case."""
-        if (exact := self._places.get(parts_of("/".join(self._folder) + "/" + path))) is not None:
-            return exact
-        parts = _folded([part for part in parts_of(path) if part != ".."])
-        tails, whole = self._index
-        found = tails.get(parts[-_LONGEST_TAIL:]) or next(
-            (whole[parts[at:]] for at in range(1, len(parts)) if parts[at:] in whole), []
-        )
+    def similar(path: str) -> int | None:
+        parts = tuple(part.casefold() for part in _parts(path) if part != "..")
+        keys = (parts[-_LONGEST_TAIL:], *(("/", *parts[at:]) for at in range(1, len(parts))))
+        found = next(filter(None, map(index.get, keys)), [])
         if len(found) > 1:  # train.csv is about train/0.png, and not test/0.png.
-            found = [
-                place for place in found if len(place) > len(parts) and place[-len(parts) - 1].casefold() in self._name
-            ]
-        return self._places[found[0]] if len(found) == 1 else None
+            name = label_list.file_name.casefold()
+            found = [each for each in found if each[len(parts) :] and each[-len(parts) - 1].casefold() in name]
+        return places[found[0]] if len(found) == 1 else None
 
-    @functools.cached_property
-    def _index(self) -> tuple[dict[Parts, list[Parts]], dict[Parts, list[Parts]]]:
-        """The files by each ending of their paths, and by their whole paths from the list's folder."""
-        depth = len(self._folder)
-        below = [place for place in self._places if place[:depth] == self._folder]
-        tails, whole = collections.defaultdict(list), collections.defaultdict(list)
-        for place in below or self._places:
-            *folders, name = _folded(place)
-            stem = name.rpartition(".")[0]
-            for last in {name, stem, stem.lstrip("0") or stem[-1:]}:  # A spreadsheet drops an id's leading zeros.
-                parts = (*folders, last)
-                for length in range(1, min(len(parts), _LONGEST_TAIL) + 1):
-                    tails[parts[-length:]].append(place)
-                whole[parts[depth:] if below else parts[-2:]].append(place)
-        return dict(tails), dict(whole)
+    return [similar(path) if at is None else at for path, at in zip(paths, exact, strict=True)]
 
 
-def _folded(parts: Sequence[str]) -> Parts:
-    return tuple(part.casefold() for part in parts)
+def _parts(path: str) -> Parts:
+    return tuple(filter(None, os.path.normpath(unicodedata.normalize("NFC", path).replace("\\", "/")).split(os.sep)))

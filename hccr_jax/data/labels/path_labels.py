@@ -1,6 +1,7 @@
 """Labels that a data set keeps in the names of its folders and files."""
 
 import collections
+import os
 import re
 import sys
 import unicodedata
@@ -9,7 +10,7 @@ from typing import NamedTuple
 
 from hccr_jax.data.files import FOLDERS_KEPT, Source
 from hccr_jax.formats.compressed import unpacked_name
-from hccr_jax.text.decoding import decode_name
+from hccr_jax.text.decoding import likely_encoding
 
 FOLDER_NAMES, FILE_NAMES = "folder names", "file names"
 
@@ -26,7 +27,7 @@ class Label(NamedTuple):
 
 def as_label(name: str) -> str:
     """A folder's name or a list's entry as a label. `U+002F` stands for `/`."""
-    label = unicodedata.normalize("NFC", decode_name(name).strip())  # macOS decomposes Hangul.
+    label = unicodedata.normalize("NFC", name.strip())  # macOS decomposes Hangul.
     if (code := _CODE.fullmatch(label)) and int(code[1], 16) <= sys.maxunicode:
         label = chr(int(code[1], 16))
     return "" if re.search("[\ud800-\udfff]", label) else label
@@ -37,36 +38,49 @@ def is_character(label: str) -> bool:
     return len(label) == 1 and not label.isascii()
 
 
-def labels_from_paths(sources: Sequence[Source]) -> list[Label]:
+def labels_from_paths(sources: Sequence[Source], notes: list[str]) -> list[Label]:
     """A label for each file. Which folder is the class, and whether names count, is decided for all together."""
-    folders = {own: [as_label(name) for name in own] for own in {source.folders for source in sources}}
+    names = _decoded_names({name for source in sources for name in (*source.folders, source.file_name)}, notes)
+    folders = {source.folders: [names[name] for name in source.folders] for source in sources}
     level = _class_level(list(folders.values()))
     labels = []
     for source in sources:
-        own = folders[source.folders]
-        if level and len(own) > level and len(own[level]) == 1 and not is_character(own[0]):
-            labels.append(Label(own[level], own[level - 1], FOLDER_NAMES))
+        path = folders[source.folders]
+        if level and len(path) > level and len(path[level]) == 1 and not is_character(path[0]):
+            labels.append(Label(path[level], path[level - 1], FOLDER_NAMES))
         else:  # The folder that the user pointed at is a class only if named by one character.
-            labels.append(Label(own[0], "", FOLDER_NAMES) if own and (source.nested or len(own[0]) == 1) else Label())
+            labels.append(
+                Label(path[0], "", FOLDER_NAMES) if path and (source.nested or len(path[0]) == 1) else Label()
+            )
 
     unsure = [at for at, label in enumerate(labels) if not is_character(label.text)]
-    names = dict(zip(unsure, _labels_in_names([sources[at].file_name for at in unsure]), strict=True))
-    named = [at for at in unsure if names[at]]
-    classes = {labels[at].text for at in named}
-    folders_will_do = len(classes - {""}) > 1 and len({(labels[at].text, names[at]) for at in named}) == len(classes)
-    if 2 * len(named) >= len(sources) and not folders_will_do:
-        for at in unsure:
-            labels[at] = Label(names[at], "", FILE_NAMES) if names[at] else Label()
+    in_names = dict(zip(unsure, _labels_in_names([names[sources[at].file_name] for at in unsure]), strict=True))
+    pairs = [(labels[at].text, text) for at, text in in_names.items() if text]
+    classes = {folder for folder, _ in pairs}
+    folders_will_do = len(classes - {""}) > 1 and len(set(pairs)) == len(classes)
+    if 2 * len(pairs) >= len(sources) and not folders_will_do:
+        for at, text in in_names.items():
+            labels[at] = Label(text, "", FILE_NAMES) if text else Label()
     return labels
 
 
+def _decoded_names(names: set[str], notes: list[str]) -> dict[str, str]:
+    """Each name as a label. Unpacking a Windows zip can leave names in a code page that is not the system's."""
+    if re.search("[\udc80-\udcff]", joined := "/".join(["names", *sorted(names)])):
+        encoding, doubt = likely_encoding(os.fsencode(joined))
+        if not doubt:
+            return {name: as_label(os.fsencode(name).decode(encoding)) for name in names}
+        notes.append(f"Some files' names give no label, as their encoding cannot be told: {doubt}. Rename them.")
+    return {name: as_label(name) for name in names}
+
+
 def _class_level(folders: list[list[str]]) -> int:
-    """How far above a file's own folder its class is: 1 if each class has a folder for each writer."""
+    """How far above a file's folder its class is: 1 if each class has a folder for each writer."""
     for level in range(1, FOLDERS_KEPT):
-        deep = [own for own in folders if len(own) > level and not is_character(own[0])]
-        classes = {own[level] for own in deep}
+        deep = [path for path in folders if len(path) > level and not is_character(path[0])]
+        classes = {path[level] for path in deep}
         if 2 * len(deep) >= len(folders) and sum(len(name) == 1 for name in classes) > len(classes) / 2:
-            writers = all(_WRITER.fullmatch(own[level - 1]) for own in deep)
+            writers = all(_WRITER.fullmatch(path[level - 1]) for path in deep)
             if writers or (len(classes) > 1 and any(map(is_character, classes))):
                 return level
     return 0
@@ -78,16 +92,14 @@ def _labels_in_names(names: list[str]) -> list[str]:
     fields = [re.split(r"[-_ .]+", stem) for stem in stems]
     labels = [_character_in(stem) for stem in stems]
     if set(labels) <= {*"图圖第", ""}:  # 图1.png is "picture 1".
-        labels = [label * (label in own) for label, own in zip(labels, fields, strict=True)]
-    places = collections.Counter(
-        own.index(label) for label, own in zip(labels, fields, strict=True) if label and label in own
-    )
+        labels = [label * (label in parts) for label, parts in zip(labels, fields, strict=True)]
+    places = [parts.index(label) for label, parts in zip(labels, fields, strict=True) if label and label in parts]
     if places:
-        place = places.most_common(1)[0][0]
-        others = ["".join(own[place : place + 1]) for own in fields]
+        place = collections.Counter(places).most_common(1)[0][0]
+        others = ["".join(parts[place : place + 1]) for parts in fields]
         return [label or other * (len(other) == 1) for label, other in zip(labels, others, strict=True)]
-    firsts = [own[0] for own in fields]
-    lettered = all(len(own) > 1 and len(own[0]) == 1 for own in fields) and sum(map(str.isalpha, set(firsts))) > 1
+    firsts = [parts[0] for parts in fields if len(parts) > 1 and len(parts[0]) == 1]
+    lettered = len(firsts) == len(names) and sum(map(str.isalpha, set(firsts))) > 1
     return firsts if lettered and not any(labels) else labels
 
 
