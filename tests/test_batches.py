@@ -7,6 +7,7 @@ import pytest
 from helpers import drawn
 from PIL import Image
 
+from hccr_jax.data.python_inputs import dataset_of
 from hccr_jax.data.templates import template
 
 
@@ -63,3 +64,21 @@ def test_a_best_answer_outside_the_charset_is_named(hccr, shipped, tmp_path, cap
     assert [row.get("excluded", {}).get("text") for row in hccr(*flags, "--json")[1]] == ["永", None]
     for form in ([], ["--csv"]):
         assert ["outside the characters allowed" in line for line in hccr(*flags, *form)[1][-2:]] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("turn", "way"),
+    [([[1, 0], [0, -1]], "upwards"), ([[0, 1], [-1, 0]], "leftwards"), ([[0, -1], [1, 0]], "upwards")]
+    + [([[-1, 0], [0, -1]], ""), ([[-1, 0], [0, 1]], "leftwards")],
+)
+def test_one_character_that_is_not_upright_gets_a_warning(shipped, caplog, turn, way):
+    for character in "永我海的是木":
+        caplog.clear()
+        shipped.recognize([stroke @ turn for stroke in template(character)])
+        assert f"the strokes run {way}" in caplog.text
+
+
+def test_upright_characters_get_no_such_warning(caplog):
+    for character in "乡多勿么必为心小刁习形影飞书与%#A":
+        dataset_of([template(character)])
+    assert not caplog.text

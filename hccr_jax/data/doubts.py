@@ -1,7 +1,7 @@
 """Signs that input, though well formed, is not one upright character."""
 
 import numpy as np
-from jaxtyping import Bool, Real, UInt8
+from jaxtyping import Bool, Float, Int, Real, UInt8
 
 from hccr_jax.data.chunk import IMAGE, Chunk
 from hccr_jax.ink.packing import PACKED_SIDE
@@ -9,8 +9,10 @@ from hccr_jax.ink.ragged import starts_of
 
 _WIDE = 1.75  # The least ratio of width to height at which a sample may be several characters.
 _SEVERAL = "it looks like several characters side by side, but is read as one. Give each as a sample of its own."
-_UPSIDE_DOWN = (
-    "the strokes run upwards, so it may be upside down. Pass --y-up (y_up=True) if y points up, and only then."
+_TURNED = "so the ink may be upside down or on its side, and is then misread. Turn it upright"
+_BACKWARDS = (  # For x, and for y.
+    f"the strokes run leftwards, {_TURNED}.",
+    f"the strokes run upwards, {_TURNED}, or if y points up, and only then, pass --y-up (y_up=True).",
 )
 
 _LEAST_PART = 0.55  # The width and the height of a character among several, as shares of their common height.
@@ -25,8 +27,8 @@ def with_doubts(chunk: Chunk, name: str = "", first: int = 1) -> Chunk:
         starts = starts_of(chunk.lengths)
         (flat,) = (np.maximum.reduceat(points[:, 1], starts) <= PACKED_SIDE / _WIDE).nonzero()
         wide = [at for at in flat.tolist() if _holds_several(points[starts[at] : starts[at] + chunk.lengths[at]])]
-        if _runs_upwards(points):
-            notes.append(f"{chunk.source or 'The ink'}: {_UPSIDE_DOWN}")
+        if (forwards := _forwardness(points, starts)).min() < -1:
+            notes.append(f"{chunk.source or 'The ink'}: {_BACKWARDS[forwards.argmin()]}")
     if wide := [at for at in wide if len(chunk.labels[at]) != 1]:  # A label of one character decides it.
         place = str(first + chunk.records[wide[0]]).join((name or f"{chunk.source}: sample {{}}").rsplit("{}", 1))
         more = f" (and {len(wide) - 1:,} more)" if len(wide) > 1 else ""
@@ -62,10 +64,16 @@ def _extent(marks: Bool[np.ndarray, " places"]) -> int:
     return int(np.ptp(np.flatnonzero(marks))) + 1 if marks.any() else 0
 
 
-def _runs_upwards(points: Real[np.ndarray, "points 3"]) -> bool:
-    """Whether the strokes mostly end higher than they start, as those of upright writing do not."""
-    (starts,), y = points[:, 2].nonzero(), points[:, 1]
-    rises = y[starts] - y[np.concatenate([starts[1:], starts[:1]]) - 1]
-    if np.count_nonzero(rises > PACKED_SIDE // 5) < 3:
-        return False
-    return bool(rises[rises > 0].sum() > -4 * rises[rises < 0].sum())
+def _forwardness(points: Real[np.ndarray, "points 3"], starts: Int[np.ndarray, " samples"]) -> Float[np.ndarray, "2"]:
+    """The evidence that characters are written rightwards, and downwards. Upright ones are almost never below -1.
+
+    It adds which way the strokes run to how far the later ones lie beyond the earlier. Fewer than three give none.
+    """
+    (first,) = points[:, 2].nonzero()
+    begin, end = points[first, :2] / PACKED_SIDE, points[np.append(first[1:], len(points)) - 1, :2] / PACKED_SIDE
+    counts = np.diff(openers := first.searchsorted(starts), append=len(first))
+    lateness = np.arange(len(first)) - np.repeat(openers + (counts - 1) / 2, counts)
+    lateness /= np.repeat(np.maximum(counts**2 // 4, 1), counts)  # Its magnitudes now sum to 1 in each character.
+    parts = [np.maximum(end - begin, 0), np.maximum(begin - end, 0), lateness[:, None] * (begin + end) / 2]
+    forth, back, progress = np.add.reduceat(parts, openers, axis=1)[:, counts > 2]
+    return (np.log((forth + 0.5) / (back + 0.5)) + 5 * progress).sum(axis=0) / max(len(progress), 1) ** 0.5
