@@ -4,36 +4,21 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hccr_jax.config.loading import load_config
-    from hccr_jax.data.from_lists import make_dataset
-    from hccr_jax.data.store import load_dataset
-    from hccr_jax.errors import HccrError
-    from hccr_jax.evaluation.scoring import evaluate
-    from hccr_jax.experiments.ablation import ablate
-    from hccr_jax.experiments.studies import run_study
-    from hccr_jax.recognition.adaptation import Adaptation
-    from hccr_jax.recognition.candidates import Candidate
-    from hccr_jax.recognition.export import export
-    from hccr_jax.recognition.recognizer import Recognizer
-    from hccr_jax.registry import register
-    from hccr_jax.training.run import train
+    from hccr_jax.config.loading import load_config as load_config
+    from hccr_jax.data.from_lists import make_dataset as make_dataset
+    from hccr_jax.data.store import load_dataset as load_dataset
+    from hccr_jax.errors import HccrError as HccrError
+    from hccr_jax.evaluation.scoring import evaluate as evaluate
+    from hccr_jax.experiments.ablation import ablate as ablate
+    from hccr_jax.experiments.studies import run_study as run_study
+    from hccr_jax.recognition.adaptation import Adaptation as Adaptation
+    from hccr_jax.recognition.candidates import Candidate as Candidate
+    from hccr_jax.recognition.export import export as export
+    from hccr_jax.recognition.recognizer import Recognizer as Recognizer
+    from hccr_jax.registry import register as register
+    from hccr_jax.training.run import train as train
 
 __version__ = "0.1.0"
-__all__ = [
-    "Adaptation",
-    "Candidate",
-    "HccrError",
-    "Recognizer",
-    "ablate",
-    "evaluate",
-    "export",
-    "load_config",
-    "load_dataset",
-    "make_dataset",
-    "register",
-    "run_study",
-    "train",
-]
 
 # Imported on first use, so that `hccr --help` and `hccr inspect` do not wait for JAX.
 _HOMES = {
@@ -51,6 +36,7 @@ _HOMES = {
     "run_study": "experiments.studies",
     "train": "training.run",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

@@ -29,8 +29,8 @@ def undocumented(parent: pdoc.doc.Namespace) -> Iterator[str]:
 
 
 def main(folder: Path) -> None:
-    package = importlib.import_module("hccr_jax")
-    vars(package).update({name: getattr(package, name) for name in package.__all__})  # They load on first use.
+    for package in map(importlib.import_module, MODULES):
+        vars(package).update({name: getattr(package, name) for name in package.__all__})  # They load on first use.
     modules = {name: pdoc.doc.Module.from_name(name) for name in MODULES}
     if missing := [name for module in modules.values() for name in undocumented(module)]:
         sys.exit(f"These have no docstring: {', '.join(missing)}")

@@ -2,7 +2,6 @@ import jax
 import numpy as np
 import pytest
 import scipy.signal
-from hccr_jax.recognition.ranking import best_columns
 from helpers import tiny_config
 
 from hccr_jax import HccrError, load_config
@@ -14,7 +13,7 @@ from hccr_jax.models.architecture import Architecture
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.network import Network, assemble
 from hccr_jax.models.notation import parse_layers
-from hccr_jax.models.scores import label_ranks
+from hccr_jax.models.scores import best_columns, label_ranks
 from hccr_jax.models.sparse_plan import Planner
 from hccr_jax.models.stochastic_pooling import draw_starts, pooled_side
 
@@ -154,8 +153,8 @@ def test_the_best_columns_are_those_of_a_stable_sort(classes, top):
     scores = np.random.default_rng(0).normal(size=(6, classes)).astype(np.float32)
     scores[1], scores[2], scores[3, 2:], scores[4, -1] = 0, scores[2].round(), -np.inf, 9
     for _ in range(2):
-        for rows in (scores, *scores[:, None], np.full((1, classes), np.nan)):
-            np.testing.assert_array_equal(best_columns(rows, top), np.argsort(-rows, kind="stable")[:, :top])
+        for row in (*scores, np.full(classes, np.nan)):
+            np.testing.assert_array_equal(best_columns(row, top), np.argsort(-row, kind="stable")[:top])
         scores[5, -1] = np.nan
 
 

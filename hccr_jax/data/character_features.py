@@ -54,15 +54,7 @@ def path_signature(points: Any, depth: int) -> Float[Array, " terms"]:
 
 
 def path_signature_core(points: Float[Array, "points dimension"], depth: int) -> Float[Array, " terms"]:
-    """`path_signature` for use under `jax.jit`, `vmap` and `grad`.
-
-    Args:
-        points: The path.
-        depth: The highest level. It is static.
-
-    Returns:
-        The same terms as `path_signature`.
-    """
+    """`path_signature` for use under `jax.jit`, `vmap` and `grad`. `depth` is static."""
     _check_path(points.shape, depth)
     return signature(points.astype(jnp.result_type(points, float)), depth)
 
@@ -84,15 +76,7 @@ def signature_maps(strokes: Any, **settings: Any) -> Maps:
 
 
 def signature_maps_core(ink: Ink, **settings: Any) -> Maps:
-    """`signature_maps` for use under `jax.jit` and `vmap`.
-
-    Args:
-        ink: One character, as `as_ink` makes it.
-        **settings: As for `signature_maps`. They are static.
-
-    Returns:
-        The maps, channels last.
-    """
+    """`signature_maps` for use under `jax.jit` and `vmap`, of an `Ink` from `as_ink`. The settings are static."""
     featuriser = _featuriser({"kind": "signature"}, settings)
     return ink_maps.signature_maps(featuriser, fit_box(_checked_ink(ink)), Variation(featuriser, 0.0, None)).dense()
 
@@ -121,12 +105,7 @@ def direct_map(strokes_or_image: Any, **settings: Any) -> Maps:
 def direct_map_core(character: Ink | Picture, **settings: Any) -> Maps:
     """`direct_map` for use under `jax.jit` and `vmap`.
 
-    Args:
-        character: An `Ink`, or a cropped, square picture with 0 for paper.
-        **settings: As for `direct_map`. They are static.
-
-    Returns:
-        The maps, channels last.
+    It takes an `Ink`, or a cropped, square picture with 0 for paper. The settings are static.
     """
     if isinstance(character, Ink):
         featuriser = _featuriser(DIRECT_MAP | DIRECT_MAP_OF["ink"], settings)
@@ -163,10 +142,10 @@ def _one_ink(strokes: Any) -> Dataset:
     return sample
 
 
-def _featuriser(own: dict[str, Any], settings: dict[str, Any]) -> Featuriser:
+def _featuriser(defaults: dict[str, Any], settings: dict[str, Any]) -> Featuriser:
     if "kind" in settings:
         raise HccrError("The kind of feature is set by the function that you call.")
-    return Featuriser.from_config(checked({"features": own | settings}))
+    return Featuriser.from_config(checked({"features": defaults | settings}))
 
 
 def _featurise(sample: Dataset, featuriser: Featuriser) -> Maps:

@@ -63,7 +63,7 @@ class Evaluation:
         return [{"n": n, "accuracy": float((self.ranks < n).mean())} for n in range(1, most + 1)]
 
     def by_writer(self) -> list[dict[str, Any]]:
-        """Worst first. Samples with no writer count as one, with an empty name."""
+        """Each writer's accuracy, worst first. Samples with no writer count as one, with no name."""
         slots = self.dataset.writers - UNKNOWN
         samples, right = np.bincount(slots), np.bincount(slots, self.ranks == 0)
         names = ("", *self.dataset.writer_names)
@@ -129,11 +129,8 @@ def evaluate(
         recognizer: The model or ensemble. It stays as it is.
         data: A data set, or files, folders, zips or globs.
         adapt: Whether to adapt first to all of each writer's samples, without reading their labels.
-        only: The characters allowed as candidates, as for `Recognizer.recognize`.
-        charset: The named sets allowed, likewise.
-        y_up: How files are read, as for `load_dataset`.
-        layout: Likewise.
-        skip_bad: Likewise.
+
+    `only` and `charset` are those of `Recognizer.recognize`, and the rest those of `load_dataset`.
 
     Returns:
         The result for each sample. Those without a label, or with one that the recogniser lacks or that is not

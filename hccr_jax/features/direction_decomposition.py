@@ -15,7 +15,7 @@ def eight_directions(vectors: Float[Array, "*points 2"]) -> Float[Array, "*point
 
 
 def direction_parts(x: Float[Array, "*points"], y: Float[Array, "*points"]) -> list[Float[Array, "*points"]]:
-    """The same, from separate components to separate directions."""
+    """The parts of vectors (x, y) along each of the eight directions, as separate arrays."""
     parts = []
     for _ in range(4):
         parts += [x - jnp.abs(y), math.sqrt(2) * jnp.minimum(x, y)]

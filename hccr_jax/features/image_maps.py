@@ -37,7 +37,7 @@ def image_maps(
     variation: Variation,
     field: Field | None,
 ) -> Float[Array, "grid grid channels"]:
-    """The features of that picture."""
+    """The features of `character_picture`."""
     return settings.part(character_picture(settings, image, ink, variation, field), settings=settings)
 
 

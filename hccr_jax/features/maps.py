@@ -23,16 +23,16 @@ class SparseMaps(NamedTuple):
 
 
 def draw(layers: Sequence[tuple[Walk, Float[Array, "_ _"]]], size: int, grid: int) -> SparseMaps:
-    """Draws each walk, with its values, into channels of its own. A pixel keeps the values of the first visit.
+    """Draws each walk, with its values, into channels of its drawn. A pixel keeps the values of the first visit.
 
     A normalised character covers the middle `size` pixels of the grid.
     """
     pixels = [_pixels(walk, size, grid) for walk, _ in layers]
     everywhere = jnp.concatenate(pixels)
     channels = []
-    for own, (_, values) in zip(pixels, layers, strict=True):
+    for drawn, (_, values) in zip(pixels, layers, strict=True):
         padded = jnp.pad(values, ((1, 0), (0, 0)))
-        channels.append(padded if len(layers) == 1 else padded[jnp.pad(_first_visits(own, grid)[everywhere], (1, 0))])
+        channels.append(padded if len(layers) == 1 else padded[jnp.pad(_first_visits(drawn, grid)[everywhere], (1, 0))])
     return SparseMaps(_first_visits(everywhere, grid)[:-1].reshape(grid, grid), jnp.concatenate(channels, axis=1))
 
 

@@ -6,7 +6,6 @@ from typing import Self
 from ml_collections import ConfigDict
 
 from hccr_jax.config.checks import kinds_read
-from hccr_jax.config.defaults import DEFAULTS
 from hccr_jax.errors import HccrError
 from hccr_jax.registry import BUILT_IN, Part, lookup
 
@@ -33,23 +32,23 @@ class Settings:
     samples: int
     shift: float
     deformation: float
-    imaginary_apart: bool = DEFAULTS.features.imaginary_apart
-    dot: float = DEFAULTS.features.dot
-    gray: str = DEFAULTS.features.gray
-    dimensions: int = DEFAULTS.features.dimensions
-    reorder: float = DEFAULTS.distortion.reorder
-    reverse: float = DEFAULTS.distortion.reverse
-    split: float = DEFAULTS.distortion.split
-    join: float = DEFAULTS.distortion.join
-    elastic: float = DEFAULTS.distortion.elastic
-    elastic_deviation: float = DEFAULTS.distortion.elastic_deviation
-    drift: float = DEFAULTS.distortion.drift
-    tilt: float = DEFAULTS.distortion.tilt
-    strays: bool = DEFAULTS.features.strays
-    steps: int = DEFAULTS.features.steps
-    clock: str = DEFAULTS.features.clock
-    registered: Part | None = None  # What `kind` stood for when these were made. A notebook may register it again.
-    degradation: float = DEFAULTS.distortion.degradation
+    imaginary_apart: bool
+    dot: float
+    gray: str
+    dimensions: int
+    reorder: float
+    reverse: float
+    split: float
+    join: float
+    elastic: float
+    elastic_deviation: float
+    drift: float
+    tilt: float
+    strays: bool
+    steps: int
+    clock: str
+    degradation: float
+    registered: Part | None  # What `kind` stood for when these were made. A notebook may register it again.
 
     @classmethod
     def from_config(cls, config: ConfigDict) -> Self:

@@ -40,9 +40,9 @@ def without_strays(ink: Ink) -> Ink:
     group_low, group_high = _boxes(groups, low, high)
     sizes = (group_high - group_low).max(axis=1)
     gaps = jnp.where(others, _gaps(group_low, group_high, low, high), 1e3).min(axis=1)
-    own, theirs = ((part * weights[None]).sum(axis=1) for part in (groups, others))
-    far = gaps > jnp.where((own > _COMPLEX) & (own > 3 * theirs), 1.2, 2.4) * sizes + TINY
-    alone = real & far & (own > 1.5 * theirs) & ((own > _SIMPLE) | (sizes > 1 / 7))
+    inside, outside = ((part * weights[None]).sum(axis=1) for part in (groups, others))
+    far = gaps > jnp.where((inside > _COMPLEX) & (inside > 3 * outside), 1.2, 2.4) * sizes + TINY
+    alone = real & far & (inside > 1.5 * outside) & ((inside > _SIMPLE) | (sizes > 1 / 7))
     kept = (groups | ~alone[:, None]).all(axis=0)[stroke]
 
     taken = jnp.cumsum(kept)

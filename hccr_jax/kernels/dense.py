@@ -59,7 +59,7 @@ def convolve_by_patches(maps: Maps, kernel: Float[Array, "size size inputs outpu
 
 
 def convolve_by_gather(maps: Maps, kernel: Float[Array, "size size inputs outputs"], pad: int) -> Maps:
-    """The same product, with the padding and the patches in one pass. It suits a batch of one."""
+    """The convolution as one matrix product, with its patches gathered in one pass. It suits a batch of one."""
     size, _, inputs, outputs = kernel.shape
     rows = materialise(jnp.pad(maps.reshape(-1, inputs), ((1, 0), (0, 0))))  # Row 0 is the padding.
     numbers = np.pad(np.arange(1, len(rows)).reshape(maps.shape[:3]), ((0, 0), (pad, pad), (pad, pad)))

@@ -21,7 +21,7 @@ def standardise(x: Values, shift: Channels) -> tuple[Values, Channels, Channels]
 
 
 def normalise(x: Values, mean: Channels, variance: Channels, shift: Channels) -> Values:
-    """The same with a given mean and variance."""
+    """(x - mean) / sqrt(variance + EPSILON) + shift, with a given mean and variance."""
     return _like((_rows(x) - mean[None]) * jax.lax.rsqrt(variance + EPSILON)[None] + shift.astype(jnp.float32)[None], x)
 
 
@@ -47,7 +47,7 @@ def _mean(rows: Rows) -> Row:
 
 @jax.custom_vjp
 def _standardise(rows: Rows, shift: Row) -> tuple[Rows, Row, Row]:
-    """Also gives the mean and the variance, through which no gradient flows."""
+    """The standardised rows, and their mean and variance, through which no gradient flows."""
     return _forward(rows, shift)[0]
 
 

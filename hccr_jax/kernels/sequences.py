@@ -25,7 +25,7 @@ def convolve_sequence(x: Sequences, kernel: Float[Array, "size inputs outputs"])
     axis = _token_axis()
     x = jnp.moveaxis(in_precision(x, kernel.dtype), 1, axis)
     if size > 1:
-        padded = materialise(jnp.pad(x, [(size // 2,) * 2 if own == axis else (0, 0) for own in range(3)]))
+        padded = materialise(jnp.pad(x, [(size // 2,) * 2 if each == axis else (0, 0) for each in range(3)]))
         windows = [jax.lax.slice_in_dim(padded, at, at + tokens, axis=axis) for at in range(size)]
         x = materialise(jnp.concatenate(windows, axis=-1))
     products = matmul(x.reshape(batch * tokens, -1), kernel.reshape(-1, kernel.shape[-1]))

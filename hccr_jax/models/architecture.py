@@ -6,7 +6,6 @@ import math
 
 from ml_collections import ConfigDict
 
-from hccr_jax.config.defaults import DEFAULTS
 from hccr_jax.errors import HccrError
 from hccr_jax.models.module_network import ModuleArchitecture
 from hccr_jax.models.notation import (
@@ -41,11 +40,11 @@ class Architecture:
     lda: int = 0
     classifier: str = "softmax"
     per_class: int = 0  # Prototypes or MQDF axes.
-    batch_norm: bool = DEFAULTS.model.batch_norm
-    initialisation: str = DEFAULTS.model.initialisation
-    edge_operators: bool = DEFAULTS.model.edge_operators
-    input_noise: float = DEFAULTS.model.input_noise
-    tune_lda: bool = DEFAULTS.model.tune_lda
+    batch_norm: bool = False
+    initialisation: str = "he"
+    edge_operators: bool = False
+    input_noise: float = 0.0
+    tune_lda: bool = False
 
     def __post_init__(self) -> None:
         for number, layer in enumerate(self.layers, 1):
@@ -60,32 +59,16 @@ class Architecture:
     @classmethod
     def from_config(cls, config: ConfigDict, input_shape: Shape, classes: int) -> "Architecture":
         model = config.model
-        if model.lda > math.prod(input_shape):
-            raise HccrError(
-                f"model.lda is {model.lda}, but the features have only {math.prod(input_shape)} dimensions."
-            )
-        if model.lda and math.prod(input_shape) > _LDA_LIMIT:
-            raise HccrError(
-                f"model.lda takes features of up to {_LDA_LIMIT:,} dimensions, not {math.prod(input_shape):,}."
-            )
+        if model.lda > (size := math.prod(input_shape)):
+            raise HccrError(f"model.lda is {model.lda}, but the features have only {size} dimensions.")
+        if model.lda and size > _LDA_LIMIT:
+            raise HccrError(f"model.lda takes features of up to {_LDA_LIMIT:,} dimensions, not {size:,}.")
         per_class = {"softmax": 0, "prototypes": config.prototypes.count, "mqdf": config.mqdf.axes}[model.classifier]
         layers = parse_layers(model.layers)
-        return cls(
-            layers,
-            input_shape,
-            classes,
-            model.leak,
-            model.dropout_scale,
-            model.activation,
-            model.lda,
-            model.classifier,
-            per_class,
-            model.batch_norm,
-            model.initialisation,
-            model.edge_operators,
-            model.input_noise,
-            bool(model.tune_lda and model.lda and layers),
-        )
+        names = "leak dropout_scale activation lda classifier batch_norm initialisation edge_operators input_noise"
+        settings = {name: model[name] for name in names.split()}
+        tuned = bool(model.tune_lda and model.lda and layers)
+        return cls(layers, input_shape, classes, per_class=per_class, tune_lda=tuned, **settings)
 
     @property
     def hidden(self) -> int:

@@ -47,7 +47,7 @@ class Hybrid(nnx.Module):
             raise HccrError(f"model.options.kernels should be one or more odd sizes, not {kernels}.")
         inputs = [TOKEN_CHANNELS, *[width] * len(kernels)]
         self.path = nnx.List(
-            [SequenceLayer(size, own, width, rngs) for size, own in zip(kernels, inputs, strict=False)]
+            [SequenceLayer(size, count, width, rngs) for size, count in zip(kernels, inputs, strict=False)]
         )
         grid = (*shape[:2], shape[2] - TOKEN_CHANNELS + width)
         self.body = NotationModel(grid, classes, rngs=rngs, layers=body, batch_norm=True)

@@ -56,11 +56,11 @@ class ModuleArchitecture:
     def class_axes(self) -> dict[Path, int]:
         """The arrays of the output layer, each with its axis that runs over the classes."""
         ours, wider = (
-            flatten_dict(own.initial_variables(None))
-            for own in (self, dataclasses.replace(self, classes=self.classes + 1))
+            flatten_dict(each.initial_variables(None))
+            for each in (self, dataclasses.replace(self, classes=self.classes + 1))
         )
-        axes = {path: np.flatnonzero(np.subtract(wider[path].shape, own.shape)) for path, own in ours.items()}
-        return {path: int(own[0]) for path, own in axes.items() if len(own)}
+        axes = {path: np.flatnonzero(np.subtract(wider[path].shape, array.shape)) for path, array in ours.items()}
+        return {path: int(grown[0]) for path, grown in axes.items() if len(grown)}
 
     def build(self, seed: int) -> nnx.Module:
         options = plain(json.loads(self.options))
@@ -74,19 +74,19 @@ class ModuleArchitecture:
         if seed is not None:
             return jax.device_get(self.variables_of(self.build(seed)))
         leaves = _template(self)[1].values()
-        return unflatten_dict({own.path: np.zeros(own.shape, own.stored_type) for own in leaves if own.path})
+        return unflatten_dict({leaf.path: np.zeros(leaf.shape, leaf.stored_type) for leaf in leaves if leaf.path})
 
     def variables_of(self, module: nnx.Module) -> Variables:
         """The module's arrays as they are stored. Whatever a pass has added, as `sow` does, is left out."""
         state = dict(nnx.to_flat_state(nnx.state(module)))
         leaves = _template(self)[1].items()
         return unflatten_dict(
-            {own.path: jnp.asarray(_value(state[place]), own.stored_type) for place, own in leaves if own.path}
+            {leaf.path: jnp.asarray(_value(state[place]), leaf.stored_type) for place, leaf in leaves if leaf.path}
         )
 
 
 class ModuleNetwork:
-    """It has the methods of `Network`. With a key the module is in train mode, and its random streams follow it."""
+    """A registered module with `Network`'s methods. A key puts it in train mode, and seeds its random streams."""
 
     def __init__(self, architecture: ModuleArchitecture, variables: Variables) -> None:
         self.architecture, self._variables = architecture, variables
@@ -128,8 +128,8 @@ class ModuleNetwork:
                 array = jnp.asarray(arrays[leaf.path])
                 state[place] = array if leaf.type == leaf.stored_type else array.astype(leaf.type)
             elif jnp.issubdtype(leaf.type, jax.dtypes.prng_key):
-                own = jax.random.fold_in(jax.random.key(0) if key is None else key, number)
-                state[place] = jax.random.split(own, leaf.shape) if leaf.shape else own
+                stream = jax.random.fold_in(jax.random.key(0) if key is None else key, number)
+                state[place] = jax.random.split(stream, leaf.shape) if leaf.shape else stream
             else:
                 state[place] = jnp.zeros(leaf.shape, leaf.type)
         module = nnx.merge(graph, unflatten_dict(state), copy=True)
@@ -171,7 +171,7 @@ def _value(leaf: Any) -> Any:
 
 @functools.cache
 def _hidden(architecture: ModuleArchitecture) -> int:
-    """Also checks the shapes that the module gives."""
+    """The size of the module's embeddings, or 0 if it has none. It refuses results of the wrong shape."""
     title, wanted = architecture.part.title, (_PROBE_BATCH, architecture.classes)
 
     def outputs(variables: Variables, features: Array) -> dict[str, Any]:

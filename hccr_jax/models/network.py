@@ -80,8 +80,8 @@ class Network(nnx.Module):
     def load(self, variables: Variables) -> None:
         """Takes these arrays in place of its own."""
         stored = self._stored()
-        own = {name: variables[name] for name in stored}
-        jax.tree.map(lambda variable, value: variable.set_value(value), stored, own, is_leaf=_is_variable)
+        wanted = {name: variables[name] for name in stored}
+        jax.tree.map(lambda variable, value: variable.set_value(value), stored, wanted, is_leaf=_is_variable)
 
     @property
     def weights(self) -> dict[str, Any]:
@@ -117,20 +117,21 @@ class Network(nnx.Module):
         return self.output if self.head is None else self.head
 
     def _every(self, kind: Any) -> list[Any]:
-        flat = [own for layer in self.layers for own in getattr(layer, "layers", [layer])]
+        flat = [each for layer in self.layers for each in getattr(layer, "layers", [layer])]
         return [layer for layer in flat if isinstance(layer, kind)]
 
     def _stored(self) -> Variables:
         def variables_of(module: nnx.Module | None) -> Variables:
-            return {name: own for name, own in (vars(module) if module else {}).items() if _is_variable(own)}
+            return {name: each for name, each in (vars(module) if module else {}).items() if _is_variable(each)}
 
         stored = {
-            "weights": {name: {"kernel": own.kernel, "bias": own.bias} for name, own in self.weights.items()},
+            "weights": {name: {"kernel": each.kernel, "bias": each.bias} for name, each in self.weights.items()},
             "statistics": {name: variables_of(norm) for name, norm in self.statistics.items()},
             "lda": variables_of(self.lda),
             "head": variables_of(self.head),
         }
-        return {name: own for name, own in stored.items() if own} | ({} if self.gain is None else {"gain": self.gain})
+        held = {name: arrays for name, arrays in stored.items() if arrays}
+        return held if self.gain is None else held | {"gain": self.gain}
 
 
 def assemble(architecture: AnyArchitecture, variables: Variables) -> Network | ModuleNetwork:

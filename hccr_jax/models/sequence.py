@@ -52,7 +52,7 @@ class PathEncoder(nnx.Module):
             raise HccrError(f"The path has {tokens} tokens, which cannot be halved for each later width of {widths}.")
         self.first = SequenceLayer(5, TOKEN_CHANNELS, widths[0], rngs)
         depths = [2] * (len(widths) - 2) + [1]  # The last stage is the widest, and would hold most of the weights.
-        self.stages = nnx.Sequential(*(Stage(*own, rngs) for own in zip(widths, widths[1:], depths, strict=False)))
+        self.stages = nnx.Sequential(*(Stage(*sizes, rngs) for sizes in zip(widths, widths[1:], depths, strict=False)))
         self.widen = SequenceLayer(1, widths[-1], 2 * widths[-1], rngs)
         self.last = SequenceLayer(1, 2 * widths[-1], hidden, rngs, linear=True)
         self.gain = nnx.Param(jnp.ones(hidden))

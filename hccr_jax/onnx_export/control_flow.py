@@ -124,7 +124,7 @@ def _tensors(views: Sequence[View]) -> list[Operand]:
 
 
 def _views(graph: Graph, sources: Sequence[Operand], types: Types) -> list[View]:
-    return [View.of(graph, source, *own) for source, own in zip(sources, types, strict=True)]
+    return [View.of(graph, source, *signature) for source, signature in zip(sources, types, strict=True)]
 
 
 RULES: dict[str, Callable[..., list[View]]] = {"cond": _cond, "scan": _scan, "while": _while}

@@ -24,12 +24,12 @@ def cut(x: View, parts: dict[int, slice]) -> View:
     shape = [len(ranges[axis]) if axis in ranges else size for axis, size in enumerate(x.shape)]
     if x.value is not None and any(x.strides):
         return View.constant(x.graph, x.value[tuple(parts.get(axis, slice(None)) for axis in range(len(shape)))])
-    ranges = {axis: own for axis, own in ranges.items() if len(own) < x.shape[axis] and x.strides[axis]}
+    ranges = {axis: kept for axis, kept in ranges.items() if len(kept) < x.shape[axis] and x.strides[axis]}
     if not ranges:
         return x.broadcast(shape)
     layout = x.layout()
     starts, ends, steps = (
-        integers(*(getattr(own, end) for own in ranges.values())) for end in ("start", "stop", "step")
+        integers(*(getattr(kept, end) for kept in ranges.values())) for end in ("start", "stop", "step")
     )
     sliced = x.graph.add("Slice", x.tensor(layout), starts, ends, integers(*map(layout.index, ranges)), steps)
     return x.result(sliced, layout, shape)

@@ -29,18 +29,10 @@ _OVERFLOWING |= {"cumprod", "cumsum", "reduce_prod", "reduce_sum", "scatter-add"
 
 
 def translate(graph: Graph, function: Callable[..., Any], *arguments: Any) -> Any:
-    """Adds a function to a graph, as it is traced for an accelerator.
+    """The function's result, after adding its operations to the graph, as it is traced for an accelerator.
 
-    Args:
-        graph: Where the nodes go.
-        function: Any function that `jax.jit` could compile.
-        *arguments: Its arguments: pytrees with a `View` in place of each array.
-
-    Returns:
-        The function's result, likewise.
-
-    Raises:
-        UnsupportedError: It names the operation that ONNX lacks, and the line that uses it.
+    The arguments and the result are pytrees with a `View` in place of each array. An `UnsupportedError` names any
+    operation that ONNX lacks, and the line that uses it.
     """
     abstract = jax.tree.map(lambda view: jax.ShapeDtypeStruct(view.shape, view.dtype), arguments)
     with plain_route():

@@ -104,7 +104,7 @@ class View:
         return View.of(self.graph, self.tensor(), self.dtype, self.shape).reshape(shape)
 
     def restrided(self, shape: Sequence[int]) -> "View | None":
-        """The same as `reshape`, if strides alone can do it. NumPy knows when they can."""
+        """The view in another shape, or None if strides alone cannot do that. NumPy knows when they can."""
         memory = np.empty(math.prod(self.source_shape), np.int8)
         model = np.lib.stride_tricks.as_strided(memory, self.shape, self.strides).reshape(shape)
         if model.size and not np.may_share_memory(model, memory):

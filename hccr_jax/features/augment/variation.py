@@ -28,28 +28,27 @@ class Variation(NamedTuple):
 
     def written(self, rows: Float[Array, "points 3"]) -> Ink:
         """Stored points as ink in the unit box, as another hand might have written it."""
-        ink, own = Ink(rows[:, :2], rows[:, 2] > 0), self.settings
-        if own.strays:
+        ink, settings = Ink(rows[:, :2], rows[:, 2] > 0), self.settings
+        if settings.strays:
             ink = without_strays(fit_box(ink))
         if self.key is None:
             return fit_box(ink)
-        if any(chances := (own.reorder, own.reverse, own.split, own.join)):
+        if any(chances := (settings.reorder, settings.reverse, settings.split, settings.join)):
             ink = restroke(ink, *chances, key=jax.random.fold_in(self.key, _STROKE_STREAM))
-        if own.drift:
-            return drift(fit_box(ink), own.drift * self.degree, key=jax.random.fold_in(self.key, _DRIFT_STREAM))
+        if settings.drift:
+            return drift(fit_box(ink), settings.drift * self.degree, key=jax.random.fold_in(self.key, _DRIFT_STREAM))
         return fit_box(ink)
 
     def distort(self, ink: Ink) -> Ink:
-        """A warp of the plane, which suits the places of pixels too."""
+        """The ink under a random warp of the plane, which suits the places of pixels too."""
         if self.key is None:
             return ink
         deform_key, affine_key = jax.random.split(self.key)
         if self.settings.deformation:
             ink = deform(ink, self.settings.deformation, key=deform_key)
         if self.settings.tilt:
-            ink = materialise(
-                tilt(materialise(ink), self.settings.tilt, key=jax.random.fold_in(self.key, _TILT_STREAM))
-            )
+            tilt_key = jax.random.fold_in(self.key, _TILT_STREAM)
+            ink = materialise(tilt(materialise(ink), self.settings.tilt, key=tilt_key))
         return affine(ink, self.degree, self.settings.shift, key=affine_key)
 
     def pen(self) -> Pen:
