@@ -20,7 +20,7 @@ from hccr_jax.data.labels.label_list import read_label_list
 from hccr_jax.data.python_inputs import quiet_dataset_of
 from hccr_jax.data.splits import splits_for
 from hccr_jax.formats.csv_ink import read_csv_ink
-from hccr_jax.formats.table import Row, numbers_in, table_text
+from hccr_jax.formats.table import numbers_in, table_text
 
 YONG, DOT = ink("永"), "[[[1, 1]]]"
 
@@ -131,7 +131,7 @@ def test_what_divides_a_table_into_characters(text, expected):
     ],
 )
 def test_numbers_have_a_decimal_point_or_comma(cells, numbers):
-    assert numbers_in([Row(1, cells)], range(len(cells)), "a").tolist() == [numbers]
+    assert numbers_in([cells], range(len(cells)), "a")[:, 0].tolist() == numbers
 
 
 @pytest.mark.parametrize(
@@ -361,7 +361,8 @@ def test_inspect_sends_no_control_codes_to_the_terminal(hccr, tmp_path):
     write(
         tmp_path, {"a/1.json": ink, "a/2.json": DOT, "a/l\x1b]0;.csv": "file,label\x07\n2.json,\x1bc\n\x1b[H.json,中"}
     )
-    code, out, err = hccr("inspect", "a")
+    code, lines, err = hccr("inspect", "a")
+    out = "".join(lines)
     assert (code, "\\u001b[2J" in out, "\\u001b[H.json" in err) == (0, True, True)
     assert not set(out + err) & set("\x1b\x07\x9b\u202e")
 

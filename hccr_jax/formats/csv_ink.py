@@ -3,7 +3,7 @@
 import itertools
 import operator
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,9 @@ from hccr_jax.formats.table import (
 )
 from hccr_jax.formats.values import name_from
 
+Point = tuple[Any, ...]  # A row's cells, its line, its place, and a blank that stands in for absent columns.
+_LINE, _PLACE, _ABSENT = -3, -2, -1
+
 _TOTAL = re.compile(r"(?i)(grand |sub)?totals?\b|sum\b|[合总總小][计計]")
 _NO_POINT = {"", "nan", "NaN", "NA", "null", "NULL"}
 _ONE_STROKE = "nothing divides the points into strokes, so they are read as one. Add a column named stroke."
@@ -40,7 +43,9 @@ def read_csv_ink(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) ->
     if separator := best_separator(text, lambda rows: _heading(rows)[0]):
         start = list(itertools.islice(rows_of(text, separator, source), 4 * TITLE_ROWS))
         heading = start[_heading(start)[1]]
-        body = (row for row in rows_of(text, separator, source) if row > heading and row.cells != heading.cells)
+        body = (
+            row for row in rows_of(text, separator, source) if row.line > heading.line and row.cells != heading.cells
+        )
         if "strokes" in _axes(heading):
             objects = _whole_characters(heading, body, source)
         else:
@@ -98,52 +103,55 @@ def _named(
 ) -> Iterator[tuple[str, Any]]:
     roles, axes = roles_of(heading.cells), _axes(heading)
     keys = columns_named(SAMPLE_NAMES, heading.cells)
-    ids = [row.cell(roles.get("id")) for row in start if row > heading and row.cells]
+    ids = [row.cell(roles.get("id")) for row in start if row.line > heading.line and row.cells]
     if "id" in roles and 2 * len(set(ids)) <= len(ids):  # Else it numbers the points.
         if roles.keys() & {"stroke", "pen", "lifted"}:
             keys.append(roles["id"])
         else:
             roles["stroke"] = roles["id"]
     points = _point_rows(body, list(axes.values()), len(heading.cells), source, notes)
-    for rows, label, writer in _characters(points, keys, roles, source):
-        where, xy = f"{source}: line {rows[0].line}", numbers_in(rows, list(axes.values()), source)
+    for columns, label, writer in _characters(points, keys, roles, source):
+        where = f"{source}: line {columns[_LINE][0]}"
+        xy = numbers_in([columns[place] for place in axes.values()], columns[_LINE], source)
         with np.errstate(over="ignore", invalid="ignore"):  # The points are checked later.
             xy = xy.cumsum(axis=0) if "dx" in axes else xy
-            columns = {role: [row.cells[place] for row in rows] for role, place in roles.items()}
-            strokes = strokes_from_columns(xy, columns, where) or _by_empty_rows(xy, rows, notes)
-        yield where, {"strokes": strokes, "label": label, "writer": writer}
+            strokes = strokes_from_columns(xy, {role: columns[place] for role, place in roles.items()}, where)
+        yield (
+            where,
+            {"strokes": strokes or _by_empty_rows(xy, columns[_PLACE], notes), "label": label, "writer": writer},
+        )
 
 
 def _characters(
-    points: Iterable[Row], keys: list[int], roles: dict[str, int], source: str
-) -> Iterator[tuple[list[Row], str, str]]:
-    """Each character's rows, label and writer. One starts where a name changes, or the first stroke's number recurs.
+    points: Iterable[Point], keys: list[int], roles: dict[str, int], source: str
+) -> Iterator[tuple[list[Any], str, str]]:
+    """Each character's columns, label and writer. One starts where a name changes or the first stroke's number recurs.
 
     A blank cell, as merged cells leave, stands for the one above, but never for one of another character.
     """
-    cells_of = operator.itemgetter(*(roles.get(role, -1) for role in ("stroke", "label", "writer")), *keys)
-    rows: list[Row] = []
+    cells_of = operator.itemgetter(*(roles.get(role, _ABSENT) for role in ("stroke", "label", "writer")), *keys)
+    rows: list[Point] = []
     above, stroke, first_stroke, names = None, "", "", [""] * (2 + len(keys))
     for row in points:
-        if (cells := cells_of(row.cells)) != above:
+        if (cells := cells_of(row)) != above:
             number, *given = (name_from(cell, "name", source) for cell in cells)
             known = [old if keys else old or None for old in names]  # Only a sample's number lets a name come late.
             renamed = any(new and old not in ("", new) for old, new in zip(known, given, strict=True))
             restarts = number not in ("", stroke) and number == first_stroke
             if rows and restarts and keys and not renamed:
-                raise HccrError(_UNSURE.format(source, row.line, "the strokes' numbers start again"))
+                raise HccrError(_UNSURE.format(source, row[_LINE], "the strokes' numbers start again"))
             if rows and (renamed or restarts):
-                yield rows, names[0], names[1]
+                yield list(zip(*rows, strict=True)), names[0], names[1]
                 rows, names[:2] = [], ["", ""]
-            elif not keys and not given[0] and len(rows) > 1 and all(cells_of(each.cells)[1] for each in rows[-2:]):
-                raise HccrError(_UNSURE.format(source, row.line, "the label is blank"))
+            elif not keys and not given[0] and len(rows) > 1 and all(cells_of(each)[1] for each in rows[-2:]):
+                raise HccrError(_UNSURE.format(source, row[_LINE], "the label is blank"))
             names = [new or old for old, new in zip(names, given, strict=True)]
             above, stroke, first_stroke = cells, number or stroke, first_stroke if rows else number or stroke
         rows.append(row)
         if len(rows) > limits.POINTS:
-            raise HccrError(f"{source}: line {rows[0].line}: its points are over the limit of {limits.POINTS:,}.")
+            raise HccrError(f"{source}: line {rows[0][_LINE]}: its points are over the limit of {limits.POINTS:,}.")
     if rows:
-        yield rows, names[0], names[1]
+        yield list(zip(*rows, strict=True)), names[0], names[1]
 
 
 def _unnamed(table: Iterator[Row], source: str, notes: list[str]) -> Iterator[tuple[str, Any]]:
@@ -151,34 +159,33 @@ def _unnamed(table: Iterator[Row], source: str, notes: list[str]) -> Iterator[tu
     if (width := len(first.cells)) > 5:
         raise HccrError(f"{source}: no row names the columns x and y. Add a heading such as stroke,x,y.")
     points = _point_rows(itertools.chain([first], table), list(range(width)), width, source, notes)
-    for rows, _, _ in _characters(points, [], {}, source):
-        strokes, doubts = strokes_from_rows(numbers_in(rows, list(range(width)), source))
+    for columns, _, _ in _characters(points, [], {}, source):
+        strokes, doubts = strokes_from_rows(numbers_in(columns[:width], columns[_LINE], source))
         notes += doubts
-        if len(strokes) == 1 and len(strokes[0]) == len(rows):
+        if len(strokes) == 1 and len(strokes[0]) == len(columns[0]):
             notes += ["no row names the columns, so the first two are read as x and y."] * (width > 2)
-            strokes = _by_empty_rows(strokes[0], rows, notes)
+            strokes = _by_empty_rows(strokes[0], columns[_PLACE], notes)
         yield source, {"strokes": strokes}
 
 
-def _point_rows(rows: Iterable[Row], places: list[int], width: int, source: str, notes: list[str]) -> Iterator[Row]:
-    """The rows that hold a point. Each is padded to one blank cell past `width`, which absent columns refer to."""
-    point_of, started = operator.itemgetter(*places), False
-    for row in rows:
-        count = len(cells := row.cells)
-        cells += [""] * (width + 1 - count)
-        if _NO_POINT.issuperset(point_of(cells)) or (cells[0][:1] == "#" and not all(map(is_number, point_of(cells)))):
+def _point_rows(rows: Iterable[Row], places: list[int], width: int, source: str, notes: list[str]) -> Iterator[Point]:
+    """The rows that hold a point, as flat tuples: a million lists would keep the garbage collector busy."""
+    xy_of, started = operator.itemgetter(*places), False
+    for line, cells, place in rows:
+        point: Point = (*cells, *[""] * (width - len(cells)), line, place, "")
+        if _NO_POINT.issuperset(xy_of(point)) or (cells[0][:1] == "#" and not all(map(is_number, xy_of(point)))):
             continue
         if _TOTAL.match(cells[0]):
-            notes.append(f"line {row.line} is a total, and is left out.")
+            notes.append(f"line {line} is a total, and is left out.")
         elif started := started or any(map(is_number, cells)):  # Else it gives the units, under the heading.
-            if count > width:
+            if len(cells) > width:
                 advice = "If its numbers have decimal commas, save it with semicolons between the cells."
-                raise HccrError(f"{source}: line {row.line} has more cells than the heading or the first row. {advice}")
-            yield row
+                raise HccrError(f"{source}: line {line} has more cells than the heading or the first row. {advice}")
+            yield point
 
 
-def _by_empty_rows(xy: Points, rows: list[Row], notes: list[str]) -> list[Any]:
-    strokes = split_by_number(xy, np.array([row.place - at for at, row in enumerate(rows)]))
+def _by_empty_rows(xy: Points, places: Sequence[int], notes: list[str]) -> list[Any]:
+    strokes = split_by_number(xy, np.array(places) - np.arange(len(xy)))
     if len(strokes) in (1, len(xy)):
         notes.append(_ONE_STROKE)
         return [xy]

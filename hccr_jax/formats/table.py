@@ -57,30 +57,32 @@ def best_separator(text: str, merit: Callable[[list[Row]], float]) -> str | None
 
 def rows_of(text: str, separator: str, source: str = "") -> Iterator[Row]:
     """The rows. Too many columns are refused if the table's `source` is given, and otherwise cut off."""
-    lines = enumerate(_LINE.finditer(text), 1)
+    lines, gap = enumerate(_LINE.finditer(text), 1), separator.strip(" ") or None
     for place, (number, line) in enumerate(lines):
-        cells, more_lines = _quoted_row(text, line, separator) if '"' in line[0] else (None, 0)
-        cells = list(map(str.strip, cells or line[0].split(separator.strip(" ") or None, 20 * limits.COLUMNS)))
-        for _ in range(more_lines):
-            next(lines)
+        cells = line[0].split(gap, 20 * limits.COLUMNS)
+        if '"' in line[0] and (quoted := _quoted_row(text, line, separator)):
+            cells, length = quoted
+            for _ in range(length - 1):
+                next(lines)
+        cells = [*map(str.strip, cells)]
         while cells and not cells[-1]:
             cells.pop()
-        if source and len(cells) > limits.COLUMNS:
-            limits.check_limit(len(cells), limits.COLUMNS, "columns", f"{source}: line {number}")
-        yield Row(number, cells[: limits.COLUMNS], place)
+        if len(cells) > limits.COLUMNS:
+            limits.check_limit(len(cells) if source else 0, limits.COLUMNS, "columns", f"{source}: line {number}")
+            del cells[limits.COLUMNS :]
+        yield Row(number, cells, place)
 
 
-def _quoted_row(text: str, line: re.Match[str], separator: str) -> tuple[list[str] | None, int]:
-    """A row's cells, and how many more lines it takes up. None if its quote is not CSV's, but a label: `a.png,"`."""
+def _quoted_row(text: str, line: re.Match[str], separator: str) -> tuple[list[str], int] | None:
+    """A row's cells, and how many lines it takes up. None if its quote is not CSV's, but a label: `a.png,"`."""
     lines = (re.sub(f'" +(?=[{separator}\n]|$)', '"', each[0]) for each in _LINE.finditer(text, line.start()))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     try:
         cells = next(reader)
     except csv.Error:
-        return None, 0
-    if any("\n" in cell and separator in (cell[0], cell[-1]) for cell in cells):
-        return None, 0
-    return cells, reader.line_num - 1
+        return None
+    swallows_rows = any("\n" in cell and separator in (cell[0], cell[-1]) for cell in cells)
+    return None if swallows_rows else (cells, reader.line_num)
 
 
 def is_number(cell: str) -> bool:
@@ -88,9 +90,9 @@ def is_number(cell: str) -> bool:
     return len(cell) < 400 and _NUMBER.fullmatch(cell) is not None
 
 
-def numbers_in(rows: Sequence[Row], places: Sequence[int], source: str) -> Float[np.ndarray, "rows places"]:
+def numbers_in(columns: Sequence[Sequence[str]], lines: Sequence[int], source: str) -> Float[np.ndarray, "rows _"]:
     """The numbers in some columns. 1,020 beside 987 is refused: its mark may be decimal, or may group thousands."""
-    cells = [row.cell(place) for row in rows for place in places]
+    cells = [cell for row in zip(*columns, strict=True) for cell in row]
     words = [cell.replace(",", ".").replace("\u2212", "-") if is_number(cell) else "nan" for cell in cells]
     values = np.array(list(map(float, words)))
     wrong, cause = ~np.isfinite(values), "is not a finite number, such as 1.5 or 1,5"
@@ -99,8 +101,8 @@ def numbers_in(rows: Sequence[Row], places: Sequence[int], source: str) -> Float
         if not decimal and abs(values[grouped]).max() < abs(values[~grouped]).max(initial=0) < 1000:
             wrong, cause = grouped, "may be a fraction or thousands. Save the numbers without a thousands separator"
     if wrong[at := wrong.argmax()]:
-        raise HccrError(f"{source}: line {rows[at // len(places)].line}: {cells[at][:40]!r} {cause}.")
-    return values.reshape(len(rows), -1)
+        raise HccrError(f"{source}: line {lines[at // len(columns)]}: {cells[at][:40]!r} {cause}.")
+    return values.reshape(len(lines), -1)
 
 
 @functools.lru_cache(1024)

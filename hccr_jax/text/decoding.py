@@ -37,17 +37,16 @@ def likely_encoding(data: bytes) -> tuple[str, str]:
     """
     if encoding := _unicode_form(data):
         return encoding, "" if _decoded(data, encoding) is not None else "it is cut off or damaged"
-    fits: dict[str, str] = {}
-    for encoding, (_, everyday) in _CODE_PAGES.items():
+    shares, readings = {}, {}
+    for encoding, (name, everyday) in _CODE_PAGES.items():
         letters = "".join(dict.fromkeys(re.sub(r"[\0-\x7f]+", "", _decoded(data, encoding) or "")))
-        usual = sum(any(re.match(everyday[by], each.encode(by, "ignore")) for by in everyday) for each in letters)
+        count = sum(any(re.match(everyday[by], each.encode(by, "ignore")) for by in everyday) for each in letters)
         paired = encoding == "cp1252" and re.search(rb"[\x80-\xff]{2}", data)  # Accents seldom stand side by side.
-        if usual >= 0.9 * len(letters) > 0 and not paired:
-            fits.setdefault(letters, encoding)
-    if not fits:
-        return "gb18030", "it is neither Unicode nor everyday text in a code page"
-    readings = [f"{_CODE_PAGES[encoding][0]} ({' '.join(letters[:3])})" for letters, encoding in fits.items()]
-    return next(iter(fits.values())), f"it may be {' or '.join(readings)}" if len(fits) > 1 else ""
+        shares[encoding] = count / len(letters) if letters and not paired else 0
+        if shares[encoding] >= 0.9:
+            readings.setdefault(letters, f"{name} ({' '.join(letters[:3])})")
+    doubt = f"it may be {' or '.join(readings.values())}" if readings else "it is damaged, or has rare characters"
+    return max(shares, key=shares.__getitem__), "" if len(readings) == 1 else doubt
 
 
 def _decoded(data: bytes, encoding: str) -> str | None:

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from hccr_jax.errors import HccrError
-from hccr_jax.text.decoding import likely_encoding
+from hccr_jax.text.decoding import decode_text, likely_encoding
 
 
 def character_counts(files: str) -> collections.Counter[str]:
@@ -50,9 +50,7 @@ def log_frequencies(files: str, labels: Sequence[str], usual: Sequence[str]) -> 
 
 def _text(file: str) -> str:
     try:
-        encoding, doubt = likely_encoding(data := Path(file).expanduser().read_bytes())
+        data = Path(file).expanduser().read_bytes()
     except OSError as error:
         raise HccrError(f"{file}: cannot be read ({error.strerror}).") from error
-    if doubt:
-        raise HccrError(f"{file}: the encoding cannot be told: {doubt}. Save it as UTF-8.")
-    return data.decode(encoding)
+    return decode_text(data, file, likely_encoding(data)[0])  # Rare characters are no cause for doubt here.
