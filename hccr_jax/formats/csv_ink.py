@@ -140,6 +140,9 @@ def _characters(
             restarts = number not in ("", stroke) and number == first_stroke
             if rows and restarts and keys and not renamed:
                 raise HccrError(_UNSURE.format(source, row[_LINE], "the strokes' numbers start again"))
+            within_stroke = number == stroke != "" and (number != first_stroke or len(rows) == 1)
+            if renamed and keys and given[2:] == names[2:] and within_stroke:
+                raise HccrError(_UNSURE.format(source, row[_LINE], "the label or writer changes within a stroke"))
             if rows and (renamed or restarts):
                 yield list(zip(*rows, strict=True)), names[0], names[1]
                 rows, names[:2] = [], ["", ""]

@@ -95,7 +95,7 @@ def numbers_in(columns: Sequence[Sequence[str]], lines: Sequence[int], source: s
     cells = [cell for row in zip(*columns, strict=True) for cell in row]
     words = [cell.replace(",", ".").replace("\u2212", "-") if is_number(cell) else "nan" for cell in cells]
     values = np.array(list(map(float, words)))
-    wrong, cause = ~np.isfinite(values), "is not a finite number, such as 1.5 or 1,5"
+    wrong, cause = ~np.isfinite(values), "is not a finite number, such as 1200.5 or 1200,5"
     if not wrong.any() and (grouped := np.array([bool(_GROUPED.fullmatch(cell)) for cell in cells])).any():
         decimal = cells[grouped.argmax()][-4] in "".join(itertools.compress(cells, ~grouped))
         if not decimal and abs(values[grouped]).max() < abs(values[~grouped]).max(initial=0) < 1000:

@@ -21,7 +21,7 @@ def is_named_like_a_map(name: str) -> bool:
 
 
 def class_number(text: Any) -> int | None:
-    return int(text) if type(text) in (str, int) and re.fullmatch("[0-9]{1,9}", str(text)) else None
+    return int(float(text)) if re.fullmatch(r"[0-9]{1,9}(\.0+)?", str(text)) else None
 
 
 def read_class_map(text: str, source: str, file_name: str) -> ClassMap | None:
@@ -31,9 +31,9 @@ def read_class_map(text: str, source: str, file_name: str) -> ClassMap | None:
     if separator := best_separator(text, lambda rows: _from_pairs(rows, source) is not None):
         return _from_pairs(rows_of(text, separator), source)
     lines = [line.strip() for line in text.split("\n") if line]
-    while len(lines) > 1 and len(lines[0]) > 1 and (" " in lines[0] or label_column(lines[:1]) is not None):
+    while len(lines) > 1 and len(lines[0]) > 1 and (re.search("(?i) |^id$", lines[0]) or label_column(lines[:1]) == 0):
         del lines[0]  # A title or a heading.
-    if len(lines) == 1 and is_named_like_a_map(file_name):
+    if len(lines) == 1 and not lines[0].isascii() and is_named_like_a_map(file_name):
         lines = lines[0].split() if " " in lines[0] else list(lines[0])
     words = is_named_like_a_map(file_name) and not any(re.search(r"[\s,;]", line) for line in lines if line[1:])
     characters = sum(len(line) == 1 for line in lines) > 0.9 * len(lines)
@@ -52,9 +52,9 @@ def _from_pairs(table: Iterable[Row], source: str) -> ClassMap | None:
     """The map in a table whose first column of whole numbers has the classes. Titles and a heading may come first."""
     rows = [row for row in table if row.cells and not row.cells[0].startswith("# ")]
     for first, row in enumerate(rows[:TITLE_ROWS]):
-        if 2 <= len(row.cells) <= 4 and any(map(str.isdecimal, row.cells)):
+        if 2 <= len(row.cells) <= 4 and any(class_number(cell) is not None for cell in row.cells):
             places, body = range(len(row.cells)), rows[first:]
-            numeric = [at for at in places if all(each.cell(at).isdecimal() for each in body)]
+            numeric = [at for at in places if all(class_number(each.cell(at)) is not None for each in body)]
             if not numeric or not (others := [at for at in places if at not in numeric]):
                 return None
             if (label := label_column(rows[first - 1].cells if first else [])) not in others:

@@ -49,7 +49,7 @@ def with_classes_named(
     notes += [f"{source}: it has no class {n}, so those samples keep that number." for n in numbers - classes.keys()]
 
     def named(label: Label) -> Label:
-        text = as_label(classes.get(int(label.text), ""))
+        text = as_label(classes.get(int(float(label.text)), ""))
         return Label(text, label.writer, f"{label.origin} and {source}") if text else label
 
     return [old if class_number(new.text) is None else named(new) for old, new in zip(labels, numbered, strict=True)]
