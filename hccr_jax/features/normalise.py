@@ -86,14 +86,9 @@ def dot_density(points: Points, mass: Float[Array, " points"]) -> Points:
 def bimoment(points: Points, mass: Float[Array, " points"], strip_strength: float) -> Points:
     """Pseudo-2D bi-moment normalisation: the centroid goes to the centre, and two deviations from it to the edges."""
     unit, span = _unit_square(points)
-    x, y = unit.T
     mass = mass / jnp.maximum(mass.sum(), TINY) + TINY / len(mass)
-    (new_x, width), (new_y, height) = (
-        _bimoment_axis(x, y, mass, strip_strength),
-        _bimoment_axis(y, x, mass, strip_strength),
-    )
-    sides = jnp.stack([width, height]) * span
-    return jnp.stack([new_x, new_y], axis=1) * adapted_sides(sides)[None]
+    mapped, sides = jax.vmap(_bimoment_axis, (0, 0, None, None))(unit.T, unit.T[::-1], mass, strip_strength)
+    return (mapped * adapted_sides(sides * span)[:, None]).T
 
 
 def bimoment_map(
@@ -101,14 +96,10 @@ def bimoment_map(
 ) -> tuple[Float[Array, " points"], Float[Array, ""]]:
     """The quadratic that takes the centroid to 0 and the re-set bounds to -1/2 and 1/2. Also their width."""
     z = x - (mass * x).sum() / mass.sum()
-    below, above = (
-        2 * jnp.sqrt((side * z**2).sum() / jnp.maximum(side.sum(), TINY**2))
-        for side in (mass * (z < 0), mass * (z >= 0))
-    )
+    sides = jnp.stack([z < 0, z >= 0]) * mass[None]
+    reaches = 2 * jnp.sqrt((sides * z[None] ** 2).sum(axis=1) / jnp.maximum(sides.sum(axis=1), TINY**2))
     # Past a ratio of 1 + sqrt(2) the quadratic would fold back on itself.
-    below, above = (
-        jnp.maximum(own, jnp.maximum(other / 2, _LEAST_REACH)) for own, other in ((below, above), (above, below))
-    )
+    below, above = jnp.maximum(reaches, jnp.maximum(reaches[::-1] / 2, _LEAST_REACH))
     inside = jnp.clip(z, -below, above)
     linear, square = below**2 + above**2, below - above
     curve = linear * inside + square * inside**2 + (linear + 2 * square * inside) * (z - inside)

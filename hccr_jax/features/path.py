@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 TINY = 1e-6
@@ -56,7 +57,7 @@ def with_dots(path: Segments, length: float) -> Segments:
 def imaginary_strokes(ink: Ink) -> Segments:
     """The straight line from each stroke's end to the next one's start (DropSample, section 5.3)."""
     start = jnp.roll(ink.points, 1, axis=0)
-    lifted = ink.opens.at[0].set(False)
+    lifted = ink.opens & (np.arange(len(start)) > 0)
     return Segments(start, jnp.where(lifted[:, None], ink.points - start, 0), lifted)
 
 
@@ -72,7 +73,7 @@ def walk(path: Segments, samples: int) -> Walk:
     heading = (path.move / jnp.maximum(lengths, TINY)[:, None])[piece]
     travelled = jnp.clip(lengths[piece] - (ends[piece] - along), 0, lengths[piece])
     stroke = jnp.cumsum(path.opens)[piece]
-    opens = (stroke != jnp.roll(stroke, 1)).at[0].set(True)
+    opens = (stroke != jnp.roll(stroke, 1)) | (np.arange(samples) == 0)
     # While resting, the pen faces the way it is about to go.
     for _ in range(2):
         resting = (heading == 0).all(axis=1) & ~jnp.roll(opens, -1)

@@ -3,12 +3,12 @@
 import numpy as np
 from jaxtyping import Float
 
-from hccr_jax.data.dataset import Dataset
 from hccr_jax.features.featuriser import Featuriser, densify
+from hccr_jax.features.inputs import BatchSource
 from hccr_jax.features.sequence import STEP_CHANNELS
 
 
-def viewable_maps(featuriser: Featuriser, dataset: Dataset) -> Float[np.ndarray, "height width channels"]:
+def viewable_maps(featuriser: Featuriser, dataset: BatchSource) -> Float[np.ndarray, "height width channels"]:
     """The first sample's features. Those that are not maps, such as a sequence, become one picture of their values."""
     features = np.asarray(densify(featuriser(dataset.batch(np.arange(1), featuriser.points))))[0]
     if featuriser.kind == "hybrid":  # Its direction maps lie in blocks of 2 x 2, before the sequence.
