@@ -32,7 +32,7 @@ class Source:
 
     path: Path
     member: str = ""
-    label: str = ""  # From its path or a list. It applies if the file has no labels of its own.
+    label: str = ""  # From its path or a list. It applies if the file has no labels itself.
     labels: "Source | None" = None  # Of an idx file: the file of its labels.
     sniffed: str | None = None  # The format that its content shows, where its suffix is not enough.
     writer: str = ""  # Like `label`.

@@ -9,22 +9,13 @@ from typing import Any
 import numpy as np
 
 from hccr_jax.errors import HccrError
-from hccr_jax.formats import limits
+from hccr_jax.formats import limits, table
 from hccr_jax.formats.options import AS_WRITTEN, ReadOptions
 from hccr_jax.formats.point_columns import SAMPLE_NAMES, roles_of, strokes_from_columns
 from hccr_jax.formats.point_rows import Points, split_by_number, strokes_from_rows
 from hccr_jax.formats.samples import Samples
 from hccr_jax.formats.strokes import samples_from_objects
-from hccr_jax.formats.table import (
-    TITLE_ROWS,
-    Row,
-    best_separator,
-    columns_named,
-    is_number,
-    numbers_in,
-    rows_of,
-    table_text,
-)
+from hccr_jax.formats.table import Row, is_number
 from hccr_jax.formats.values import name_from
 
 Point = tuple[Any, ...]  # A row's cells, its line, its place, and a blank that stands in for absent columns.
@@ -33,27 +24,26 @@ _LINE, _PLACE, _ABSENT = -3, -2, -1
 _TOTAL = re.compile(r"(?i)(grand |sub)?totals?\b|sum\b|[合总總小][计計]")
 _NO_POINT = {"", "nan", "NaN", "NA", "null", "NULL"}
 _ONE_STROKE = "nothing divides the points into strokes, so they are read as one. Add a column named stroke."
-_UNSURE = "{}: line {}: {}, so another character may start here. Give each its number in a column named sample."
+_UNSURE = "{}: line {}: {}, so another character may start here. Give each a different number in a column named sample."
 
 
 def read_csv_ink(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Samples:
     """The table's ink. Labels whose encoding is in doubt are left out, with a warning."""
-    text, doubt = table_text(data)
+    text, doubt = table.table_text(data)
     notes: list[str] = []
-    if separator := best_separator(text, lambda rows: _heading(rows)[0]):
-        start = list(itertools.islice(rows_of(text, separator, source), 4 * TITLE_ROWS))
-        heading = start[_heading(start)[1]]
-        body = (
-            row for row in rows_of(text, separator, source) if row.line > heading.line and row.cells != heading.cells
-        )
+    if separator := table.best_separator(text, lambda rows: _heading(rows)[0]):
+        rows = table.rows_of(text, separator, source)
+        start = list(itertools.islice(rows, 4 * table.TITLE_ROWS))
+        heading, *start = start[_heading(start)[1] :]
+        body = (row for row in itertools.chain(start, rows) if row.cells != heading.cells)
         if "strokes" in _axes(heading):
             objects = _whole_characters(heading, body, source)
         else:
             objects, options = _named(heading, start, body, source, notes), options.as_points()
-    elif separator := best_separator(text, lambda rows: sum(map(_is_numeric, rows))):
-        objects, options = _unnamed(rows_of(text, separator, source), source, notes), options.as_points()
+    elif separator := table.best_separator(text, lambda rows: sum(map(_is_numeric, rows))):
+        objects, options = _unnamed(table.rows_of(text, separator, source), source, notes), options.as_points()
     else:
-        raise HccrError(f"{source}: no row names the columns x and y with numbers under both, as in stroke,x,y.")
+        raise HccrError(f"{source}: it lists no files, and no row names the columns x and y with numbers under both.")
     samples = samples_from_objects(source, objects, options)
     if doubt and not "".join(samples.labels).isascii():
         samples = samples._replace(labels=[""] * len(samples.labels), label_notes=(f"{source}: {doubt}",))
@@ -62,9 +52,9 @@ def read_csv_ink(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) ->
 
 def starts_like_ink(start: bytes) -> bool:
     """Whether the first bytes of a file are a table of points. One that names files or widths is about boxes."""
-    text, _ = table_text(start.rstrip(bytes(range(128, 256))))  # They may stop within a character.
+    text, _ = table.table_text(start.rstrip(bytes(range(128, 256))))  # They may stop within a character.
     boxes = re.search(r"(?i)\bw(idth)?\W+h(eight)?\b|\.(png|jpe?g|bmp|tiff?)\b", text[:2000])
-    return not boxes and best_separator(text, lambda rows: _heading(rows)[0]) is not None
+    return not boxes and table.best_separator(text, lambda rows: _heading(rows)[0]) is not None
 
 
 def _axes(row: Row) -> dict[str, int]:
@@ -77,7 +67,7 @@ def _axes(row: Row) -> dict[str, int]:
 def _heading(rows: list[Row]) -> tuple[int, int]:
     """How many rows of ink follow the heading, and its place. A title may look like a heading."""
     best = (0, 0)
-    for at, row in enumerate(rows[:TITLE_ROWS]):
+    for at, row in enumerate(rows[: table.TITLE_ROWS]):
         if axes := _axes(row):
             ink = [[each.cell(place) for place in axes.values()] for each in rows[at + 1 :]]
             count = sum(cells[0][:1] == "[" if "strokes" in axes else all(map(is_number, cells)) for cells in ink)
@@ -91,7 +81,7 @@ def _is_numeric(row: Row) -> bool:
 
 def _whole_characters(heading: Row, rows: Iterable[Row], source: str) -> Iterator[tuple[str, Any]]:
     roles = roles_of(heading.cells)
-    key = "strokes" if "stroke" in roles and roles["stroke"] == roles["strokes"] else "drawing"
+    key = "strokes" if roles.get("stroke") == roles["strokes"] else "drawing"
     for row in rows:
         if row.cells:
             names = {role: row.cell(roles.get(role)) for role in ("label", "writer")}
@@ -102,8 +92,8 @@ def _named(
     heading: Row, start: list[Row], body: Iterable[Row], source: str, notes: list[str]
 ) -> Iterator[tuple[str, Any]]:
     roles, axes = roles_of(heading.cells), _axes(heading)
-    keys = columns_named(SAMPLE_NAMES, heading.cells)
-    ids = [row.cell(roles.get("id")) for row in start if row.line > heading.line and row.cells]
+    keys = table.columns_named(SAMPLE_NAMES, heading.cells)
+    ids = [row.cell(roles.get("id")) for row in start if row.cells]
     if "id" in roles and 2 * len(set(ids)) <= len(ids):  # Else it numbers the points.
         if roles.keys() & {"stroke", "pen", "lifted"}:
             keys.append(roles["id"])
@@ -112,14 +102,12 @@ def _named(
     points = _point_rows(body, list(axes.values()), len(heading.cells), source, notes)
     for columns, label, writer in _characters(points, keys, roles, source):
         where = f"{source}: line {columns[_LINE][0]}"
-        xy = numbers_in([columns[place] for place in axes.values()], columns[_LINE], source)
+        xy = table.numbers_in([columns[place] for place in axes.values()], columns[_LINE], source)
         with np.errstate(over="ignore", invalid="ignore"):  # The points are checked later.
             xy = xy.cumsum(axis=0) if "dx" in axes else xy
             strokes = strokes_from_columns(xy, {role: columns[place] for role, place in roles.items()}, where)
-        yield (
-            where,
-            {"strokes": strokes or _by_empty_rows(xy, columns[_PLACE], notes), "label": label, "writer": writer},
-        )
+        strokes = strokes or _by_empty_rows(xy, columns[_PLACE], notes)
+        yield where, {"strokes": strokes, "label": label, "writer": writer}
 
 
 def _characters(
@@ -157,13 +145,13 @@ def _characters(
         yield list(zip(*rows, strict=True)), names[0], names[1]
 
 
-def _unnamed(table: Iterator[Row], source: str, notes: list[str]) -> Iterator[tuple[str, Any]]:
-    first = next(filter(_is_numeric, table))
+def _unnamed(rows: Iterator[Row], source: str, notes: list[str]) -> Iterator[tuple[str, Any]]:
+    first = next(filter(_is_numeric, rows))
     if (width := len(first.cells)) > 5:
         raise HccrError(f"{source}: no row names the columns x and y. Add a heading such as stroke,x,y.")
-    points = _point_rows(itertools.chain([first], table), list(range(width)), width, source, notes)
+    points = _point_rows(itertools.chain([first], rows), list(range(width)), width, source, notes)
     for columns, _, _ in _characters(points, [], {}, source):
-        strokes, doubts = strokes_from_rows(numbers_in(columns[:width], columns[_LINE], source))
+        strokes, doubts = strokes_from_rows(table.numbers_in(columns[:width], columns[_LINE], source))
         notes += doubts
         if len(strokes) == 1 and len(strokes[0]) == len(columns[0]):
             notes += ["no row names the columns, so the first two are read as x and y."] * (width > 2)

@@ -44,8 +44,8 @@ def roles_of(heading: Sequence[Any]) -> dict[str, int]:
 def strokes_from_columns(xy: Points, columns: Mapping[str, Sequence[Any]], where: str) -> list[Stroke] | None:
     """The strokes, as the column that says where they start divides the points. None if no column does."""
     if "stroke" in columns:  # Merged cells leave blanks.
-        numbers = itertools.accumulate(map(str, columns["stroke"]), lambda above, cell: cell or above)
-        return split_by_number(xy, np.array(list(numbers)))
+        cells = [str(cell) for cell in columns["stroke"]]
+        return split_by_number(xy, np.array([*itertools.accumulate(cells, lambda above, cell: cell or above)]))
     for role in ("pen", "lifted", "pressure"):
         words = [_word(value) for value in columns.get(role, ())]
         if len(set(words)) < 2:

@@ -45,7 +45,7 @@ def split_by_number(xy: Points, numbers: np.ndarray) -> list[Stroke]:
 
 
 def split_by_flags(xy: Points, flags: Bool[np.ndarray, " points"]) -> list[Stroke]:
-    """A flag marks each stroke's first point, or its last, or every point at which the pen is down."""
+    """The strokes, where a flag marks each one's first point, or its last, or every point with the pen down."""
     if flags.all() or not flags.any():
         return [xy]
     runs = np.count_nonzero(np.diff(flags)) + 1
@@ -61,7 +61,7 @@ def split_by_flags(xy: Points, flags: Bool[np.ndarray, " points"]) -> list[Strok
 
 
 def _flagged(xy: Points, flags: Column) -> tuple[list[Stroke], list[str]]:
-    """Offsets are signed, and those that follow a pen lift are much the longest."""
+    """The strokes of flagged rows, and any doubt. Offsets are signed, and much the longest after a pen lift."""
     lifts = flags[:-1] == 1
     signed = ((xy.min(axis=0) < 0) & (xy.max(axis=0) > 0)).any()
     if not signed or flags.mean() > 0.6 or (flags[0] and not flags[-1]) or np.abs(xy).max() > 1e100:
@@ -84,7 +84,7 @@ def _are_flags(values: np.ndarray) -> bool:
 
 
 def _are_stroke_numbers(column: Column) -> bool:
-    """They count up from 0 or 1. A lone 1 after zeros is a flag."""
+    """Whether the values count up from 0 or 1. A lone 1 after zeros is a flag."""
     if column[0] not in (0, 1) or not _are_flags(steps := np.diff(column / 2) * 2):
         return False
     return bool(1 <= steps.sum() <= 0.6 * len(column) - 1 and column.sum() > 1)

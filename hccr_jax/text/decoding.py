@@ -37,7 +37,8 @@ def likely_encoding(data: bytes) -> tuple[str, str]:
     """
     if encoding := _unicode_form(data):
         return encoding, "" if _decoded(data, encoding) is not None else "it is cut off or damaged"
-    shares, readings = {}, {}
+    shares: dict[str, float] = {}
+    readings: dict[str, str] = {}
     for encoding, (name, everyday) in _CODE_PAGES.items():
         letters = "".join(dict.fromkeys(re.sub(r"[\0-\x7f]+", "", _decoded(data, encoding) or "")))
         count = sum(any(re.match(everyday[by], each.encode(by, "ignore")) for by in everyday) for each in letters)
