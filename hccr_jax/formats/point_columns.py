@@ -1,6 +1,5 @@
 """A table of points whose columns have names, as in a CSV file or a list of JSON objects."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -43,9 +42,9 @@ def roles_of(heading: Sequence[Any]) -> dict[str, int]:
 
 def strokes_from_columns(xy: Points, columns: Mapping[str, Sequence[Any]], where: str) -> list[Stroke] | None:
     """The strokes, as the column that says where they start divides the points. None if no column does."""
-    if "stroke" in columns:  # Merged cells leave blanks.
-        cells = [str(cell) for cell in columns["stroke"]]
-        return split_by_number(xy, np.array([*itertools.accumulate(cells, lambda above, cell: cell or above)]))
+    if "stroke" in columns:  # A blank, as merged cells leave, takes the number above it.
+        cells = np.array([str(cell) for cell in columns["stroke"]])
+        return split_by_number(xy, cells[np.maximum.accumulate(np.arange(len(cells)) * (cells != ""))])
     for role in ("pen", "lifted", "pressure"):
         words = [_word(value) for value in columns.get(role, ())]
         if len(set(words)) < 2:
