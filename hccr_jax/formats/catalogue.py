@@ -21,7 +21,7 @@ IMAGE_FILES = (
     *(".png", ".jpg", ".jpeg", ".jfif", ".bmp", ".gif", ".tif", ".tiff", ".webp", ".pbm", ".pgm", ".ppm"),
     *(".heic", ".heif", ".avif"),
 )
-JSON_FILES = (".json", ".jsonl", ".ndjson", ".jiix")
+JSON_FILES = (".json", ".jsonl", ".ndjson", ".jiix", ".excalidraw")
 TABLE_FILES = (".csv", ".tsv")
 CASIA_FILES = (".pot", ".gnt", ".mpf")
 SELF_LABELLED = (*CASIA_FILES, ".hgu1", ".idx3")  # Their paths never give a label.

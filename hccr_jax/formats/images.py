@@ -1,12 +1,16 @@
 """Image files, PIL images and arrays, in any mode, as samples."""
 
 import io
+import struct
 import threading
 import warnings
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from jaxtyping import Real, UInt8
-from PIL import Image, ImageOps, ImageSequence
+from PIL import Image, ImageSequence, JpegImagePlugin
+from PIL.ExifTags import Base as Tag
 
 from hccr_jax.errors import HccrError
 from hccr_jax.formats import limits
@@ -15,20 +19,25 @@ from hccr_jax.formats.samples import Samples
 # Pillow reads more, but some of its other formats start outside programs.
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP", "PPM", "AVIF")
 _JPEG_SIDE = 2048
+_MOST_JPEG_PIXELS = 4 * limits.PIXELS
+_TURNS = {  # By EXIF orientation.
+    2: Image.Transpose.FLIP_LEFT_RIGHT,
+    3: Image.Transpose.ROTATE_180,
+    4: Image.Transpose.FLIP_TOP_BOTTOM,
+    5: Image.Transpose.TRANSPOSE,
+    6: Image.Transpose.ROTATE_270,
+    7: Image.Transpose.TRANSVERSE,
+    8: Image.Transpose.ROTATE_90,
+}
 _DECODING = threading.Lock()  # Silencing Pillow's warnings is not safe from two threads at once.
 
 
 def read_image(data: bytes, source: str) -> Samples:
     """A sample for each page of a TIFF. Any other file is one sample."""
     try:
-        with (
-            _DECODING,
-            warnings.catch_warnings(action="ignore"),
-            Image.open(io.BytesIO(data), formats=_formats_for(data)) as image,
-        ):
-            image.draft(None, (_JPEG_SIDE, _JPEG_SIDE))
+        with _DECODING, warnings.catch_warnings(action="ignore"), _opened(data, source) as image:
             pages, pixels = [], 0
-            for page in ImageSequence.Iterator(image) if image.format == "TIFF" else [image]:
+            for page in _pages(image):
                 limits.check_limit(pixels := pixels + page.width * page.height, limits.PIXELS, "pixels", source)
                 pages.append(upright(page, source))
     except (HccrError, MemoryError):
@@ -42,27 +51,65 @@ def read_image(data: bytes, source: str) -> Samples:
     return Samples(pages, [""] * len(pages), [""] * len(pages))
 
 
-def _formats_for(data: bytes) -> tuple[str, ...]:
-    """Pillow reads HEIC through a plugin, which is loaded only for a file that may be one."""
+def _opened(data: bytes, source: str) -> Image.Image:
+    """The image, not yet decoded. A large JPEG is set to decode at a fraction of its size."""
+    if data.startswith(b"\xff\xd8\xff"):
+        image = JpegImagePlugin.JpegImageFile(io.BytesIO(data))  # `Image.open` refuses a 200-megapixel photo.
+        limits.check_limit(image.width * image.height, _MOST_JPEG_PIXELS, "pixels", source)
+        image.draft(None, (_JPEG_SIDE, _JPEG_SIDE))
+        return image
     if data[4:8] != b"ftyp" or b"avif" in data[8:32]:
-        return _FORMATS
-    import pi_heif
+        return Image.open(io.BytesIO(data), formats=_FORMATS)
+    import pi_heif  # Pillow's plugin for HEIC is slow to import.
 
     pi_heif.register_heif_opener()
-    return (*_FORMATS, "HEIF")
+    return Image.open(io.BytesIO(data), formats=(*_FORMATS, "HEIF"))
+
+
+def _pages(image: Image.Image) -> Iterator[Image.Image]:
+    """A TIFF's pages, without those that it marks as a thumbnail or a mask of another. Otherwise the first frame."""
+    count = 0
+    for page in ImageSequence.Iterator(image) if image.format == "TIFF" else ():
+        if not page.getexif().get(Tag.NewSubfileType, 0) & 0b101 and page.getexif().get(Tag.SubfileType) != 2:
+            count += 1
+            yield page
+    if not count:
+        image.seek(0)
+        yield image
 
 
 def upright(image: Image.Image | np.ndarray, where: str) -> Image.Image:
     """The image as it is shown, with 8 bits a channel. An array has up to 4 channels, last or first."""
     if isinstance(image, np.ndarray):
-        image = _from_array(image, where)
-    limits.check_limit(image.width * image.height, limits.PIXELS, "pixels", where)
+        return _from_array(image, where)
     if not image.width * image.height:
         raise HccrError(f"{where}: the image has no pixels.")
-    image = ImageOps.exif_transpose(image)
+    size = _with_square_pixels(image)
+    limits.check_limit(size[0] * size[1], limits.PIXELS, "pixels", where)
+    image.load()  # Pillow turns a TIFF itself, as it loads it.
+    turn = _TURNS.get(_orientation(image))
     if image.mode.startswith(("I", "F")):
-        return Image.fromarray(_to_bytes(np.asarray(image), where))
-    return image.getchannel("L") if image.mode == "LAB" else image
+        image = Image.fromarray(_to_bytes(np.asarray(image), where))
+    image = (image.getchannel("L") if image.mode == "LAB" else image).resize(size)
+    return image if turn is None else image.transpose(turn)
+
+
+def _orientation(image: Image.Image) -> Any:
+    """EXIF's orientation. No other tag is looked at, since cameras and editors often get some of them wrong."""
+    try:
+        return image.getexif().get(Tag.Orientation)
+    except (SyntaxError, ValueError, struct.error):
+        return None
+
+
+def _with_square_pixels(image: Image.Image) -> tuple[int, int]:
+    """The size at which an image is shown. A fax has about half as many rows to the inch as columns."""
+    across, down = map(float, image.info.get("dpi") or image.info.get("resolution") or (1, 1))
+    if not (image.format == "TIFF" or image.mode == "1") or not (down > 0 and 1 / 5 < across / down < 5):
+        return image.size
+    if image.format == "TIFF" and _orientation(image) in (5, 6, 7, 8):
+        across, down = down, across
+    return round(image.width * max(down / across, 1)), round(image.height * max(across / down, 1))
 
 
 def _from_array(array: np.ndarray, where: str) -> Image.Image:
@@ -77,7 +124,7 @@ def _from_array(array: np.ndarray, where: str) -> Image.Image:
 
 
 def _to_bytes(levels: Real[np.ndarray, "*shape"], where: str) -> UInt8[np.ndarray, "*shape"]:
-    """Takes white to be the first of 1, 255 and 65,535 that no level exceeds, unless that leaves the image dim."""
+    """The levels in 8 bits. White is the first of 1, 255 and 65,535 that none exceeds, unless the image is then dim."""
     if levels.dtype == np.uint8 and levels.max() > 1:
         return levels
     with np.errstate(over="ignore"):

@@ -13,11 +13,13 @@ from hccr_jax.errors import HccrError
 from hccr_jax.formats import jsignature, limits
 from hccr_jax.formats.point_columns import strokes_from_records
 from hccr_jax.formats.point_rows import strokes_from_rows
+from hccr_jax.formats.stroke_fields import MOVES, TURNS, Fields, is_hidden, plain_fields, refuse_moves
+from hccr_jax.formats.stroke_layout import without_leading_time
 from hccr_jax.formats.values import coordinate, is_list, lowered
 
 # Where a character's strokes are kept, in order of preference.
 _CHARACTER_KEYS = ("strokes", "medians", "drawing", "ink", "writing", "traces", "lines", "paths", "events")
-_GROUP_KEYS = ("strokegroups", "words", "elements", "items")  # MyScript's. Each entry holds some of the strokes.
+_GROUP_KEYS = ("strokegroups", "words", "elements", "items")  # Each entry holds some of the strokes.
 _STROKE_KEYS = ("points", "pointers", "path", "data")
 _SET_KEYS = ("requests", "samples", "characters", "data")  # Each entry is a character.
 INK_KEYS = (*_CHARACTER_KEYS, "strokegroups", "points", "pointers", "x")
@@ -36,7 +38,8 @@ class Unwrapped:
 
     where: str
     strokes: Sequence[Any] = ()
-    layout: str | None = None  # If the wrapping settles it.
+    styles: Sequence[Fields] = ()  # The other fields of each stroke, if any is an object.
+    layout: str | None = None  # If the wrapping decides it.
     usual_layout: str | None = None  # If its format has one.
     y_up: bool = False
     label_key: str = "label"
@@ -67,14 +70,16 @@ def unwrap(sample: Any, where: str) -> Unwrapped:
         ink = _from_one_list(ink, found)
     limits.check_limit(len(ink), limits.STROKES, "strokes", where)
     if not set(map(type, ink)) <= {list, tuple, np.ndarray}:
-        ink = [stroke for each in ink for stroke in _strokes_in(each, found)]
+        parts = [_strokes_in(each, found) for each in ink]
+        ink = [stroke for strokes, _ in parts for stroke in strokes]
+        found.styles = [fields for strokes, fields in parts for _ in strokes]
         limits.check_limit(len(ink), limits.STROKES, "strokes", where)
     found.strokes = ink
     return found
 
 
 def _inside(value: Any, found: Unwrapped, wrappers: int) -> Any:
-    """Takes off objects and encodings until a list is left."""
+    """The list that is left once objects and encodings are taken off."""
     limits.check_limit(wrappers, _MOST_WRAPPERS, "levels of objects", found.where)
     if _is_base30(value):
         value = ",".join(value)
@@ -99,6 +104,9 @@ def _inside(value: Any, found: Unwrapped, wrappers: int) -> Any:
             return _inside(samples[0], found, wrappers + 1)
         keys = f", only {reprlib.repr(list(value))}" if value else ""
         raise HccrError(f'{found.where}: there is no "strokes" field{keys}.')
+    if is_hidden(style := plain_fields(fields)):
+        return []
+    refuse_moves(style, TURNS, found.where)
     if key in _GROUP_KEYS:
         return _grouped(fields[key], found, wrappers + 1)
     found.y_up |= key == "medians"
@@ -118,60 +126,62 @@ def _ink_key(fields: dict[str, Any]) -> str | None:
 
 
 def _grouped(groups: Any, found: Unwrapped, wrappers: int) -> list[Any]:
-    """The strokes of MyScript's stroke groups, or of a JIIX export. Spaces and glyphs hold none."""
+    """The strokes of MyScript's groups, or of a JIIX or Excalidraw file. Spaces, glyphs and shapes hold none."""
     strokes = []
     for group in groups if is_list(groups) else [groups]:
         if not isinstance(group, Mapping) or is_list((fields := lowered(group)).get("x")):
             strokes.append(group)
-        elif _ink_key(fields):
+        elif _ink_key(fields) and _depth(group) > _STROKE:
+            refuse_moves(plain_fields(fields), MOVES, found.where)
             strokes.extend(inner if is_list(inner := _inside(group, found, wrappers)) else [inner])
+        elif _ink_key(fields):
+            strokes.append(group)
     return strokes
 
 
 def _as_records(fields: dict[str, Any], where: str) -> list[dict[str, Any]] | None:
     """An object of columns as a list of points, if a column other than x and y divides it into strokes."""
-    columns = {key: own for key, own in fields.items() if is_list(own) and len(own) == len(fields["x"])}
+    columns = {key: each for key, each in fields.items() if is_list(each) and len(each) == len(fields["x"])}
     if "y" not in columns or not any(str(key).startswith(("stroke", "pen")) for key in columns):
         return None
     limits.check_limit(len(fields["x"]), limits.POINTS, "points", where)
     return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
 
 
-def _strokes_in(stroke: Any, found: Unwrapped) -> list[Any]:
-    """One entry of a list of strokes, as a list of points. It may give none, or in SVG's notation several."""
+def _strokes_in(stroke: Any, found: Unwrapped) -> tuple[list[Any], Fields]:
+    """The points in one entry of a list of strokes, and its other fields. SVG's notation may give several strokes."""
+    style: dict[str, Any] = {}
     for _ in range(_MOST_WRAPPERS):
         if not isinstance(stroke, Mapping):
             break
-        fields = lowered(stroke)
-        if fields.get("compositeoperation") == "destination-out" or str(fields.get("pointertype")).upper() == "ERASER":
-            found.notes.append("an eraser's stroke is left out, but what it erased is still read.")
-            return []
+        style |= plain_fields(fields := lowered(stroke))
         if is_list(xs := fields.get("x")) and is_list(ys := fields.get("y")):
             found.layout = "points"
-            return [from_columns([xs, ys], found.where)]
-        if (key := next((key for key in (*_STROKE_KEYS, "d") if key in fields), None)) is None:
+            return [from_columns([xs, ys], found.where)], style
+        if (key := next((key for key in (*_STROKE_KEYS, "d", "paths") if key in fields), None)) is None:
             break
         stroke = fields[key]
     if isinstance(stroke, str) and _PATH_DATA.match(stroke):
         from hccr_jax.formats.svg import strokes_from_path_data  # Its library is slow to import.
 
         found.layout = "points"
-        return strokes_from_path_data(stroke, found.where)
-    return [stroke]
+        return strokes_from_path_data(stroke, found.where), style
+    return [stroke], style
 
 
 def from_columns(columns: Any, where: str) -> Any:
-    """A stroke's xs and ys as a list of points."""
+    """A stroke's first two or three columns as a list of points."""
     if len(columns) < 2 or not is_list(xs := columns[0]) or not is_list(ys := columns[1]):
         raise HccrError(f"{where}: a stroke in columns should be [[x, ...], [y, ...]], found {reprlib.repr(columns)}.")
     if len(xs) != len(ys):
         raise HccrError(f"{where}: a stroke has {len(xs):,} values of x, but {len(ys):,} of y.")
     limits.check_limit(len(xs), limits.POINTS, "points", where)
-    return np.stack([xs, ys], axis=1) if isinstance(columns, np.ndarray) else list(zip(xs, ys, strict=True))
+    columns = columns[: 3 if len(columns) > 2 and is_list(columns[2]) and len(columns[2]) == len(xs) else 2]
+    return columns.T if isinstance(columns, np.ndarray) else list(zip(*columns, strict=True))
 
 
 def _from_one_list(rows: Any, found: Unwrapped) -> Sequence[Any]:
-    """A character that is nested one level less than usual: a table of points, or strokes as flat lists."""
+    """The strokes of a character that is nested one level less than usual: a table of points, or flat lists."""
     limits.check_limit(len(rows), limits.POINTS, "points", found.where)
     if all(isinstance(row, Mapping) for row in rows):
         strokes = strokes_from_records(rows, found.where)
@@ -191,7 +201,7 @@ def _from_numbers(rows: Any, found: Unwrapped) -> Sequence[Any]:
         rows = [np.array([coordinate(value, found.where) for value in row]) for row in rows if len(row)]
     widths = set(map(len, rows))
     if len(widths) == 1 and (max(widths) in (2, 3, 5) or (is_array and max(widths) == 4)):
-        strokes, notes = strokes_from_rows(np.array(rows))
+        strokes, notes = strokes_from_rows(np.array(without_leading_time([rows], found.notes)[0]))
         found.notes += notes
         return strokes
 
@@ -225,9 +235,11 @@ def _depth(value: Any) -> int:
             return depth + (_STROKE if _PATH_DATA.match(value) or "/" in value else _POINT if "," in value else 0)
         elif not isinstance(value, Mapping):
             return depth
-        elif not (fields := lowered(value)).keys().isdisjoint(("label", *_CHARACTER_KEYS, *_GROUP_KEYS)):
+        elif "drawmode" in (fields := lowered(value)):  # react-sketch-canvas calls a stroke's points "paths".
+            return depth + _STROKE
+        elif not fields.keys().isdisjoint(("label", *_CHARACTER_KEYS, *_GROUP_KEYS)):
             return depth + (_POINT if _is_point(fields) and "strokes" not in fields else _CHARACTER)
-        elif "x" in fields:
+        elif "x" in fields and (is_list(fields["x"]) or not any(key in fields for key in ("path", "d"))):
             return depth + (_POINT if _is_point(fields) else _STROKE)
         elif (key := next((key for key in (*_STROKE_KEYS, "d") if key in fields), None)) is None:
             return depth + _CHARACTER
@@ -247,7 +259,7 @@ def _is_point(fields: dict[str, Any]) -> bool:
 
 
 def _is_base30(value: Any) -> bool:
-    """jSignature's `getData` gives a pair: the media type, and the text."""
+    """Whether it is the pair that jSignature's `getData` gives: the media type, and the text."""
     pair = isinstance(value, list | tuple) and len(value) == 2 and all(isinstance(each, str) for each in value)
     return pair and value[0] == jsignature.MEDIA_TYPE
 

@@ -32,7 +32,7 @@ def inkml_samples(ink: Element, source: str, y_up: bool) -> tuple[list[dict[str,
     direct = {piece.trace for piece in whole if piece.trace in document.shown}
     whole = [piece for piece in whole if piece.trace not in direct or piece == document.whole(piece.trace)]
     groups = {group: document.pieces(group) for group in _innermost_labelled(ink)}
-    loose = {piece.trace for piece in whole} - {piece.trace for own in groups.values() for piece in own}
+    loose = {piece.trace for piece in whole} - {piece.trace for pieces in groups.values() for piece in pieces}
     if not groups or (loose and len((_annotation(ink, "truth") or "").strip()) == 1):
         order = {trace: at for at, trace in enumerate(document.shown)}
         if direct == {piece.trace for piece in whole}:
@@ -40,8 +40,9 @@ def inkml_samples(ink: Element, source: str, y_up: bool) -> tuple[list[dict[str,
         groups = {ink: whole}
     elif loose:
         notes.append(f"{len(loose):,} trace(s) in no labelled group are left out. Put them in one to have them read.")
-    if any(each.get("type", "identity") not in ("identity", "unknown") for each in ink.iter("mapping")):
-        notes.append("its mappings are not applied. If they turn or stretch the ink, apply them first.")
+    others = set(ink.iter("mapping")) - document.traces.applied
+    if any(each.get("type", "identity") not in ("identity", "unknown") for each in others):
+        notes.append("some of its mappings are not applied. If they turn or stretch the ink, apply them first.")
     writer = _annotation(ink, "writer")
     samples = [
         {
@@ -56,33 +57,33 @@ def inkml_samples(ink: Element, source: str, y_up: bool) -> tuple[list[dict[str,
 
 class _Document:
     def __init__(self, ink: Element, source: str, y_up: bool) -> None:
-        self._traces, self._source = Traces(ink, source, y_up), source
+        self.traces, self._source = Traces(ink, source, y_up), source
         defined = {trace for each in ink.iter("definitions") for trace in each.iter("trace")}
         self.shown = dict.fromkeys(trace for trace in ink.iter("trace") if trace not in defined)
         self._uses, self._points = 0, 0
-        self._elements, self._own_points = sum(1 for _ in ink.iter()), sum(map(len, self._traces.points.values()))
+        self._elements, self._file_points = sum(1 for _ in ink.iter()), sum(map(len, self.traces.points.values()))
 
     def whole(self, trace: Element) -> _Piece:
-        return _Piece(trace, range(len(self._traces.points[trace])))
+        return _Piece(trace, range(len(self.traces.points[trace])))
 
     def pieces(self, element: Element) -> list[_Piece]:
         """The ink that an element shows, each piece once."""
         pieces = dict.fromkeys(_leaves(self._tree(element, 0)))
         return [piece for piece in pieces if piece.trace.get("type") != "penUp" and piece.places]
 
-    def strokes(self, pieces: list[_Piece]) -> list[Stroke]:
-        """A trace that continues another is part of the same stroke."""
+    def strokes(self, pieces: list[_Piece]) -> list[dict[str, Any]]:
+        """The pieces as strokes of JSON ink. A trace that continues another is part of the same stroke."""
         self._points += sum(len(piece.places) for piece in pieces)
-        limits.check_limit(self._points, _MOST_USES * self._own_points, "uses of points", self._source)
-        strokes: list[list[Stroke]] = []
+        limits.check_limit(self._points, _MOST_USES * self._file_points, "uses of points", self._source)
+        strokes: list[tuple[Element, list[Stroke]]] = []
         ending: dict[Element | None, list[Stroke]] = {}
         for trace, places in pieces:
-            stroke = ending.pop(self._traces.priors.get(trace), None) if not places.start else None
+            stroke = ending.pop(self.traces.priors.get(trace), None) if not places.start else None
             if stroke is None:
-                strokes.append(stroke := [])
-            stroke.append(self._traces.points[trace][places.start : places.stop])
+                strokes.append((trace, stroke := []))
+            stroke.append(self.traces.points[trace][places.start : places.stop])
             ending[trace] = stroke
-        return [np.concatenate(stroke) for stroke in strokes]
+        return [{"points": np.concatenate(parts), **self.traces.styles.get(trace, {})} for trace, parts in strokes]
 
     def _tree(self, element: Element, depth: int) -> _Tree:
         self._uses += 1
@@ -90,7 +91,7 @@ class _Document:
         limits.check_limit(depth, limits.NESTING, "levels of views", self._source)
         if element.tag == "trace":
             return self.whole(element)
-        if (target := self._traces.target(element, "traceDataRef", _HOLDERS)) is None:
+        if (target := self.traces.target(element, "traceDataRef", _HOLDERS)) is None:
             return [self._tree(child, depth + 1) for child in _holders(element)]
         first, last = (self._indices(element, end) for end in ("from", "to"))
         return self._selected(self._tree(target, depth + 1), first, last)
@@ -102,7 +103,7 @@ class _Document:
         return list(map(int, words))
 
     def _selected(self, tree: _Tree, first: list[int], last: list[int]) -> _Tree:
-        """A view's range. It includes both its ends, and each index after a colon goes one level further in."""
+        """The part of a tree in a view's range, with both its ends. Each index after a colon goes one level in."""
         size = len(tree.places if isinstance(tree, _Piece) else tree)
         start, stop = first[0] - 1 if first else 0, last[0] if last else size
         too_deep = isinstance(tree, _Piece) and max(len(first), len(last)) > 1

@@ -1,40 +1,73 @@
-"""Tells strokes laid out as points, `[[x, y], ...]`, from strokes laid out as columns, `[[x, ...], [y, ...]]`."""
+"""The order of the numbers in a stroke: points or columns, and whether time comes before x and y."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from hccr_jax.formats.values import is_list
 
-MOST_CHANNELS = 8  # The values of one point: x, y, time, pressure, tilt and so on.
+_MOST_CHANNELS = 8  # The values of one point: x, y, time, pressure, tilt and so on.
 _USUAL_CHANNELS = 4
 
 # The rough odds that the pen moves in each direction, clockwise from the right in steps of 22.5 degrees.
 _HEADINGS = np.log([30, 4, 6, 5, 20, 7, 6, 2, 0.7, 0.5, 0.5, 0.3, 0.3, 0.5, 1.5, 7])
 _CHANNEL_EVIDENCE = 3.0  # Log odds, for each stroke, against a time or pressure that looks like neither.
 _CLEAR = 1.0  # Log odds.
+_EPOCH = 1e9  # A number this large is a date in seconds or milliseconds.
+_TIME_FIRST = "the first number of each point only rises, so the points are read as [t, x, y]."
+_MAYBE_TIME_FIRST = "the points are read as [x, y, ...], but the first number may be a time. If so, put it last."
+
+
+def without_leading_time(strokes: list[Any], notes: list[str]) -> list[Any]:
+    """Strokes of points, without each point's first number if that is evidently a time. None may be empty."""
+    try:
+        if not all(len(stroke[0]) > 2 and float(stroke[0][0]) <= float(stroke[-1][0]) for stroke in strokes):
+            return strokes
+        table = np.array([point[:3] for stroke in strokes for point in stroke], np.float64)
+        first, second, third = table.T
+    except (TypeError, ValueError, LookupError, OverflowError):  # The points are checked later.
+        return strokes
+    starts = np.cumsum([0, *map(len, strokes[:-1])])
+    if not (np.abs(table) < 1e100).all() or not _is_clock(first, starts):
+        return strokes
+    if not first[0] > _EPOCH > np.abs(table[:, 1:]).max():
+        is_pressure = not np.ptp(third) or 0 <= third.min() <= third.max() <= 1 < np.abs(second).max()
+        if is_pressure or (_is_clock(third, starts) and (np.diff(first, 2).any() or not np.diff(third, 2).any())):
+            return strokes
+        if len(strokes) == 1 or len(table) < 8:
+            notes.append(_MAYBE_TIME_FIRST)
+            return strokes
+    notes.append(_TIME_FIRST)
+    return [[point[1:] for point in stroke] for stroke in strokes]
+
+
+def _is_clock(values: Float[np.ndarray, " points"], starts: Int[np.ndarray, " strokes"]) -> bool:
+    """Whether the values mostly rise and never fall, except to start each stroke afresh."""
+    steps = np.diff(values)
+    steps = np.delete(steps, starts[1:] - 1) if not np.ptp(values[starts]) else steps
+    return bool((steps >= 0).all() and np.count_nonzero(steps) > len(steps) / 2)
 
 
 def evident_layout(strokes: Sequence[Any]) -> str | None:
     """The layout that one character's shape shows: "points", "columns", or None if it suits both."""
     strokes = [stroke for stroke in strokes if not is_list(stroke) or len(stroke)]
-    if not strokes or not all(is_list(each) and len(each) <= MOST_CHANNELS for each in strokes):
+    if not strokes or not all(is_list(each) and len(each) <= _MOST_CHANNELS for each in strokes):
         return "points"
     if not all(is_list(row) for stroke in strokes for row in stroke):
         return "points"
     heights, widths = set(map(len, strokes)), {len(stroke[0]) for stroke in strokes}
     if min(heights) < 2:
         return "points"
-    if len(widths) > max(len(heights), 2) or (len(heights) == 1 and max(widths) > MOST_CHANNELS):
+    if len(widths) > max(len(heights), 2) or (len(heights) == 1 and max(widths) > _MOST_CHANNELS):
         return "columns"
     if any(len(stroke[0]) != len(stroke[1]) for stroke in strokes):
         return "points"
     if len(widths) > len(heights) or any(len(row) < 2 for stroke in strokes for row in stroke):
         return "columns"
     if len(heights) > 1:
-        return "columns" if max(widths) > MOST_CHANNELS else "points"
+        return "columns" if max(widths) > _MOST_CHANNELS else "points"
     if max(heights) > _USUAL_CHANNELS:
         return "points"
     if max(widths) > _USUAL_CHANNELS:
@@ -52,7 +85,7 @@ def _has_row_of_times(strokes: Sequence[Any]) -> bool:
 
 
 def columns_are_likelier(characters: Sequence[Sequence[Any]]) -> bool:
-    """For characters whose shape suits both layouts: whether columns give clearly the more natural writing."""
+    """Whether columns give clearly the more natural writing, for characters whose shape suits both layouts."""
     return sum(map(_odds_of_columns, characters[:100])) > _CLEAR
 
 

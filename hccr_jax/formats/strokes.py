@@ -13,9 +13,10 @@ from hccr_jax.errors import HccrError
 from hccr_jax.formats import limits
 from hccr_jax.formats.ink_shapes import Unwrapped, from_columns, unwrap
 from hccr_jax.formats.options import AS_WRITTEN, ReadOptions
-from hccr_jax.formats.padding import without_padding
+from hccr_jax.formats.padding import without_false_origins, without_padding
 from hccr_jax.formats.samples import Samples
-from hccr_jax.formats.stroke_layout import columns_are_likelier, evident_layout
+from hccr_jax.formats.stroke_fields import as_shown
+from hccr_jax.formats.stroke_layout import columns_are_likelier, evident_layout, without_leading_time
 from hccr_jax.formats.values import coordinate, is_list, lowered, name_from
 from hccr_jax.ink.raw import RawInk, Stroke
 
@@ -34,18 +35,23 @@ def parse_characters(
     undecided: dict[int, Unwrapped] = {}
     seen = set()
     notes: dict[str, str] = {}
+
+    def checked(character: Unwrapped, layout: str) -> list[Stroke]:
+        strokes = _checked(character, layout, options)
+        for note in character.notes:
+            notes.setdefault(note, character.where)
+        return strokes
+
     for character in characters:
         layout = character.layout or (evident_layout(character.strokes) if options.layout == "auto" else options.layout)
         if layout is None:
             undecided[len(parsed)] = character
         elif not character.layout:
             seen.add(layout)
-        parsed.append(_checked(character, layout, options) if layout else [])
-        for note in character.notes:
-            notes.setdefault(note, character.where)
+        parsed.append(checked(character, layout) if layout else [])
     shared = seen.pop() if len(seen) == 1 else None
     for at, character in undecided.items():
-        parsed[at] = _checked(character, shared or character.usual_layout or "points", options)
+        parsed[at] = checked(character, shared or character.usual_layout or "points")
     guessed = [] if shared else [each for each in undecided.values() if not each.usual_layout]
     if guessed and columns_are_likelier([each.strokes for each in guessed]):
         notes[_MAYBE_COLUMNS] = guessed[0].where
@@ -81,12 +87,17 @@ def _checked(character: Unwrapped, layout: str, options: ReadOptions) -> list[St
     if layout == "columns":
         ink = [from_columns(each, f"{where}: stroke {n}") if len(each) else each for n, each in enumerate(ink, 1)]
     limits.check_limit(sum(map(len, ink)), limits.POINTS, "points", where)
+    numbers = [number for number, stroke in enumerate(ink) if len(stroke)]
+    ink = without_leading_time([ink[number] for number in numbers], character.notes)
     if _are_lists(ink) and (points := _plain_stroke(list(itertools.chain(*ink)))) is not None:
         ends = itertools.accumulate(map(len, ink), initial=0)
-        strokes = [points[start:end] for start, end in itertools.pairwise(ends) if end > start]
+        strokes = [points[start:end] for start, end in itertools.pairwise(ends)]
     else:
-        strokes = [_stroke(each, f"{where}: stroke {number}") for number, each in enumerate(ink, 1) if len(each)]
-    strokes = without_padding(strokes) if strokes and options.padded else strokes
+        strokes = [_stroke(each, f"{where}: stroke {number + 1}") for number, each in zip(numbers, ink, strict=True)]
+    if character.styles:
+        strokes = as_shown(strokes, [character.styles[number] for number in numbers], where, character.notes)
+    if strokes:
+        strokes = without_false_origins(without_padding(strokes) if options.padded else strokes, character.notes)
     return [stroke * (1, -1) for stroke in strokes] if character.y_up or options.y_up else strokes
 
 

@@ -1,45 +1,48 @@
-"""SVG drawings of pen strokes: paths, polylines and lines. svgelements applies the styles and transforms."""
+"""SVG drawings of pen strokes. svgelements applies the styles and transforms, and `drawing.py` picks out the ink."""
 
 import io
+from collections.abc import Iterator
 from typing import Any
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 import svgelements
 
 from hccr_jax.errors import HccrError
 from hccr_jax.formats import limits
+from hccr_jax.formats.drawing import Mark, handwriting
 from hccr_jax.formats.options import AS_WRITTEN, ReadOptions
 from hccr_jax.formats.samples import Samples
 from hccr_jax.formats.strokes import samples_from_objects
 from hccr_jax.formats.xml_tree import parse_xml, xml_text
 from hccr_jax.ink.raw import Stroke
 
-_ALONG_A_CURVE = np.linspace(0, 1, 9)[1:]
-_DOT = 0.1  # The most that a filled circle may span, as a share of the character, to be a dot.
-_OUTLINES = "it has filled outlines or pictures, and no pen strokes. Save it as PNG"
+_ALONG_A_CURVE = np.linspace(0, 1, 9)[1:-1]
+_PLACE = ("x", "y", "width", "height")
+_USUAL_VIEW = (0.0, 0.0, 1000.0, 1000.0)  # What percentages refer to in a drawing that states no size.
 
 
 def read_svg(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Samples:
-    """A file is one character."""
+    """The one character that an SVG file shows."""
     limits.check_limit(len(data), limits.SVG_BYTES, "bytes of SVG", source)
-    text = xml_text(data, source)
-    if (root := parse_xml(text, source)).tag != "svg":
+    if (root := parse_xml(xml_text(data, source), source)).tag != "svg":
         raise HccrError(f"{source}: the XML is not SVG.")
     _check_expansion(root, source)
+    if any(part.tag not in ("mask", "rect") for mask in _used_masks(root) for part in mask.iter()):
+        raise HccrError(f"{source}: a mask hides some of the drawing, and cannot be applied. Save it as PNG.")
     try:
         with np.errstate(all="ignore"):
-            drawing = svgelements.SVG.parse(io.StringIO(text), on_error="raise")
-            strokes, outlines = _drawn([each for each in drawing.elements() if _is_shown(each)])
+            marks = _marks(root)
     except MemoryError:
         raise
     except Exception as error:  # The library raises many kinds.
         raise HccrError(f"{source}: the SVG has a path or a style that cannot be read.") from error
+    strokes, outlines = handwriting(marks, source)
     if not strokes and (outlines or root.find(".//image") is not None):
-        raise HccrError(f"{source}: {_OUTLINES}.")
-    read = samples_from_objects(source, [(source, strokes)], options.as_points())
+        raise HccrError(f"{source}: it has filled outlines or pictures, and no pen strokes. Save it as PNG.")
     note = f"{source}: {outlines:,} filled shape(s) are left out. If they are part of the character, save it as PNG."
-    return read._replace(notes=(note,) if outlines else ())
+    samples = samples_from_objects(source, [(source, strokes)], options.as_points())
+    return samples._replace(notes=(*samples.notes, note)) if outlines else samples
 
 
 def strokes_from_path_data(text: str, where: str) -> list[Stroke]:
@@ -47,9 +50,8 @@ def strokes_from_path_data(text: str, where: str) -> list[Stroke]:
     limits.check_limit(len(text), limits.SVG_BYTES, "bytes of SVG", where)
     try:
         with np.errstate(all="ignore"):
-            segments = list(svgelements.Path(text))
-            strokes = _flattened(segments)
-    except Exception as error:
+            strokes = _flattened(segments := list(svgelements.Path(text)))
+    except Exception as error:  # The library raises many kinds.
         raise HccrError(f"{where}: the SVG path {text[:30]!r} cannot be read.") from error
     if _is_closed(segments) and any(isinstance(each, svgelements.Curve) for each in segments):
         raise HccrError(f'{where}: its paths are outlines, and not pen strokes. Give the "medians", or an image.')
@@ -57,7 +59,7 @@ def strokes_from_path_data(text: str, where: str) -> list[Stroke]:
 
 
 def _check_expansion(root: Element, source: str) -> None:
-    """A `use` copies an element, which may hold more of them."""
+    """Raises an error if the tree is over a limit once each `use` is replaced by a copy of its element."""
     named = {element.get("id"): element for element in root.iter()}
     waiting, count, size = [(root, 0)], 0, 0
     while waiting:
@@ -66,66 +68,124 @@ def _check_expansion(root: Element, source: str) -> None:
         limits.check_limit(count, limits.SVG_ELEMENTS, "SVG elements", source)
         limits.check_limit(size, limits.SVG_BYTES, "bytes of SVG", source)
         limits.check_limit(depth, limits.NESTING, "levels of nesting", source)
-        links = [link[1:] for key, link in element.items() if element.tag == "use" and key.endswith("href")]
-        waiting += [(each, depth + 1) for each in (*element, *(named[link] for link in links if link in named))]
+        waiting += [(each, depth + 1) for each in (*element, *(named[id] for id in _links(element) if id in named))]
 
 
-def _is_shown(element: Any) -> bool:
-    """Rectangles are backgrounds and frames, and dashed lines are guides."""
-    if not isinstance(element, svgelements.Shape) or isinstance(element, svgelements.Rect):
-        return False
-    values = element.values
-    guide = isinstance(element, svgelements.SimpleLine) and values.get("stroke-dasharray", "none") != "none"
-    return not guide and values.get("visibility") != "hidden" and values.get("opacity") != "0"
+def _links(element: Element) -> list[str]:
+    return [link[1:] for key, link in element.items() if element.tag == "use" and key.endswith("href")]
 
 
-def _drawn(shapes: list[Any]) -> tuple[list[Stroke], int]:
-    """The pen's strokes, and how many filled shapes are not among them."""
-    strokes: list[Stroke] = []
-    circles: dict[int, float] = {}
-    outlines, after_curve = 0, False
-    for shape in shapes:
-        segments = list(abs(svgelements.Path(shape)))
-        stroked, filled = (
-            paint is not None and paint.value is not None and paint.alpha for paint in (shape.stroke, shape.fill)
-        )
-        own = _flattened(segments)
-        # signature_pad draws each step of a stroke as a path of one curve.
-        is_curve = len(segments) == 2 and isinstance(segments[1], svgelements.CubicBezier)
-        if isinstance(shape, svgelements.Circle | svgelements.Ellipse) and filled and own:
-            circles[len(strokes)] = np.ptp(own[0], axis=0).max()
-            strokes.append((own[0].min(axis=0) + own[0].max(axis=0))[None] / 2)
-        elif own and not (stroked and not filled) and (_is_closed(segments) or (not stroked and _is_loop(own))):
-            if stroked and shape.fill == "black" and shape.stroke_width > 1:  # Only the default fill.
-                strokes += own
-            else:
-                outlines += bool(filled)
-        elif is_curve and after_curve and np.array_equal(strokes[-1][-1], own[0][0]):
-            strokes[-1] = np.concatenate([strokes[-1], own[0][1:]])
-        else:
-            strokes += own
-        after_curve = is_curve and bool(strokes)
-    side = np.ptp(np.concatenate(strokes), axis=0).max() if strokes else 0
-    kept = [stroke for at, stroke in enumerate(strokes) if circles.get(at, 0) <= _DOT * side]
-    return kept, outlines + len(strokes) - len(kept)
+def _used_masks(root: Element) -> list[Element]:
+    styles = " ".join(f"{each.get('mask')} {each.get('style')} {each.text}" for each in root.iter())
+    return [mask for mask in root.iter("mask") if f"#{mask.get('id')}" in styles]
 
 
-def _flattened(segments: list[Any]) -> list[Stroke]:
+def _marks(root: Element) -> list[Mark]:
+    """What the drawing paints, in order. Its background comes first."""
+    view = _view(root)
+    _simplify(root, *(view or _USUAL_VIEW)[2:])
+    text, (left, top, width, height) = io.StringIO(tostring(root, "unicode")), view or _USUAL_VIEW
+    drawing = svgelements.SVG.parse(text, width=width, height=height, on_error="raise")
+    page = np.array([[left, top], [left + width, top + height]]) if view else np.array([[-np.inf] * 2, [np.inf] * 2])
+    shapes = list(_shapes(drawing, drawing, page))
+    # A file that paints no line at all leaves its pen to the web page that it was cut from.
+    unstyled = not any(_paint(shape, shape.stroke) for shape, _ in shapes if not isinstance(shape, svgelements.Rect))
+    marks = [mark for shape, window in shapes for mark in _painted(shape, window, unstyled)]
+    ground = svgelements.Color(drawing.values.get("background-color", drawing.values.get("background", "none")))
+    return [Mark("area", page, page, colour) for colour in [_paint(drawing, ground)] if colour] + marks
+
+
+def _view(root: Element) -> tuple[float, ...] | None:
+    """The left, top, width and height of what is shown, if the file says."""
+    if (box := svgelements.Viewbox(root.get("viewBox", ""))).width and box.height:
+        return box.x, box.y, box.width, box.height
+    sides = [svgelements.Length(root.get(side, "100%")).value(ppi=96) for side in ("width", "height")]
+    return (0, 0, *sides) if all(isinstance(side, int | float) and side > 0 for side in sides) else None
+
+
+def _simplify(root: Element, width: float, height: float) -> None:
+    """Rewrites what svgelements would draw wrongly or refuse. The drawing stays in its own units."""
+    for name in (*_PLACE, "viewBox"):
+        root.attrib.pop(name, None)
+    boxes = {each.get("id"): each.get("viewBox") for each in root.iter("symbol") if each.get("viewBox")}
+    for element in list(root.iter()):
+        if element.tag == "path":
+            element.attrib.setdefault("d", "")
+        elif element.tag in ("circle", "ellipse") and not {"r", "rx", "ry"} & set(element.keys()):
+            element.set("display", "none")
+        elif element.tag in ("marker", "mask", "symbol"):  # They show only where they are referred to.
+            content, element[:] = list(element), []
+            SubElement(element, "g", element.attrib).extend(content)
+            element.tag, element.attrib = "defs", {}
+        for box in filter(None, map(boxes.get, _links(element))):
+            place = svgelements.SVG({name: element.attrib.pop(name) for name in _PLACE if name in element.attrib})
+            place.render(ppi=96, width=width, height=height)
+            element.set("transform", f"{element.get('transform', '')} {svgelements.Viewbox(box).transform(place)}")
+
+
+def _shapes(drawing: Any, element: Any, window: np.ndarray) -> Iterator[tuple[Any, np.ndarray]]:
+    """Each visible shape at or below an element, with the corners of the box outside which it is clipped."""
+    if not _opacity(element):
+        return
+    if isinstance(clip := drawing.get_element_by_url(element.values.get("clip-path", "")), svgelements.ClipPath):
+        matrix = svgelements.Matrix(element.values.get("transform", ""))
+        parts = [part for each in clip for part, _ in _shapes(drawing, each, window)]
+        if parts and clip.values.get("clipPathUnits") != "objectBoundingBox":
+            xy = np.concatenate([line for part in parts for line in _flattened(abs(svgelements.Path(part) * matrix))])
+            window = np.array([np.maximum(window[0], xy.min(axis=0)), np.minimum(window[1], xy.max(axis=0))])
+    if isinstance(element, svgelements.Shape):
+        if element.values.get("visibility") not in ("hidden", "collapse"):
+            yield element, window
+    elif isinstance(element, list):
+        for child in element:
+            yield from _shapes(drawing, child, window)
+
+
+def _opacity(element: Any) -> float:
+    return svgelements.Length(element.values.get("opacity", "1")).value(relative_length=1)
+
+
+def _paint(shape: Any, colour: Any) -> tuple[float, ...] | None:
+    """Red, green, blue and opacity, from 0 to 1. None if nothing is painted."""
+    if colour is None or colour.value is None or not colour.alpha:
+        return None
+    return colour.red / 255, colour.green / 255, colour.blue / 255, colour.opacity * _opacity(shape)
+
+
+def _painted(shape: Any, window: np.ndarray, unstyled: bool) -> list[Mark]:
+    """A shape's marks: a dot, a filled area, or a line for each of its parts."""
+    segments = list(abs(svgelements.Path(shape)))
+    lines = _flattened(segments)
+    width = float(svgelements.Length(shape.implicit_stroke_width).value(ppi=96, font_size=16, font_height=8))
+    pen, fill = _paint(shape, shape.stroke) if width else None, _paint(shape, shape.fill)
+    closed = _is_closed(segments) or (not pen and all(len(xy) > 2 and np.allclose(xy[0], xy[-1]) for xy in lines))
+    if fill and isinstance(shape, svgelements.Circle | svgelements.Ellipse):
+        return [Mark("dot", xy, window, fill) for xy in lines]
+    if isinstance(shape, svgelements.Rect):
+        return [Mark("rectangle", xy, window, fill) for xy in lines if fill]
+    if not pen and unstyled and not closed and shape.values.get("stroke-opacity", "1") == "1":
+        pen, width = (0, 0, 0, 1), 1
+    # A closed path under a broad pen is a stroke, if its fill is only the default one.
+    if fill and (not pen or (closed and not (shape.fill == "black" and width > 1))):
+        return [Mark("area", xy, window, fill) for xy in lines if len(xy) > 2]
+    dashed = shape.values.get("stroke-dasharray", "none") != "none"
+    if not pen or (dashed and isinstance(shape, svgelements.SimpleLine)):
+        return []
+    # signature_pad draws each step of a stroke as a path of one curve.
+    kind = "step" if len(segments) == 2 and isinstance(segments[1], svgelements.CubicBezier) else "line"
+    return [Mark(kind, xy, window, pen, width, dashed) for xy in lines]
+
+
+def _flattened(segments: Any) -> list[Stroke]:
     strokes: list[list[Any]] = []
     for segment in segments:
         if isinstance(segment, svgelements.Move):
             strokes.append([])
-        if isinstance(segment, svgelements.Move | svgelements.Linear):
-            strokes[-1].append((segment.end.x, segment.end.y))
-        else:
-            strokes[-1].extend(map(tuple, segment.npoint(_ALONG_A_CURVE)[:-1]))
-            strokes[-1].append((segment.end.x, segment.end.y))
+        elif not isinstance(segment, svgelements.Linear):
+            strokes[-1].extend(map(tuple, segment.npoint(_ALONG_A_CURVE)))
+        strokes[-1].append((segment.end.x, segment.end.y))
     return [np.array(stroke, np.float64) for stroke in strokes]
 
 
 def _is_closed(segments: list[Any]) -> bool:
     return len(segments) > 2 and isinstance(segments[-1], svgelements.Close)
-
-
-def _is_loop(strokes: list[Stroke]) -> bool:
-    return all(len(stroke) > 2 and np.allclose(stroke[0], stroke[-1]) for stroke in strokes)

@@ -19,4 +19,4 @@ def read_xml_ink(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) ->
         raise HccrError(f"{source}: the XML is neither InkML nor Tegaki's or Tomoe's: it has no <ink> or <character>.")
     placed = ((f"{source}: sample {number}", sample) for number, sample in enumerate(samples, 1))
     read = samples_from_objects(source, placed, options.as_points())
-    return read._replace(notes=tuple(f"{source}: {note}" for note in notes))
+    return read._replace(notes=(*read.notes, *(f"{source}: {note}" for note in notes)))
