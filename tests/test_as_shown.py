@@ -126,7 +126,7 @@ def test_react_sketch_canvas_and_a_white_pen():
 def test_an_eraser_cuts_a_stroke_in_two():
     line, across = np.array([[0.0, 0], [30, 0], [100, 0]]), np.array([[50.0, -9], [50, 9]])
     left, right, later = erased([line, line], [Eraser(1, across, 20)])
-    np.testing.assert_allclose([*left, *right], [[0, 0], [30, 0], [40, 0], [60, 0], [100, 0]], atol=0.5)
+    np.testing.assert_allclose([*left, *right], [[0, 0], [30, 0], [40, 0], [60, 0], [100, 0]], atol=1)
     assert later is line
 
 
@@ -234,6 +234,8 @@ BEHIND = {
     "one rule": paths(RULES[:1], 'stroke="#ccc"'),
     "grid": paths(GRID, 'stroke="red" stroke-width="2"'),
     "dashed grid": paths(GRID, 'stroke="black" stroke-width="5" stroke-dasharray="4 4"'),
+    "bold frame": paths(GRID[:1], 'stroke="red" stroke-width="5"')
+    + '<rect width="9" height="9" fill="none" stroke="red"/>',
     "dots": "".join(f'<circle cx="{x}" cy="9" r="1" fill="gray"/>' for x in range(0, 260, 20)),
     "white eraser": paths([SCRIBBLE]) + paths([SCRIBBLE + YONG[0]], 'stroke="#fff" stroke-width="20"'),
     "white patch": paths([SCRIBBLE]) + '<rect y="230" width="260" height="30" fill="white"/>',
@@ -291,6 +293,12 @@ def test_svg_sizes_pens_and_symbols(content):
 
 def test_straight_strokes_in_two_colours_are_not_ruling():
     assert_holds(read(svg(paths(CROSS[:1], 'stroke="red"') + paths(CROSS[1:], 'stroke="blue"'))), CROSS)
+
+
+def test_a_box_under_the_pen_is_read_or_named():
+    pen, box = 'fill="white" stroke="black" stroke-width="5"', [[9, 9], [30, 9], [30, 30], [9, 30], [9, 9]]
+    assert_holds(read(svg(f'<path {pen} d="M9 9H30V30H9z"/>{paths(YONG)}')), [box, *YONG])
+    assert "1 fills or boxes" in read(svg(f'<rect {pen} width="30" height="30"/>{paths(YONG)}')).report.notes[0]
 
 
 def test_an_svg_mask_is_refused():

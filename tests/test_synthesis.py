@@ -10,16 +10,15 @@ from hccr_jax.data.chunk import IMAGE, VECTOR, Chunk, chunk_from_strokes
 from hccr_jax.data.dataset import in_memory
 from hccr_jax.data.synthesis import additions, anatomy, cache
 from hccr_jax.data.synthesis.additions import with_additions
-from hccr_jax.data.synthesis.alignment import align
 from hccr_jax.data.synthesis.casual import casual_chunks
 from hccr_jax.data.synthesis.covers import Covers
 from hccr_jax.data.synthesis.splicing import spliced_chunks
-from hccr_jax.data.synthesis.strokes import Strokes
 from hccr_jax.data.synthesis.symbols import symbol_chunks
 from hccr_jax.data.synthesis.writers import corners, synthetic_dataset, template_writers
-from hccr_jax.data.templates import CORE_TEMPLATES, symbol_variants, template, template_characters
+from hccr_jax.data.templates import CORE_TEMPLATES, symbol_variants, template, template_characters, template_strokes
 from hccr_jax.errors import HccrError
 from hccr_jax.features.inputs import CANVAS
+from hccr_jax.ink.alignment import align
 from hccr_jax.ink.warping import warp
 from hccr_jax.text.charsets import CHARSETS
 
@@ -67,7 +66,7 @@ def test_templates_cover_gb2312_and_the_symbols():
     )
     assert all(len(symbol_variants(each)) > 1 for each in string.digits + string.ascii_letters)
     assert [len(variant.weights) for variant in symbol_variants("7")[:2]] == [1, 2]
-    assert Strokes.of("為偽").counts.tolist() == [9, 11]  # Not the 12 and 14 strokes of 爲 and 僞.
+    assert template_strokes("為偽").counts.tolist() == [9, 11]  # Not the 12 and 14 strokes of 爲 and 僞.
 
 
 def test_released_templates_and_writers_are_unchanged():
@@ -100,14 +99,14 @@ def test_alignment_finds_each_stroke(joined):
     xy, last = np.concatenate(strokes), np.cumsum([len(stroke) for stroke in strokes]) - 1
     first = np.append(0, last[:-1] + 1)
     opens = np.isin(np.arange(len(xy)), first[:1] if joined else first)
-    aligned = align(Strokes.of("村"), np.tile(np.column_stack([xy, opens]), (2, 1)), np.array([len(xy)] * 2))
+    aligned = align(template_strokes("村"), np.tile(np.column_stack([xy, opens]), (2, 1)), np.array([len(xy)] * 2))
     assert aligned.first.tolist() == [*first, *(first + len(xy))]
     assert aligned.last.tolist() == [*last, *(last + len(xy))]
 
 
 def test_covers_cover_and_vary_and_never_use_the_character_itself():
     characters = "淋國" + WRITTEN
-    strokes, rng = Strokes.of(characters), np.random.default_rng(0)
+    strokes, rng = template_strokes(characters), np.random.default_rng(0)
     covers = Covers(strokes, np.ones(len(characters), bool), np.arange(len(characters)) >= 2)
     wanted = np.repeat(np.arange(len(characters)), 30)
     runs = covers.draw(wanted, rng)
@@ -125,9 +124,9 @@ def test_covers_cover_and_vary_and_never_use_the_character_itself():
 
 
 def test_components_corners_and_hooks():
-    strokes = Strokes.of("林吗一")
+    strokes = template_strokes("林吗一")
     assert anatomy.split_components(strokes, strokes.counts).tolist() == [4, 4, 3, 3, 1]
-    strokes = anatomy.without_brush_entries(Strokes.of("于干"))
+    strokes = anatomy.without_brush_entries(template_strokes("于干"))
     importance = anatomy.importance(strokes)
     assert np.flatnonzero(anatomy.hook_roots(strokes, importance) < strokes.last_point).tolist() == [2]
     simplified = [corners(stroke, 0.03) for stroke in np.split(strokes.xy, strokes.first_point[1:])]

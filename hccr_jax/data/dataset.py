@@ -140,11 +140,11 @@ class Dataset:
 
     def with_vocabulary(self, vocabulary: Sequence[str]) -> "Dataset":
         """The same samples, numbered by another vocabulary. A label that it lacks becomes `UNKNOWN`."""
-        table = _renumbering(self.vocabulary, vocabulary)
+        table = np.append(numbered(self.vocabulary, vocabulary), UNKNOWN)
         return dataclasses.replace(self.with_labels(table[self.labels]), vocabulary=tuple(vocabulary))
 
     def fingerprint(self) -> str:
-        """Identifies the samples, their order and their labels, wherever the files lie."""
+        """A hash of the samples, their order and their labels, wherever the files lie."""
         digest = hashlib.sha256("\0".join([self.points_digest, *self.vocabulary]).encode())
         for column in ("start", "label"):
             for start in range(0, len(self), _ROWS_AT_ONCE):
@@ -185,7 +185,7 @@ def pack(chunks: Iterable[Chunk], points_file: BinaryIO, arrays_file: BinaryIO) 
 
     index = np.frombuffer(bytearray().join(parts), INDEX)
     if vocabulary := in_class_order(list(labels)[1:]):
-        index["label"] = _renumbering(list(labels)[1:], vocabulary)[index["label"]]
+        index["label"] = numbered(labels, vocabulary)[index["label"] + 1]
     return index, {
         "vocabulary": vocabulary,
         "writer_names": tuple(writers)[1:],
@@ -231,7 +231,7 @@ def concatenate(first: Dataset, second: Dataset) -> Dataset:
     )
 
 
-def _renumbering(labels: Sequence[str], vocabulary: Sequence[str]) -> Int[np.ndarray, " labels"]:
-    """Each label's place in a vocabulary, or `UNKNOWN`. One more entry at the end maps `UNKNOWN` to itself."""
-    number = {label: position for position, label in enumerate(vocabulary)}
-    return np.array([number.get(label, UNKNOWN) for label in labels] + [UNKNOWN])
+def numbered(names: Iterable[str], known: Sequence[str]) -> Int[np.ndarray, " names"]:
+    """Each name's place among the known ones, or `UNKNOWN`."""
+    number = {name: position for position, name in enumerate(known)}
+    return np.array([number.get(name, UNKNOWN) for name in names])

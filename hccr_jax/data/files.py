@@ -15,7 +15,7 @@ from hccr_jax.errors import HccrError
 from hccr_jax.formats import limits
 from hccr_jax.formats.catalogue import KIND_OF, SPLIT_ZIP, suffix_of
 from hccr_jax.formats.compressed import unpacked, unpacked_start
-from hccr_jax.formats.sniffing import SNIFFED_BYTES, is_settled, sniff
+from hccr_jax.formats.sniffing import SNIFFED_BYTES, sniff, suffix_decides
 from hccr_jax.text.decoding import likely_encoding
 
 FOLDERS_KEPT = 3
@@ -98,7 +98,7 @@ def _walk(
     try:
         if not path.is_dir():
             is_zip = path.suffix.lower() == ".zip"
-            sniffed = None if is_zip or (is_settled(path.name) and not named) else _sniffed(path, named)
+            sniffed = None if is_zip or (suffix_decides(path.name) and not named) else _sniffed(path, named)
             if is_zip or (named and sniffed == ".zip"):
                 yield from _members(path)
             else:
@@ -139,7 +139,7 @@ def _members(path: Path) -> Iterator[Source]:
         members = sorted((name.replace("\\", "/").split("/"), name) for name in archive.namelist())
         for parts, name in members:
             if parts[-1] and not is_clutter(parts):
-                sniffed = None if is_settled(parts[-1]) else _sniffed_member(archive, name, parts[-1])
+                sniffed = None if suffix_decides(parts[-1]) else _sniffed_member(archive, name, parts[-1])
                 yield Source(path, name, sniffed=sniffed, folders=tuple(parts[-2::-1][:FOLDERS_KEPT]), nested=True)
 
 

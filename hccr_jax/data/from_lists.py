@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hccr_jax.data.dataset import UNKNOWN, Dataset
+from hccr_jax.data.dataset import Dataset, numbered
 from hccr_jax.data.python_inputs import dataset_of
 from hccr_jax.errors import HccrError
 from hccr_jax.formats.options import ReadOptions
@@ -28,7 +28,7 @@ def make_dataset(
     Args:
         characters: Each is strokes or an image, in any form that `Recognizer.recognize` takes.
         labels: One for each character: text, a whole number (which stands for its digits), or None if it has none.
-        writers: Likewise. With them, a held-out test set is made of whole writers.
+        writers: One for each character, in the forms of a label. With them, whole writers are held out.
         y_up: Whether the ink's y axis points up.
         layout: Of a stroke: "points", "columns" or "auto".
 
@@ -43,13 +43,11 @@ def make_dataset(
         raise HccrError("There are no characters to make a data set from.")
     texts = _texts(labels, "label", len(dataset))
     hands = [""] * len(dataset) if writers is None else _texts(writers, "writer", len(dataset))
-    vocabulary, writer_names = in_class_order(filter(None, texts)), tuple(dict.fromkeys(filter(None, hands)))
+    vocabulary, names = in_class_order(filter(None, texts)), tuple(dict.fromkeys(filter(None, hands)))
     index = np.array(dataset.index)
-    index["label"], index["writer"] = _numbered(texts, vocabulary), _numbered(hands, writer_names)
+    index["label"], index["writer"] = numbered(texts, vocabulary), numbered(hands, names)
     index["source"], index["record"] = 0, np.arange(len(index))
-    return dataclasses.replace(
-        dataset, index=index, vocabulary=vocabulary, writer_names=writer_names, source_names=("",)
-    )
+    return dataclasses.replace(dataset, index=index, vocabulary=vocabulary, writer_names=names, source_names=("",))
 
 
 def _texts(values: Iterable[Any], what: str, count: int) -> list[str]:
@@ -62,8 +60,3 @@ def _texts(values: Iterable[Any], what: str, count: int) -> list[str]:
         if isinstance(value, bool) or not isinstance(value, str | numbers.Integral | None):
             raise HccrError(f"Character {number}: the {what} should be text or a whole number, not {value!r}.")
     return ["" if value is None else unicodedata.normalize("NFC", str(value).strip()) for value in values]
-
-
-def _numbered(texts: list[str], names: tuple[str, ...]) -> list[int]:
-    number = {name: position for position, name in enumerate(names)}
-    return [number.get(text, UNKNOWN) for text in texts]

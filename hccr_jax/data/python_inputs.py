@@ -65,7 +65,7 @@ def _ink_chunk(inks: Sequence[Any], first: int, options: ReadOptions, name: str)
 
 
 def _is_ink(character: Any) -> bool:
-    """An array is ink if one axis is as short as a point's coordinates, and it does not look like pixels."""
+    """Whether a character is ink. An array is if one axis is as short as a point, and it does not look like pixels."""
     if type(character) is list:
         return True
     if isinstance(character, np.ndarray):
@@ -84,7 +84,7 @@ def _is_ink(character: Any) -> bool:
 
 
 def _looks_like_pixels(array: np.ndarray) -> bool:
-    """A picture's red and green go together, or are flat. The x and y of many strokes do not, padding aside."""
+    """Whether the first two channels go together or are flat, as red and green are, and strokes' x and y are not."""
     if min(array.shape[:2]) < _LEAST_SIDE or array.shape[2] == 2 or array.dtype.kind not in "biuf":
         return False
     used = np.asarray(array.any(axis=2))

@@ -41,11 +41,11 @@ def find_sources(paths: Paths, kinds: Collection[str] = KINDS) -> Found:
     sources: dict[Hashable, Source] = {}
     errors: dict[str, list[HccrError]] = {pattern: [] for pattern in _patterns(paths)}
     held = [(pattern, _holdings(pattern, problems)) for pattern, problems in errors.items()]
-    alone = [each for _, own in held for each in own if each.maps and not each.files and not each.lists]
+    alone = [each for _, listings in held for each in listings if each.maps and not each.files and not each.lists]
     maps = [class_map for each in alone for class_map in each.maps]
-    for pattern, own in held:
+    for pattern, listings in held:
         problems, known = errors[pattern], len(errors[pattern])
-        files = [file for each in own for file in labelled(each, maps, problems, found.label_notes)]
+        files = [file for each in listings for file in labelled(each, maps, problems, found.label_notes)]
         files = _with_idx_labels(_without_packed_copies(files))
         others = [file for file in files if file.kind not in kinds]
         if len(others) < len(files):
@@ -56,8 +56,8 @@ def find_sources(paths: Paths, kinds: Collection[str] = KINDS) -> Found:
                 )
         elif kind := next((file.kind for file in others if file.kind), None):
             problems.append(WrongKindError.holding(pattern, kind, kinds))
-        elif own and len(problems) == known and (len(held) == 1 or any(each not in alone for each in own)):
-            problems.append(HccrError(_why_unreadable(pattern, others, own, kinds)))
+        elif listings and len(problems) == known and (len(held) == 1 or any(each not in alone for each in listings)):
+            problems.append(HccrError(_why_unreadable(pattern, others, listings, kinds)))
         for file in files:
             if file.kind in kinds:
                 key = file.path.resolve(), file.member
@@ -113,7 +113,7 @@ def _read(data: bytes, name: str, suffix: str, options: ReadOptions, *labels: tu
 
 
 def _with_label(chunk: Chunk, source: Source) -> Chunk:
-    """A file's own labels come first. A folder with a longer name is no class of a whole file of ink."""
+    """The chunk with its path's or list's label, if it has none. A folder's long name labels no whole file of ink."""
     count = len(chunk.labels)
     if any(chunk.labels):
         if _is_listed(source) and source.label not in chunk.labels:
@@ -156,27 +156,22 @@ def _holdings(pattern: str, problems: list[HccrError]) -> list[DirectoryListing]
 
 
 def _without_packed_copies(files: list[Source]) -> list[Source]:
-    """A gzipped copy of a file that is also there unpacked is dropped."""
+    """The files, without the compressed copy of any that is also there unpacked."""
     names = {file.name for file in files}
     return [file for file in files if (plain := unpacked_name(file.name)) == file.name or plain not in names]
 
 
 def _with_idx_labels(found: list[Source]) -> list[Source]:
-    """Joins each idx file of images to its labels."""
-    idx = {source.name: source for source in found if source.suffix in (".idx1", ".idx3")}
+    """The files, with each idx file of images joined to its labels."""
+    idx = {source.name.lower(): source for source in found if source.suffix in (".idx1", ".idx3")}
     if not any(source.suffix == ".idx3" for source in idx.values()):
         return found
 
     def labels_of(images: Source) -> Source | None:
-        def renamed(name: str) -> str:
-            return re.sub(r"(?i)images([-._]idx)3([^/]*?)(\.gz)?$", r"labels\g<1>1\2", name)
-
-        by_name = {name.lower(): source for name, source in idx.items()}
-        for name in (renamed(images.name), renamed(images.name) + ".gz"):
-            if (known := by_name.get(name.lower())) and known.suffix == ".idx1":
-                return known
-            if suffix_of(name) == ".idx1" and os.path.isfile(name):
-                return Source(Path(name))
+        plain = re.sub(r"(?i)images([-._]idx)3([^/]*?)(\.gz)?$", r"labels\g<1>1\2", images.name)
+        for name in (plain, f"{plain}.gz"):
+            if suffix_of(name) == ".idx1" and (name.lower() in idx or os.path.isfile(name)):
+                return idx.get(name.lower(), Source(Path(name)))
         return None
 
     return [

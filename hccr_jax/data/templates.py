@@ -2,12 +2,14 @@
 
 import functools
 import re
+from collections.abc import Sequence
 from importlib import resources
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
+from hccr_jax.ink.geometry import Strokes
 from hccr_jax.ink.raw import Stroke
 
 CORE_TEMPLATES = 9574  # The first characters, from hanzi-writer-data. The plain simulated writers know only these.
@@ -45,6 +47,13 @@ def everyday_template(character: str) -> list[Stroke] | None:
     """The template, or a redrawn one for the few hanzi whose template shows another form, such as 爲 for 為."""
     redrawn = _entries("redrawn.txt")
     return _variant(redrawn[character]).strokes() if character in redrawn else template(character)
+
+
+def template_strokes(characters: Sequence[str]) -> Strokes:
+    """The everyday templates of characters that have one, in flat arrays."""
+    templates = [everyday_template(character) or [] for character in characters]
+    strokes = [stroke for each in templates for stroke in each]
+    return Strokes(np.concatenate(strokes), np.array(list(map(len, strokes))), np.array(list(map(len, templates))))
 
 
 def has_hanzi_template(character: str) -> bool:

@@ -13,7 +13,7 @@ Reader = Callable[..., Samples]
 
 
 def _on_demand(module: str, name: str) -> Reader:
-    """Keeps Pillow and the XML parser out of the start-up of those who read neither."""
+    """A reader that is imported when first called, since Pillow and the XML parser are slow to import."""
     return lambda *arguments: getattr(importlib.import_module(f"{__package__}.{module}"), name)(*arguments)
 
 
@@ -48,9 +48,6 @@ _BY_KIND: dict[str, dict[str, Reader]] = {
 READERS = {suffix: reader for readers in _BY_KIND.values() for suffix, reader in readers.items()}
 KIND_OF = {suffix: kind for kind, readers in _BY_KIND.items() for suffix in readers}
 
-# Other things go by these suffixes too, so such a file is ink only if it says so.
-SHARED_SUFFIXES = (".xml", ".s", ".sexp", ".txt")
-
 SPLIT_ZIP = "part of a split zip. Join the parts with `zip -s 0 NAME.zip --out whole.zip`, or unpack it with 7-Zip"
 ADVICE = {
     **{f".z{part:02}": f"file, one {SPLIT_ZIP}" for part in range(1, 100)},
@@ -77,7 +74,7 @@ ADVICE = {
 
 
 def suffix_of(name: str) -> str:
-    """In lower case. MNIST's files have none of their own, and count as .idx3 (images) and .idx1 (labels)."""
+    """A file's suffix in lower case. MNIST's files have none, and count as .idx3 (images) and .idx1 (labels)."""
     if idx := re.search(r"[-._]idx([13])([-._]ubyte)?(\.gz)?$", name.lower()):
         return f".idx{idx[1]}"
     return PurePosixPath(name).suffix.lower()
@@ -87,11 +84,3 @@ def names_a_sample(text: str) -> bool:
     """Whether some text ends like the name of a file of ink or an image."""
     ending = re.search(r"(?i)[^\s.](\.\w+?)(\.gz)?$", text[-20:])
     return ending is not None and ending[1].lower() in READERS and ending[1].lower() not in SELF_LABELLED
-
-
-def ink_suffix(start: bytes) -> str:
-    """The format of a text file that starts like this, or nothing if it is not ink."""
-    start = start.replace(b"\0", b"")  # UTF-16 and UTF-32.
-    if re.search(rb"\(\s*character\s*\(", start):
-        return ".zinnia"
-    return ".inkml" if re.search(rb"<(\w+:)?(ink|character|character-collection)[\s>]", start) else ""

@@ -12,6 +12,7 @@ from hccr_jax.formats import limits
 from hccr_jax.ink.erasing import Eraser, erased
 from hccr_jax.ink.raw import Stroke
 
+_LINES = ("line", "step")
 _UNSEEN = 0.04  # A colour that differs less than this from the paper's is the paper's.
 _DOT = 0.1  # The most that a filled circle may span, as a share of the character, to be a dot.
 _DOTS_IN_A_GRID = 9
@@ -20,11 +21,11 @@ _DOTS_IN_A_GRID = 9
 class Mark(NamedTuple):
     """One thing that a drawing paints."""
 
-    kind: str  # "line", "step" (a line that may continue the one before), "dot", "rectangle" or "area".
+    kind: str  # "line", "step" (a line that may continue the one before), "frame", "dot", "rectangle" or "area".
     xy: Stroke
     window: Float[np.ndarray, "2 2"]  # The corners of the box outside which it is not shown.
     colour: tuple[float, ...]  # Red, green, blue and opacity, from 0 to 1.
-    width: float = 0.0  # Of a line. Other marks are filled.
+    width: float = 0.0  # Of a line or a frame. Other marks are filled.
     dashed: bool = False
 
     @property
@@ -33,14 +34,14 @@ class Mark(NamedTuple):
 
 
 def handwriting(marks: Sequence[Mark], where: str) -> tuple[list[Stroke], int]:
-    """The pen's strokes as they show, and how many filled shapes are left out that may be part of the character."""
+    """The pen's strokes as they show, and how many other shapes are left out that may be part of the character."""
     if not all((np.abs(mark.xy) < 1e150).all() for mark in marks if mark.xy is not mark.window):
         raise HccrError(f"{where}: a coordinate is not a finite number.")
     marks = _joined([mark for mark in marks if _overlaps(mark.xy, mark.window)])
     paper = _paper(marks)
     contrasts = [np.abs(paper - mark.colour[:3]).max() * mark.colour[3] for mark in marks]
     seen = {at: mark for at, mark in enumerate(marks) if contrasts[at] > _UNSEEN}
-    lines = {at: mark for at, mark in seen.items() if mark.width}
+    lines = {at: mark for at, mark in seen.items() if mark.kind in _LINES}
     ruling = _ruling(lines, contrasts)
     kept = {at: mark.xy for at, mark in lines.items() if at not in ruling}
 
@@ -51,6 +52,8 @@ def handwriting(marks: Sequence[Mark], where: str) -> tuple[list[Stroke], int]:
     side = _side([*kept.values(), *centres.values()])
     kept |= {at: centres[at] for at, dot in dots.items() if _side([dot.xy]) <= _DOT * side}
     outlines = sum(at not in kept and (mark.kind == "area" or at in dots) for at, mark in seen.items())
+    styles = {marks[at].style for at in kept}
+    outlines += sum(mark.kind == "frame" and mark.style in styles for mark in seen.values())
 
     order = sorted(kept)
     strokes = [kept[at] for at in order]
@@ -87,7 +90,7 @@ def _joined(marks: Sequence[Mark]) -> list[Mark]:
 
 def _paper(marks: Sequence[Mark]) -> Float[np.ndarray, "3"]:
     """The colour of the last sheet under the middle of every line. With none, white, unless every line is white."""
-    lines = [mark for mark in marks if mark.width]
+    lines = [mark for mark in marks if mark.kind in _LINES]
     middles = np.array([line.xy.mean(axis=0) for line in lines]).reshape(-1, 2)
     for mark in reversed(marks if lines else []):
         under = ((mark.xy.min(axis=0) <= middles) & (middles <= mark.xy.max(axis=0))).all()
@@ -113,6 +116,7 @@ def _ruling(lines: dict[int, Mark], contrasts: Sequence[float]) -> set[int]:
         min(map(weights.__getitem__, pen), default=0),
     )
     ruling = {at for at in long if counts[lines[at].style] > 1 or weights[at] < 0.6 * lightest}
+    ruling |= {at for at in long if (lines[at].xy[0] == lines[at].xy[-1]).all()}
     across = {at for at, mark in ruled.items() if (np.ptp(mark.xy, axis=0) >= np.ptp(mark.window, axis=0)).any()}
     return ruling | across if by_hand and len(across) > 1 else ruling
 

@@ -3,7 +3,7 @@
 from hccr_jax.errors import HccrError
 
 POINTS = 1_000_000  # In one character.
-ERASER_POINTS = 100_000  # In one character.
+ERASER_POINTS = 20_000  # In one character.
 STROKES = 10_000
 PIXELS = 64_000_000  # In one image. A larger JPEG is decoded at a fraction of its size.
 NESTING = 100  # Of XML elements or brackets.

@@ -13,7 +13,7 @@ class ReadOptions:
 
     Attributes:
         y_up: Whether y points up. Ink whose format says so already is turned over only once.
-        layout: Of a stroke in JSON or Python: "points" for `[[x, y], ...]`, "columns" for `[[x, ...], [y, ...]]`,
+        layout: A stroke's layout in JSON or Python: "points" for `[[x, y], ...]`, "columns" for `[[x, ...], [y, ...]]`,
             or "auto".
         padded: Whether strokes of equal length may have been filled up with zeros.
         find_character: Whether to pick an image's character out of its clutter. Otherwise every mark counts as ink.
@@ -29,7 +29,7 @@ class ReadOptions:
             raise HccrError(f"There is no layout {self.layout!r}. {suggestion(str(self.layout), LAYOUTS)}")
 
     def as_points(self) -> "ReadOptions":
-        """For a format whose strokes have only one layout, and no padding."""
+        """These options for a format whose strokes are always points, with no padding."""
         return ReadOptions(self.y_up, "points", padded=False)
 
 

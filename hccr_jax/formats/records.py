@@ -14,7 +14,7 @@ from hccr_jax.formats.compressed import unpacked_name
 
 @functools.lru_cache(maxsize=2**15)
 def decode_label(code: bytes, encoding: str = "gb18030") -> str:
-    """Lead byte first, with any NUL padding. Bytes that are no such code are no label."""
+    """The text of a code that is lead byte first, with any NUL padding. Empty if the bytes are no such code."""
     try:
         return code.replace(b"\0", b"").decode(encoding)
     except UnicodeDecodeError:
@@ -22,7 +22,7 @@ def decode_label(code: bytes, encoding: str = "gb18030") -> str:
 
 
 def casia_writer(source: str) -> str:
-    """One writer is 1001.pot in one edition and 1001-c.pot in another."""
+    """The writer in a file's name: 1001 for both 1001.pot and 1001-c.pot."""
     return PurePosixPath(unpacked_name(source).replace("\\", "/")).stem.split("-")[0]
 
 

@@ -2,16 +2,7 @@
 
 import re
 
-from hccr_jax.formats.catalogue import (
-    ADVICE,
-    JSON_FILES,
-    KIND_OF,
-    LABELS,
-    SHARED_SUFFIXES,
-    TABLE_FILES,
-    ink_suffix,
-    suffix_of,
-)
+from hccr_jax.formats.catalogue import ADVICE, JSON_FILES, KIND_OF, LABELS, TABLE_FILES, suffix_of
 from hccr_jax.formats.compressed import unpacked_name
 from hccr_jax.formats.ink_shapes import INK_KEYS
 from hccr_jax.formats.records import apparent_format
@@ -39,15 +30,16 @@ _MAGIC = {
     rb".{257}ustar": ".tar",
 }
 _XML_ROOT = re.compile(rb"\s*(?:<[?!][^<]*)*<(?:\w+:)?([\w-]+)")
+_XML_INK = re.compile(rb"<(\w+:)?(ink|character|character-collection)[\s/>]|<stroke\b[^<]*<point\b")
 _INK_KEY = rb'(?i)"(%s)"\s*:\s*[\[{]' % "|".join(INK_KEYS).encode()
 _JSON_INK = re.compile(_INK_KEY + rb'|\[\s*\[\s*(\[\s*"?)?[-\d]|"x"\s*:\s*[-\d"]|jsignature;base30')
 _LABEL_FILES = (*TABLE_FILES, *JSON_FILES, ".txt", ".lst", ".list", ".names", ".labels", ".dict", "")
 
 
-def is_settled(name: str) -> bool:
+def suffix_decides(name: str) -> bool:
     """Whether a file's suffix is enough. If that reader then fails, the content still gets its say."""
     suffix = suffix_of(name)
-    doubtful = (*SHARED_SUFFIXES, *JSON_FILES, *TABLE_FILES, ".svg", ".npy")
+    doubtful = (".xml", ".s", ".sexp", *JSON_FILES, *TABLE_FILES, ".svg", ".npy")  # Other things have these too.
     return suffix == ".idx1" or (suffix in KIND_OF and suffix not in doubtful)
 
 
@@ -63,11 +55,9 @@ def sniff(start: bytes, name: str, named: bool) -> str:
         return shown if named or holds_ink(start) else ""
     if shown == ".svg" and not named:
         return shown if re.search(rb"""fill\s*[=:]\s*["']?none""", start.replace(b"\0", b"")) else ""
-    if is_settled(name) and not (named and shown and KIND_OF.get(shown) != KIND_OF.get(suffix)):
+    if suffix_decides(name) and not (named and shown and KIND_OF.get(shown) != KIND_OF.get(suffix)):
         return suffix
     if shown and not (shown == ".zip" and suffix in ADVICE):
-        return shown
-    if suffix in SHARED_SUFFIXES and (shown := ink_suffix(start)):
         return shown
     if suffix in _LABEL_FILES and (b"\0\0" not in start or start[:4].count(0) >= 2):
         return LABELS
@@ -89,10 +79,7 @@ def content_format(start: bytes) -> str:
 
 def _text_format(text: bytes, start: bytes) -> str:
     if root := _XML_ROOT.match(text):
-        if root[1] == b"svg":
-            return ".svg"
-        known = (b"ink", b"character", b"character-collection", b"dictionary", b"kanji")
-        return ".inkml" if root[1] in known and re.search(rb"<(\w+:)?(ink|stroke|character)\b", text) else ""
+        return ".svg" if root[1] == b"svg" else ".inkml" if _XML_INK.search(text) else ""
     if re.match(rb"(;[^\n]*\s*)*\(\s*(character\s*\(|\(width\s)", text):
         return ".zinnia"
     if re.match(rb"[\[{]|\"?(data:)?image/jsignature", text):

@@ -1,6 +1,8 @@
 """SVG drawings of pen strokes. svgelements applies the styles and transforms, and `drawing.py` picks out the ink."""
 
 import io
+import itertools
+import re
 from collections.abc import Iterator
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -40,7 +42,7 @@ def read_svg(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Sam
     strokes, outlines = handwriting(marks, source)
     if not strokes and (outlines or root.find(".//image") is not None):
         raise HccrError(f"{source}: it has filled outlines or pictures, and no pen strokes. Save it as PNG.")
-    note = f"{source}: {outlines:,} filled shape(s) are left out. If they are part of the character, save it as PNG."
+    note = f"{source}: {outlines:,} fills or boxes are left out. If they are part of the character, save it as PNG."
     samples = samples_from_objects(source, [(source, strokes)], options.as_points())
     return samples._replace(notes=(*samples.notes, note)) if outlines else samples
 
@@ -76,8 +78,8 @@ def _links(element: Element) -> list[str]:
 
 
 def _used_masks(root: Element) -> list[Element]:
-    styles = " ".join(f"{each.get('mask')} {each.get('style')} {each.text}" for each in root.iter())
-    return [mask for mask in root.iter("mask") if f"#{mask.get('id')}" in styles]
+    used = set(re.findall(r"""mask(?:="|:)\s*url\(["']?#([^"')]+)""", tostring(root, "unicode")))
+    return [mask for mask in root.iter("mask") if mask.get("id") in used]
 
 
 def _marks(root: Element) -> list[Mark]:
@@ -87,7 +89,8 @@ def _marks(root: Element) -> list[Mark]:
     text, (left, top, width, height) = io.StringIO(tostring(root, "unicode")), view or _USUAL_VIEW
     drawing = svgelements.SVG.parse(text, width=width, height=height, on_error="raise")
     page = np.array([[left, top], [left + width, top + height]]) if view else np.array([[-np.inf] * 2, [np.inf] * 2])
-    shapes = list(_shapes(drawing, drawing, page))
+    clips = {id: _clip_corners(each) for id, each in drawing.objects.items() if isinstance(each, svgelements.ClipPath)}
+    shapes = list(_shapes(drawing, page, clips))
     # A file that paints no line at all leaves its pen to the web page that it was cut from.
     unstyled = not any(_paint(shape, shape.stroke) for shape, _ in shapes if not isinstance(shape, svgelements.Rect))
     marks = [mark for shape, window in shapes for mark in _painted(shape, window, unstyled)]
@@ -123,22 +126,28 @@ def _simplify(root: Element, width: float, height: float) -> None:
             element.set("transform", f"{element.get('transform', '')} {svgelements.Viewbox(box).transform(place)}")
 
 
-def _shapes(drawing: Any, element: Any, window: np.ndarray) -> Iterator[tuple[Any, np.ndarray]]:
+def _clip_corners(clip: Any) -> list[tuple[float, float]]:
+    """The corners of the box around a clip path. It has none if it is relative to what it clips."""
+    boxes = [box for part in clip if isinstance(part, svgelements.Shape | svgelements.Use) and (box := part.bbox())]
+    if not boxes or clip.values.get("clipPathUnits") == "objectBoundingBox":
+        return []
+    return list(itertools.product(*((min(axis), max(axis)) for axis in np.reshape(boxes, (-1, 2)).T)))
+
+
+def _shapes(element: Any, window: np.ndarray, clips: dict[str, Any]) -> Iterator[tuple[Any, np.ndarray]]:
     """Each visible shape at or below an element, with the corners of the box outside which it is clipped."""
     if not _opacity(element):
         return
-    if isinstance(clip := drawing.get_element_by_url(element.values.get("clip-path", "")), svgelements.ClipPath):
+    if corners := clips.get(element.values.get("clip-path", "").partition("#")[2].strip("\"') ")):
         matrix = svgelements.Matrix(element.values.get("transform", ""))
-        parts = [part for each in clip for part, _ in _shapes(drawing, each, window)]
-        if parts and clip.values.get("clipPathUnits") != "objectBoundingBox":
-            xy = np.concatenate([line for part in parts for line in _flattened(abs(svgelements.Path(part) * matrix))])
-            window = np.array([np.maximum(window[0], xy.min(axis=0)), np.minimum(window[1], xy.max(axis=0))])
+        xy = np.array([tuple(matrix.point_in_matrix_space(corner)) for corner in corners])
+        window = np.array([np.maximum(window[0], xy.min(axis=0)), np.minimum(window[1], xy.max(axis=0))])
     if isinstance(element, svgelements.Shape):
         if element.values.get("visibility") not in ("hidden", "collapse"):
             yield element, window
     elif isinstance(element, list):
         for child in element:
-            yield from _shapes(drawing, child, window)
+            yield from _shapes(child, window, clips)
 
 
 def _opacity(element: Any) -> float:
@@ -162,11 +171,12 @@ def _painted(shape: Any, window: np.ndarray, unstyled: bool) -> list[Mark]:
     if fill and isinstance(shape, svgelements.Circle | svgelements.Ellipse):
         return [Mark("dot", xy, window, fill) for xy in lines]
     if isinstance(shape, svgelements.Rect):
-        return [Mark("rectangle", xy, window, fill) for xy in lines if fill]
+        paints = (("rectangle", fill, 0), ("frame", pen, width))
+        return [Mark(kind, xy, window, paint, side) for kind, paint, side in paints if paint for xy in lines]
     if not pen and unstyled and not closed and shape.values.get("stroke-opacity", "1") == "1":
         pen, width = (0, 0, 0, 1), 1
-    # A closed path under a broad pen is a stroke, if its fill is only the default one.
-    if fill and (not pen or (closed and not (shape.fill == "black" and width > 1))):
+    # A closed path with a pen is a stroke if its fill is white, or is only the default one under a broad pen.
+    if fill and (not pen or (closed and shape.fill != "white" and not (shape.fill == "black" and width > 1))):
         return [Mark("area", xy, window, fill) for xy in lines if len(xy) > 2]
     dashed = shape.values.get("stroke-dasharray", "none") != "none"
     if not pen or (dashed and isinstance(shape, svgelements.SimpleLine)):

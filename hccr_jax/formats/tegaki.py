@@ -12,7 +12,7 @@ from hccr_jax.formats.values import number_from_text
 
 
 def escape_labels(text: str) -> str:
-    """Tegaki writes the labels < and & as they are, which is not XML."""
+    """The text with the labels < and & escaped, which Tegaki writes as they are."""
     return re.sub("(?<=<utf8>)[<&](?=</utf8>)", lambda match: html.escape(match[0]), text)
 
 

@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw
 
 from hccr_jax.ink.raw import Stroke
 
-_PIXELS = 512  # The ink's longer side in the picture on which the erasers are drawn.
+_PIXELS = 256  # The ink's longer side in the picture on which the erasers are drawn.
 
 
 class Eraser(NamedTuple):

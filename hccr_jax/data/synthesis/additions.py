@@ -104,7 +104,7 @@ def _synthesise(train: Dataset, data: ConfigDict) -> Iterator[Dataset]:
 
 
 def _spliced_counts(hanzi: list[str], known: set[str], data: ConfigDict) -> dict[str, int]:
-    """Under `data.frequencies`, `data.spliced` is the count for a class as frequent as the data's median one."""
+    """The samples to splice of each hanzi. Under `data.frequencies`, one of median frequency gets `data.spliced`."""
     added = np.full(len(hanzi), data.spliced)
     if files := data.frequencies:
         shares = np.exp(_FREQUENCY_POWER * log_frequencies(files, hanzi, sorted(known)))

@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.spatial import KDTree
 
-from hccr_jax.data.synthesis.strokes import Strokes
+from hccr_jax.ink.geometry import Strokes
 from hccr_jax.ink.ragged import ranges, spread, starts_of
 
 DOT = 0.17  # The longest stroke that counts as a dot, in character sizes.

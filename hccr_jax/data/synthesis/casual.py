@@ -11,7 +11,7 @@ from jaxtyping import Bool, Complex, Int
 
 from hccr_jax.data.chunk import Chunk
 from hccr_jax.data.synthesis import anatomy
-from hccr_jax.data.synthesis.strokes import Strokes
+from hccr_jax.data.templates import template_strokes
 from hccr_jax.ink.packing import pack_points
 from hccr_jax.ink.ragged import ranges, spread, starts_of
 from hccr_jax.progress import with_progress
@@ -43,7 +43,7 @@ class CasualStyle:
 
     @classmethod
     def draw(cls, writer: int, rng: np.random.Generator) -> "CasualStyle":
-        """Writers take turns to be of each kind, so that a few of them already differ."""
+        """A random style. Writers take turns to be of each kind, so that a few of them already differ."""
         kind = ("pen", "corners", "finger", "cursive", "running")[writer % 5]
         ruled, joined = kind in ("corners", "finger"), kind in ("cursive", "running")
         joining = {"pen": 0.12, "corners": 0.0, "finger": 0.05, "cursive": 1.1, "running": 0.55}[kind]
@@ -79,7 +79,7 @@ class _Copybook:
     """The templates, with what every writer needs to know of them."""
 
     def __init__(self, characters: Sequence[str]) -> None:
-        self.strokes = strokes = anatomy.without_brush_entries(Strokes.of(characters))
+        self.strokes = strokes = anatomy.without_brush_entries(template_strokes(characters))
         self.importance = anatomy.importance(strokes)
         self.hook_roots = anatomy.hook_roots(strokes, self.importance)
         self.is_dot = strokes.extents < anatomy.DOT
@@ -135,7 +135,7 @@ class _Copybook:
         return moved + shifts + np.float32(0.005 * style.sloppiness) * _noise(len(xy), rng)
 
     def _stroke_order(self, style: CasualStyle, rng: np.random.Generator) -> Int[np.ndarray, " strokes"]:
-        """A stroke may come early or late in its component. Crossing strokes may swap, as may a character's halves."""
+        """The order of writing. A stroke may move within its component, and crossing strokes or halves may swap."""
         strokes, count = self.strokes, len(self.strokes.sizes)
         turn = np.arange(count, dtype=float)
         crosses_next = np.abs(self.centres - np.roll(self.centres, -1)) < 0.08
@@ -150,7 +150,7 @@ class _Copybook:
     def _pen_lifts(
         self, xy: Points, sizes: Sizes, style: CasualStyle, rng: np.random.Generator
     ) -> Bool[np.ndarray, " points"]:
-        """The pen stays down more often over a short gap, and within a component."""
+        """Which points open a stroke. The pen stays down more often over a short gap, and within a component."""
         starts = starts_of(sizes)
         haste = style.joining * rng.lognormal(0, 0.3, len(self.strokes.counts))[self.strokes.owner]
         chance = haste * np.clip(1.25 - 1.7 * np.abs(xy[starts] - xy[starts - 1]), 0.05, 1)

@@ -39,7 +39,7 @@ class Scene(NamedTuple):
 
 
 def random_clutter(rng: np.random.Generator) -> set[str]:
-    """Names from `CLUTTER`. One set in six is that of a clean scan."""
+    """A random set of names from `CLUTTER`. One set in six is that of a clean scan."""
     if rng.random() < 1 / 6:
         return {name for name in ("dark_ground", "worn", "thick", "thin") if rng.random() < 0.2}
     kinds = [*STATIONERY, *["form"] * 7, *["mizige", "seal", "squared"] * 2, "tianzige"]
@@ -124,7 +124,7 @@ def _layout(
 
 
 def _colours(clutter: Collection[str], rng: np.random.Generator) -> tuple[Colour, Colour]:
-    """Of the paper and the ink."""
+    """The colours of the paper and the ink."""
     paper, ink = np.full(3, 255.0), np.full(3, rng.uniform(0, 70))
     if "colour" in clutter:
         paper = 255 - rng.uniform(0, 11.5) ** 2 + rng.normal(0, rng.choice([4, 12, 25]), 3)
@@ -143,7 +143,7 @@ def _stamp(mask: Image.Image, glyph: Image.Image, place: Box) -> None:
 def _with_neighbours(
     mask: Image.Image, place: Box, neighbours: Sequence[Image.Image], rng: np.random.Generator
 ) -> Image.Image:
-    """Each neighbour is cut off by the image's edge, and at most about half of it shows, or more in a loose crop."""
+    """The mask with neighbours that its edges cut off. About half of each shows at most, or more in a loose crop."""
     written, size = mask.copy(), max(place[2] - place[0], place[3] - place[1])
     irregularity = rng.choice([0.1, 1, 1])  # In one scene in three, sizes and places are as even as in print.
     for axis, way, chance in ((0, -1, 0.55), (0, 1, 0.55), (1, -1, 0.3), (1, 1, 0.2)):

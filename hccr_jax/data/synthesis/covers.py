@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.spatial import KDTree
 
-from hccr_jax.data.synthesis.strokes import Strokes
+from hccr_jax.ink.geometry import Strokes
 
 LONGEST_RUN = 16
 MATCHES = 12  # Kept for each run.

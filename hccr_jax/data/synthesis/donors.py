@@ -6,8 +6,9 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.data.synthesis.alignment import Aligned, align, as_aligned
-from hccr_jax.data.synthesis.strokes import Strokes
+from hccr_jax.data.templates import template_strokes
+from hccr_jax.ink.alignment import Aligned, align, as_aligned
+from hccr_jax.ink.geometry import Strokes
 from hccr_jax.ink.packing import PACKED_SIDE
 from hccr_jax.ink.ragged import ranges, starts_of
 from hccr_jax.progress import with_progress
@@ -45,7 +46,7 @@ class Donors:
             samples = order[bounds[character] : bounds[character + 1]][:most]
             rows, count = ink.index[samples], strokes.counts[character]
             points = ink.points[ranges(rows["start"], rows["length"])] / (PACKED_SIDE, PACKED_SIDE, 1)
-            parts.append(aligned := align(Strokes.of([characters[character]]), points, rows["length"]))
+            parts.append(aligned := align(template_strokes([characters[character]]), points, rows["length"]))
             misfit = aligned.misfit.reshape(-1, count).mean(axis=1)
             kept = np.flatnonzero(misfit <= np.quantile(misfit, _KEPT, method="higher"))
             keys.append(character * self._writer_count + writers[samples[kept]])

@@ -21,7 +21,7 @@ _NO_SUCH_CHARACTER = "\U0010ffff"
 
 
 def sample_glyph(dataset: Dataset, sample: int, rng: np.random.Generator) -> Image.Image:
-    """A scan as it is, or ink under a random pen."""
+    """A sample's glyph: a scan as it is, or ink under a random pen."""
     if (image := dataset.image(sample)) is not None:
         scan = Image.fromarray((image * (255 / image.max())).astype(np.uint8))
         return _cropped(scan.resize((_GLYPH_SIDE, _GLYPH_SIDE), Image.Resampling.BICUBIC))
@@ -39,14 +39,13 @@ def is_simple(strokes: Sequence[Stroke]) -> bool:
 
 
 def marker_glyph(strokes: Sequence[Stroke], rng: np.random.Generator) -> Image.Image:
-    """Under a pen so broad that strokes merge."""
-    return pen_glyph(
-        strokes, _GLYPH_SIDE * rng.uniform(0.45, 1) / max(_length(strokes), 4), rng, rounded=rng.random() < 0.6
-    )
+    """The glyph of strokes under a pen so broad that strokes merge."""
+    width = _GLYPH_SIDE * rng.uniform(0.45, 1) / max(_length(strokes), 4)
+    return pen_glyph(strokes, width, rng, rounded=rng.random() < 0.6)
 
 
 def pen_glyph(strokes: Sequence[Stroke], width: float, rng: np.random.Generator, rounded: bool = True) -> Image.Image:
-    """From strokes within the unit square. Each has a width and a pressure of its own, and round or square ends."""
+    """The glyph of strokes within the unit square. Each varies in width and pressure, with round or square ends."""
     margin = int(width) + 2
     glyph = Image.new("L", (_GLYPH_SIDE + 2 * margin, _GLYPH_SIDE + 2 * margin))
     draw, unevenness = ImageDraw.Draw(glyph), rng.uniform(0, 0.3)
@@ -61,7 +60,7 @@ def pen_glyph(strokes: Sequence[Stroke], width: float, rng: np.random.Generator,
 
 
 def font_glyph(font: str, character: str) -> Image.Image | None:
-    """None if the font lacks the character."""
+    """The character's glyph in a font, or None if the font lacks it."""
     glyph = _set(font, character)
     return None if glyph.getbbox() is None or glyph == _missing(font) else _cropped(glyph)
 
@@ -73,7 +72,7 @@ def printed_line(font: str, characters: Sequence[str]) -> list[Image.Image]:
 
 
 def widened(glyph: Image.Image, pixels: int) -> Image.Image:
-    """With strokes so much wider."""
+    """The glyph with its strokes wider by so many pixels."""
     if not (reach := pixels // 2):
         return glyph
     padded = Image.fromarray(np.pad(np.asarray(glyph), reach))
@@ -130,7 +129,7 @@ def _missing(font: str) -> Image.Image:
 
 @functools.cache
 def _loaded(font: str) -> ImageFont.FreeTypeFont:
-    """`font` is a file. `FILE#2` is the third font of a collection."""
+    """The font in a file. `FILE#2` is the third font of a collection."""
     path, mark, number = font.rpartition("#")
     path, index = (path, int(number)) if mark and number.isdecimal() else (font, 0)
     try:

@@ -8,12 +8,12 @@ from jaxtyping import Float, Int
 
 from hccr_jax.data.chunk import Chunk
 from hccr_jax.data.dataset import UNKNOWN, Dataset
-from hccr_jax.data.synthesis.alignment import PLACE_UNIT
 from hccr_jax.data.synthesis.covers import Covers, Runs
 from hccr_jax.data.synthesis.donors import Donors
-from hccr_jax.data.synthesis.strokes import KEYS, Strokes
-from hccr_jax.data.templates import has_hanzi_template
+from hccr_jax.data.templates import has_hanzi_template, template_strokes
 from hccr_jax.errors import HccrError
+from hccr_jax.ink.alignment import PLACE_UNIT
+from hccr_jax.ink.geometry import KEYS, Strokes
 from hccr_jax.ink.packing import pack_points
 from hccr_jax.ink.ragged import means, ranges, spread, starts_of
 from hccr_jax.progress import with_progress
@@ -24,13 +24,13 @@ _ACROSS_WRITERS = 0.2  # The share of samples whose runs each have a writer of t
 _DONORS = (32, 256)  # The least and the most samples of a class that are aligned, where it has as many.
 _TRIES = 6  # For a run that fits its template.
 _GOOD_FIT, _WORST_FIT = 0.8, 3.0
-_OWN_PLACE, _OWN_SIZE = 0.3, 0.4  # How much of the writer's departure from the template's layout a run keeps.
+_KEPT_PLACE, _KEPT_SIZE = 0.3, 0.4  # How much of the writer's departure from the template's layout a run keeps.
 _LIGATURE, _LONGEST_LIGATURE = 0.6, 0.55  # The chance of keeping one between runs, and its limit in character sizes.
 _AT_ONCE = 2048
 
 
 def spliced_chunks(real: Dataset, counts: Mapping[str, int], seed: int) -> Iterator[Chunk]:
-    """Spliced samples.
+    """Samples of characters, spliced from the components of real samples.
 
     Args:
         real: Labelled samples. Only its ink of hanzi that have templates is used.
@@ -40,7 +40,7 @@ def spliced_chunks(real: Dataset, counts: Mapping[str, int], seed: int) -> Itera
     characters = list(dict.fromkeys([*counts, *filter(has_hanzi_template, real.vocabulary)]))
     ink = real.of_kind("ink").with_vocabulary(characters)
     ink = ink.select(ink.labels != UNKNOWN)
-    strokes, rng = Strokes.of(characters), np.random.default_rng([seed, 3])
+    strokes, rng = template_strokes(characters), np.random.default_rng([seed, 3])
     written = np.bincount(ink.labels, minlength=len(characters)) > 0
     covers = Covers(strokes, np.arange(len(characters)) < len(counts), written)
     if not (needed := covers.matched()).any():
@@ -76,8 +76,8 @@ def _choose(runs: Runs, covers: Covers, donors: Donors, rng: np.random.Generator
         if not len(at):
             break
         last_tries = attempt >= _TRIES - 2  # Then a good fit matters more than who wrote it.
-        tried, is_own = donors.cuts(offered, donors.writers(len(at), rng) if last_tries else writer[at], rng)
-        misfit = donors.misfit(tried, runs.length[at]) + _GOOD_FIT * ~(is_own | last_tries)
+        tried, by_writer = donors.cuts(offered, donors.writers(len(at), rng) if last_tries else writer[at], rng)
+        misfit = donors.misfit(tried, runs.length[at]) + _GOOD_FIT * ~(by_writer | last_tries)
         better = misfit < best[at]
         source[at[better]], cut[at[better]], best[at[better]] = offered[better], tried[better], misfit[better]
     return source, cut
@@ -102,7 +102,7 @@ def _assemble(
     old_variance = means(old**2, sizes) + 0.04**2
     new_variance = means(new**2, sizes) - means(new, sizes) ** 2 + 0.04**2
     growth = means(departure * old, sizes) / old_variance
-    departure -= (1 - _OWN_PLACE) * spread(shift, sizes) + (1 - _OWN_SIZE) * spread(growth, sizes) * old
+    departure -= (1 - _KEPT_PLACE) * spread(shift, sizes) + (1 - _KEPT_SIZE) * spread(growth, sizes) * old
     xy = new + spread(np.sqrt(new_variance / old_variance), sizes) * departure
 
     starts, begins_sample = starts_of(sizes), np.diff(runs.sample, prepend=-1) > 0

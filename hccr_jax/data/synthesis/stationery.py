@@ -30,14 +30,14 @@ class Sheet:
 
     @functools.cached_property
     def print_colour(self) -> Colour:
-        """Sometimes the character's own, so that only its shape tells them apart."""
+        """The colour of the print. It may be the pen's, so that only its shape tells them apart."""
         rng = self.rng
         colour = self.ink if rng.random() < 0.25 else rng.choice(_PRINT_COLOURS) + rng.normal(0, 15, 3)
         return mixed(self.paper, tuple(colour), min(rng.uniform(0.25, 1.5), 1))
 
     @functools.cached_property
     def weight(self) -> int:
-        """Of a printed line, in pixels."""
+        """The width of a printed line, in pixels."""
         return max(round(self.rng.choice([1, 1, 2, 2, 3]) * max(self.image.size) / 128), 1)
 
     def around(self, least: float = 0.0) -> Box:

@@ -68,7 +68,7 @@ class WriterStyle:
 
 
 def synthetic_dataset(classes: int, writers: int, split: str = "train", seed: int = 0) -> Dataset:
-    """Each writer writes each of the first `classes` characters once. The two splits share no writer."""
+    """The first `classes` characters, each written once by each simulated writer. The splits share no writer."""
     characters = template_characters()[:CORE_TEMPLATES]
     if classes > len(characters):
         raise HccrError(f"The synthetic writers know {len(characters):,} characters, not {classes:,}.")
@@ -99,9 +99,7 @@ def template_writers(characters: Sequence[str], writers: int, seed: int = 0) -> 
     def written_by(writer: int) -> Chunk:
         rng = np.random.default_rng([seed, len(_SPLITS), writer])
         style, name = WriterStyle.draw(rng), f"template-{writer}"
-        style = dataclasses.replace(
-            style, joining=style.joining / 8, rise=style.rise - 0.09
-        )  # Templates climb already.
+        style = dataclasses.replace(style, joining=style.joining / 8, rise=style.rise - 0.09)  # Templates climb.
         ink = [style.write(strokes, rng) for strokes in shapes[writer % len(shapes)]]
         return chunk_from_strokes(name, ink, list(templates), [name] * len(ink))
 

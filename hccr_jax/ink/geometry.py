@@ -1,13 +1,11 @@
-"""The templates of many characters, in flat arrays."""
+"""The strokes of many characters in flat arrays, with their lengths and key points."""
 
 import dataclasses
 import functools
-from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from hccr_jax.data.templates import everyday_template
 from hccr_jax.ink.ragged import spread, starts_of
 
 KEY_FRACTIONS = (0.0, 0.3, 0.6, 0.88, 1.0)  # Where along a stroke its key points lie. The last two span a hook.
@@ -21,12 +19,6 @@ class Strokes:
     xy: Float[np.ndarray, "points 2"]
     sizes: Int[np.ndarray, " strokes"]  # Points in each stroke.
     counts: Int[np.ndarray, " characters"]  # Strokes in each character.
-
-    @classmethod
-    def of(cls, characters: Sequence[str]) -> "Strokes":
-        templates = [everyday_template(character) or [] for character in characters]
-        strokes = [stroke for each in templates for stroke in each]
-        return cls(np.concatenate(strokes), np.array(list(map(len, strokes))), np.array(list(map(len, templates))))
 
     @functools.cached_property
     def first_point(self) -> Int[np.ndarray, " strokes"]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from hccr_jax.data.synthesis.strokes import KEYS, Strokes
+from hccr_jax.ink.geometry import KEYS, Strokes
 from hccr_jax.ink.ragged import spread, starts_of
 from hccr_jax.ink.warping import warp
 
