@@ -190,6 +190,8 @@ def test_a_pads_false_origin_is_left_out(by, place):
 def test_ink_that_starts_in_its_corner_keeps_that_point():
     for strokes in (
         [shifted(each, np.negative(YONG[0][0])) for each in YONG],
+        [[[0, 0], [83, 667], [83, 833], [167, 917], [167, 1000], [167, 917]]],
+        [[[6, 50], [6, 60], [6, 70], [7, 80], [8, 90]], [[0, 0]]],
         [[[0, 0], [2, 9], [5, 3], [7, 9], [9, 1], [9, 3]]],
     ):
         assert len(read(strokes).points) == sum(map(len, strokes))
@@ -234,8 +236,6 @@ BEHIND = {
     "one rule": paths(RULES[:1], 'stroke="#ccc"'),
     "grid": paths(GRID, 'stroke="red" stroke-width="2"'),
     "dashed grid": paths(GRID, 'stroke="black" stroke-width="5" stroke-dasharray="4 4"'),
-    "bold frame": paths(GRID[:1], 'stroke="red" stroke-width="5"')
-    + '<rect width="9" height="9" fill="none" stroke="red"/>',
     "dots": "".join(f'<circle cx="{x}" cy="9" r="1" fill="gray"/>' for x in range(0, 260, 20)),
     "white eraser": paths([SCRIBBLE]) + paths([SCRIBBLE + YONG[0]], 'stroke="#fff" stroke-width="20"'),
     "white patch": paths([SCRIBBLE]) + '<rect y="230" width="260" height="30" fill="white"/>',
@@ -267,6 +267,7 @@ def test_an_svg_is_read_as_it_shows(name, strokes):
         *(svg(paths(YONG), f'width="{side}" height="{side}"') for side in ("1em", "auto", "100%", "80mm")),
         svg(paths(YONG), 'width="1em" height="auto" viewBox="0 0 260 260"'),
         svg(paths(RULES) + paths(YONG)),
+        svg(paths(GRID[:1], 'stroke="red" stroke-width="5"') + paths(YONG)),
         svg(paths(YONG, 'stroke="white"')),
         svg(paths(YONG, "")),
         svg(paths(YONG, 'stroke="currentColor" stroke-width="0.2em"')),
@@ -285,7 +286,7 @@ def test_an_svg_is_read_as_it_shows(name, strokes):
         ),
         svg(f'<g clip-path="url(#c)">{paths(YONG)}</g><clipPath id="c"><path d="M0 0H260V260H0z"/></clipPath>'),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_svg_sizes_pens_and_symbols(content):
     assert_holds(read(content), YONG)

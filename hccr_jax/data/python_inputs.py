@@ -118,7 +118,7 @@ def _single(character: Any, where: str, options: ReadOptions) -> Chunk:
 
 def _read_path(path: str | os.PathLike[str], options: ReadOptions) -> list[Chunk]:
     found = find_sources(path)
-    outcomes = [error for *_, error in found.problems] or list(read_sources(found.sources, options))
+    outcomes = [*(error for *_, error in found.problems), *read_sources(found.sources, options)]
     if problems := [outcome for outcome in outcomes if isinstance(outcome, HccrError)]:
         raise BadFilesError.of(problems)
     return [outcome for outcome in outcomes if isinstance(outcome, Chunk)]

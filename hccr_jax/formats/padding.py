@@ -6,6 +6,7 @@ from jaxtyping import Bool, Float
 from hccr_jax.ink.raw import Stroke
 
 _FILLERS = (0, -1)
+_BOXES = (1, 100, 255, 1000, 1024)  # Ink that reaches just so far was fitted to a box, and may touch its corner.
 _GAP = 0.2  # A point this far off the ink's corner is false, as a share of the ink's longer side.
 _FAR, _LEAP = 1 / 3, 4  # A nearer one is false if the leap to it is this share of that side, and so many median steps.
 _FALSE_ORIGIN = "the pen leaps to (0, 0), a common fault of pads, so that point is left out."
@@ -20,12 +21,12 @@ def without_false_origins(strokes: list[Stroke], notes: list[str]) -> list[Strok
         return strokes
     kept = [inked for stroke in strokes if len(inked := stroke[stroke.any(axis=1)])]
     steps = np.concatenate([[], *(np.abs(np.diff(stroke / 2, axis=0)).max(axis=1) for stroke in kept)])
-    if np.count_nonzero(steps) >= 4:
+    if np.count_nonzero(steps) >= 4 and np.abs(xy).max() not in _BOXES:
         ink, at_origin = np.concatenate(kept) / 2, ~xy.any(axis=1)
         leap = np.abs(xy[np.convolve(at_origin, [1, 0, 1], "same").astype(bool) & ~at_origin] / 2).max(axis=1).min()
         gap, side = np.maximum(ink.min(axis=0), -ink.max(axis=0)).min(), np.ptp(ink, axis=0).max()
         if gap > 0 and max(gap / _GAP, leap / _FAR) > side:
-            false = gap > _GAP * side or leap / _LEAP > np.median(steps[steps > 0])
+            false = gap > _GAP * side or (len(kept) == len(strokes) and leap / _LEAP > np.median(steps[steps > 0]))
             notes.append(_FALSE_ORIGIN if false else _MAYBE_FALSE_ORIGIN)
             return kept if false else strokes
     if len(strokes) > 2 and not any(stroke[0].any() for stroke in strokes):

@@ -54,7 +54,8 @@ def as_shown(strokes: Sequence[Stroke], styles: Sequence[Fields], where: str, no
     """The strokes as the app showed them: each in its place, without what is hidden or erased."""
     shown = [(stroke, fields) for stroke, fields in zip(strokes, styles, strict=True) if not is_hidden(fields)]
     white_paper = shown and not _WHITE.fullmatch(_colour(shown[0][1]))
-    pens, erasers = [], []
+    pens: list[Stroke] = []
+    erasers = []
     for stroke, fields in shown:
         if _is_eraser(fields) or (white_paper and _WHITE.fullmatch(_colour(fields))):
             erasers.append((len(pens), _placed(stroke, fields, where), _width(fields, where)))
@@ -115,9 +116,9 @@ def _moved(stroke: Stroke, fields: dict[str, Any], where: str) -> Stroke:
             matrix = numbers(fields.pop(key)).reshape(3, 2)
             stroke = stroke @ matrix[:2] + matrix[2]
     offsets = [[fields.pop(key, 0) for key in keys] for keys in _OFFSETS if not is_list(fields.get(keys[0]))]
-    for key in _OFFSET_PAIRS:
-        pair = [pair.get(axis) for axis in "xy"] if isinstance(pair := fields.get(key), Mapping) else pair
-        offsets += [pair[:2]] if is_list(pair) and len(pair) > 1 else []
+    pairs: list[Any] = [fields.get(key) for key in _OFFSET_PAIRS]
+    offsets += [[pair.get(axis) for axis in "xy"] for pair in pairs if isinstance(pair, Mapping)]
+    offsets += [pair[:2] for pair in pairs if is_list(pair) and len(pair) > 1]
     refuse_moves(fields, (*TURNS, "offsetx", "offsety"), where)
     for offset in map(numbers, offsets):
         # A field may only repeat where the points already are.
