@@ -1,6 +1,7 @@
 """The launch scripts, against stand-ins for Slurm and gcloud."""
 
 import os
+import re
 import shlex
 import signal
 import subprocess
@@ -37,8 +38,29 @@ def stand_in(folder, name, body):
 
 
 def test_the_scripts_pass_shellcheck():
-    scripts = [*ROOT.glob("launch/*.sh"), ROOT / "run", ROOT / ".ci/run"]
+    scripts = [*ROOT.glob("launch/*.sh"), ROOT / "run", *ROOT.glob(".ci/*")]
     assert subprocess.run([Path(sys.executable).with_name("shellcheck"), "-x", *scripts], cwd=ROOT).returncode == 0
+
+
+def test_the_scripts_need_no_more_than_the_bash_of_macos():
+    newer = r"wait -[nfp]|mapfile|readarray|declare -[Agn]|local -[An]|coproc|\|&|&>>|;;?&|\$\{\w+(,|\^|@[A-Z])|\[-1\]"
+    assert [path.name for path in (*ROOT.glob("launch/*"), ROOT / "run") if re.search(newer, path.read_text())] == []
+
+
+@pytest.mark.parametrize(("second", "code"), [("exit 0", 0), ("until [ -e ready ]; do sleep 0.02; done; exit 3", 3)])
+def test_local_processes_are_awaited_and_one_failure_stops_the_rest(second, code, tmp_path):
+    first = TRAINER if code else "sleep 0.5; echo saved > log; exit"
+    stand_in(tmp_path, "trainer", f"if [[ $* == *--process-id=1 ]]; then {second}; fi\n{first}")
+    assert launch("local.sh", "--config=x", folder=tmp_path, PYTHON="trainer").returncode == code
+    assert "saved" in (tmp_path / "log").read_text()
+
+
+@pytest.mark.parametrize("programs", ["bin", "Scripts"])
+def test_run_finds_the_environments_programs(programs, tmp_path):
+    stand_in(tmp_path, "made", 'echo "${0#"$HCCR_VENV"} $1 $2" >> log')
+    stand_in(tmp_path, "base", f'[ "$1" = -c ] || (mkdir -p "$3/{programs}" && cp made "$3/{programs}/python")')
+    launch("../run", "python", "mine.py", "x", folder=tmp_path, PYTHON="base", HCCR_VENV=str(tmp_path / "venv"))
+    assert (tmp_path / "log").read_text() == f"/{programs}/python -m pip\n/{programs}/python mine.py x\n"
 
 
 def wait_for(*paths):
