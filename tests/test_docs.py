@@ -37,7 +37,7 @@ def test_every_command_parses_and_its_settings_are_valid():
     for each in parsed:
         if each.command == "ablate" and each.study:
             assert each.study in STUDIES
-        if each.command in ("train", "ablate") and not each.plugin:  # test_examples.py runs those.
+        if each.command in ("train", "ablate") and not each.plugin:  # test_promise.py runs those.
             checked(load_config(each.config or "dropsample", each.overrides))
 
 
