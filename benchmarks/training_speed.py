@@ -58,7 +58,7 @@ def operations(loop: Loop) -> float:
     """Floating-point operations a sample in the update, by XLA's own count."""
     learner, size = loop.learner, loop.settings.batch_size
     featuriser = learner.recipe.featuriser
-    features = featuriser(loop.splits.train.batch(loop.sampler.batch(learner.step), featuriser.points))
+    features = featuriser(loop.splits.train.batch(loop.sampler.draw_ahead(learner.step), featuriser.points))
     plan = learner.planner(features, np.random.default_rng(0), False)
     step = jax.jit(update, static_argnums=0).lower(learner.recipe, learner.state, features, np.zeros(size, int), plan)
     return (step.cost_analysis() or {})["flops"] / size
@@ -72,7 +72,8 @@ def sampler_seconds(config: ConfigDict, steps: int = 2000) -> float:
     sampler = Sampler(config.sampler, SAMPLER_SAMPLES, CLASSES, size, steps, 0, labels)
     shuffled = time.perf_counter()
     for p in confidences:
-        sampler.feedback(p, np.maximum(0.8 - 2 * p, 0))
+        sampler.judge(sampler.draw_ahead(sampler.step), p, np.maximum(0.8 - 2 * p, 0))
+        sampler.move_to(sampler.step + 1)
     return (shuffled - started) / SAMPLER_SAMPLES + (time.perf_counter() - shuffled) / confidences.size
 
 

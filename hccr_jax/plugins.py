@@ -1,9 +1,9 @@
 """Runs the files and modules that `--plugin` names, so that they register their parts."""
 
-import hashlib
+import functools
 import importlib
-import importlib.util
 import os
+import runpy
 import sys
 import traceback
 from pathlib import Path
@@ -30,33 +30,23 @@ def load_plugin(plugin: str | os.PathLike[str]) -> None:
 
 
 def describe_failure(error: Exception) -> str:
-    """One line for an error in a user's code: what it was, and the innermost line of theirs that led to it."""
+    """One line for an error in a user's code: what it was, and the innermost line of that code that led to it."""
     if isinstance(error, HccrError):
         return str(error)
     libraries = (str(Path(__file__).parent), str(Path(os.__file__).parent), "<frozen")
-    theirs = [
+    places = [
         f" ({Path(frame.filename).name}, line {frame.lineno})"
         for frame in traceback.extract_tb(error.__traceback__)
         if not frame.filename.startswith(libraries) and "site-packages" not in frame.filename
     ]
     first_line = (str(error).strip().splitlines() or [""])[0]
-    return f"{type(error).__name__}: {first_line}{''.join(theirs[-1:])}"
+    return f"{type(error).__name__}: {first_line}{''.join(places[-1:])}"
 
 
+@functools.cache
 def _run_file(path: Path) -> None:
-    name = f"hccr_plugin_{hashlib.sha256(os.fsencode(path)).hexdigest()[:12]}"
-    if name in sys.modules:
-        return
     _search_last(path.parent)  # It may import the files beside it.
-    spec = importlib.util.spec_from_file_location(name, path)
-    if spec is None or spec.loader is None:
-        raise HccrError("a plugin file's name should end in .py.")
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    try:
-        spec.loader.exec_module(module)
-    except BaseException:
-        del sys.modules[name]
-        raise
+    runpy.run_path(str(path), run_name="hccr_plugin")
 
 
 def _search_last(folder: Path) -> None:

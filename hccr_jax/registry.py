@@ -33,7 +33,8 @@ BUILT_IN = {
     "features": dict.fromkeys(
         ("signature", "directions", "sequence", "hybrid", "gradients", "pixels", "vectors"), "features.kinds"
     ),
-    "rule": dict.fromkeys(("uniform", "ds1", "ds2", "spaced", "dropsample"), "sampling.kinds"),
+    "rule": dict.fromkeys(("uniform", "ds1", "ds2"), "sampling.rules")
+    | dict.fromkeys(("spaced", "dropsample"), "sampling.spacing"),
     "optimiser": dict.fromkeys(("adamw", "momentum", "nesterov", "muon"), "training.optimiser"),
     "loss": dict.fromkeys(("cross_entropy", "mse"), "training.losses"),
 }
@@ -54,7 +55,7 @@ class Part:
     confidence: Callable[..., Any] | None = None
 
     def __call__(self, *arguments: Any, **offered: Any) -> Any:
-        """Calls the function with the `arguments`, and with those of the `offered` keywords that it names."""
+        """The function's result for the `arguments`, and for those of the `offered` keywords that it names."""
         with self.blamed():
             return self.function(*arguments, **{name: value for name, value in offered.items() if self.takes(name)})
 
@@ -103,7 +104,8 @@ def register(kind: str, name: str, **options: Any) -> Callable[[Registered], Reg
     >>> lookup("rule", "hard-first").function is hard_first
     True
     """
-    _check_kind(kind)
+    if kind not in CHOSEN_BY:
+        raise HccrError(f"There is no kind of part {kind!r}. {suggestion(str(kind), CHOSEN_BY)}")
     if not isinstance(name, str) or not re.fullmatch(r"[\w.-]+", name):
         raise HccrError(f"A part's name should be letters, digits, _, - and ., not {name!r}.")
     if unknown := sorted(options.keys() - _OPTIONS.get(kind, ())):
@@ -123,14 +125,8 @@ def register(kind: str, name: str, **options: Any) -> Callable[[Registered], Reg
     return decorate
 
 
-def names(kind: str) -> list[str]:
-    """The names of all the parts of a kind, with the built-in ones first."""
-    _check_kind(kind)
-    return list(BUILT_IN[kind] | _PARTS[kind])
-
-
 def check_registered(kind: str, name: str) -> None:
-    if name not in (known := names(kind)):
+    if name not in (known := BUILT_IN[kind] | _PARTS[kind]):
         raise HccrError(
             f"{CHOSEN_BY[kind]} cannot be {name!r}: that name is not registered. {suggestion(name, known)} "
             "For a part of your own, give --plugin FILE, or in Python first run the code that registers it."
@@ -143,8 +139,3 @@ def lookup(kind: str, name: str) -> Part:
     if name not in _PARTS[kind]:
         importlib.import_module(f"hccr_jax.{BUILT_IN[kind][name]}")
     return _PARTS[kind][name]
-
-
-def _check_kind(kind: str) -> None:
-    if kind not in CHOSEN_BY:
-        raise HccrError(f"There is no kind of part {kind!r}. {suggestion(str(kind), CHOSEN_BY)}")

@@ -51,6 +51,16 @@ def test_hard_records_are_drawn_more_often_unless_it_is_uniform(rule):
     assert share == pytest.approx(0.1) if rule == "uniform" else share > 0.25
 
 
+@pytest.mark.parametrize("container", [tuple, list])
+@pytest.mark.parametrize("labels", [np.zeros(100, int), jnp.zeros(100, int), [0] * 100])
+def test_inputs_and_labels_are_not_taken_for_two_records(container, labels):
+    inputs = np.zeros((100, 5))
+    with pytest.raises(HccrError, match=r"list\(zip\(inputs, labels\)\)"):
+        DropSample(container([inputs, labels]), 8, CLASSES, 10)
+    assert len(DropSample(container(zip(inputs, labels, strict=True)), 8, CLASSES, 10).quotas) == 100
+    assert len(DropSample(container(zip(inputs[:2], labels[:2], strict=True)), 8, CLASSES, 10).quotas) == 2
+
+
 def test_dropsample_is_an_alias_of_spaced():
     first, second = source("spaced"), source("dropsample")
     np.testing.assert_array_equal(train(first, iter(first), 40), train(second, iter(second), 40))

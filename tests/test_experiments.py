@@ -92,7 +92,7 @@ def test_each_study_asks_for_distinct_valid_runs(study, runs, tmp_path, monkeypa
     """Training is replaced here: this checks what each study asks for, and that it can present the answers."""
     asked = []
 
-    def record(config, folder):
+    def record(config, folder, *data):
         asked.append(config)
         return made_up_run(config.seed, [1, 0], [0.2, 0.5], tmp_path)
 
@@ -115,7 +115,7 @@ def test_the_rules_are_measured_against_uniform_at_its_best_batch_size(tmp_path,
     curves = {("uniform", 32): [0.2, 0.5], ("uniform", 8): [0.5, 0.75], ("ds2", 8): [0.75, 1]}
     decays = set()
 
-    def run(config, folder):
+    def run(config, folder, *data):
         decays.add(round(config.optimiser.decay * config.train.steps, 9))
         curve = curves.get((config.sampler.kind, config.train.batch_size), [0.1, 0.5])
         return made_up_run(config.seed, np.arange(4) < 4 * curve[-1], curve, tmp_path)

@@ -53,7 +53,11 @@ def run(tmp_path_factory):
 
 
 def test_every_built_in_part_is_registered_by_its_module():
-    assert all(registry.lookup(kind, name).function for kind, names in registry.BUILT_IN.items() for name in names)
+    for kind, modules in registry.BUILT_IN.items():
+        for name, module in modules.items():
+            assert registry.lookup(kind, name).function.__module__ == f"hccr_jax.{module}"
+            with pytest.raises(HccrError, match="is a built-in"):
+                register(kind, name)(lambda: None)
 
 
 def test_training_changes_the_modules_state_and_the_quotas(run):

@@ -1,17 +1,26 @@
-import dataclasses
 import math
 
 import numpy as np
 import pytest
 import scipy.stats
 
-from hccr_jax import load_config
+from hccr_jax import load_config, register
+from hccr_jax.registry import lookup
 from hccr_jax.sampling.rounds import Rounds
+from hccr_jax.sampling.rules import RuleContext
 from hccr_jax.sampling.sampler import Sampler
-from hccr_jax.sampling.spacing import SpacingRule
 from hccr_jax.sampling.sum_tree import SumTree
 
-SPACING = SpacingRule(classes=100, delta=0.2, floor=0.05, known_floor=0.2, memory=0.5, near_chance=0, trust=0)
+
+def new_quotas(kind, quotas, p, margin, seen=False, classes=100, judge_noise=True, **settings):
+    config = load_config("dropsample", {"sampler": {"near_chance": 0, "trust": 0, **settings}})
+    context = RuleContext(config.sampler, classes, 0, judge_noise, np.array(seen))
+    return lookup("rule", kind)(*map(np.atleast_1d, (quotas, p, margin)), context=context)
+
+
+def feed_back(own, p, margin):
+    own.judge(own.draw_ahead(own.step), p, margin)
+    own.move_to(own.step + 1)
 
 
 def sampler(kind, samples=50, batch_size=8, labels=None, **settings):
@@ -20,7 +29,7 @@ def sampler(kind, samples=50, batch_size=8, labels=None, **settings):
 
 
 def new_quota(kind, p, margin, judge_noise=True):
-    return sampler(kind).rule(np.array([0.5]), np.array([p]), np.array([margin]), judge_noise)[0]
+    return new_quotas(kind, 0.5, p, margin, judge_noise=judge_noise, spaced=False)[0]
 
 
 @pytest.mark.parametrize(
@@ -59,7 +68,7 @@ def test_noise_is_spared_until_it_can_be_judged(kind):
     own = sampler(kind, samples=1, noise_after_steps=3, spaced=False)
     quotas = []
     for _ in range(4):
-        own.feedback(np.full(8, 0.001), np.full(8, 0.9))
+        feed_back(own, np.full(8, 0.001), np.full(8, 0.9))
         quotas.append(own.quotas[0])
     assert quotas[:3] == [1, 1, 1]
     assert quotas[3] < 1
@@ -73,25 +82,27 @@ def test_spaced_quotas_on_worked_values():
     """The doubts of the five that are not noisy are 0.9, 0.4, 0.1, 0 and 0, so their mean is 0.28."""
     p, margin = np.array([0.19, 0.84, 0.99, 1, 1, 0.03, 0]), np.array([0.5, 0, 0, 0, 0, 0.87, 1])
     seen = np.array([0, 0, 0, 0, 1, 1, 1], bool)
-    np.testing.assert_allclose(SPACING(np.ones(7), seen, p, margin), [1, 1, 0.1 / 0.28, 0.2, 0.5, 1 / 3, 0.1])
+    np.testing.assert_allclose(
+        new_quotas("spaced", np.ones(7), p, margin, seen), [1, 1, 0.1 / 0.28, 0.2, 0.5, 1 / 3, 0.1]
+    )
 
 
 def test_an_untrained_network_finds_no_label_wrong():
-    assert SPACING(np.ones(1), np.zeros(1, bool), np.array([1e-4]), np.array([0.05])) == 1
+    assert new_quotas("spaced", 1.0, 1e-4, 0.05) == 1
 
 
 @pytest.mark.parametrize(("classes", "quota"), [(40, 0.15), (320, 0.5), (3755, 1)])
 def test_the_odds_that_condemn_a_label_grow_with_the_class_count(classes, quota):
     """The label loses at 20 to 1. The thresholds are 3, 10 and 96."""
-    rule = dataclasses.replace(SPACING, classes=classes, near_chance=40)
-    assert rule(np.ones(1), np.zeros(1, bool), np.array([0.02]), np.array([0.38])) == pytest.approx(quota)
+    assert new_quotas("spaced", 1.0, 0.02, 0.38, classes=classes, near_chance=40) == pytest.approx(quota)
 
 
 @pytest.mark.parametrize(("right", "delta", "quota"), [(0, 0.2, 1), (4, 0.2, 1), (5, 0.2, 0.1), (9, 1, 1)])
 def test_a_small_lead_counts_only_once_the_network_is_often_right(right, delta, quota):
     """A lead of 0.1 lies between 0.2 ** 1.4 and 0.2 ** 1.5."""
-    rule, known = dataclasses.replace(SPACING, delta=delta, trust=1), np.arange(10) < right
-    assert rule(np.ones(10), np.zeros(10, bool), np.where(known, 0.9, 1e-4), np.where(known, 0, 0.1))[-1] == quota
+    known = np.arange(10) < right
+    p, margin = np.where(known, 0.9, 1e-4), np.where(known, 0, 0.1)
+    assert new_quotas("spaced", np.ones(10), p, margin, delta=delta, trust=1)[-1] == quota
 
 
 def test_the_first_round_is_an_epoch_with_each_class_spread_evenly():
@@ -118,6 +129,12 @@ def test_the_default_rule_favours_hard_samples_and_starves_none():
     assert 3.5 < counts[:100].mean() / counts[100:].mean() <= 5
 
 
+def test_in_rounds_a_quota_above_one_is_drawn_that_much_more_often():
+    register("rule", "test-above-one", draws="rounds")(lambda quotas, p, margin: np.where(p < 0.9, 4.0, 1.0))
+    counts = np.bincount(stream(sampler("test-above-one", 400, 8, lag=0), 1000, hard=100)[1600:])
+    assert counts[:100].mean() / counts[100:].mean() == pytest.approx(4, rel=0.1)
+
+
 def test_a_batch_larger_than_the_data_is_filled():
     assert np.bincount(stream(sampler("dropsample", samples=3, batch_size=12), 20), minlength=3).min() > 10
 
@@ -140,7 +157,7 @@ def test_drawing_goes_on_when_every_quota_is_zero():
 
 def test_a_sample_drawn_twice_is_judged_once_by_its_worse_showing():
     own = sampler("ds2", samples=1, batch_size=2)
-    own.feedback(np.array([1, 0.995]), np.zeros(2))
+    feed_back(own, np.array([1, 0.995]), np.zeros(2))
     assert own.statistics() == {"equivalent_size": 0.9, "unseen": 0, "well_recognised": 1, "confusing": 0, "noisy": 0}
 
 
@@ -149,7 +166,7 @@ def stream(own, steps, hard=1):
     batches = []
     for _ in range(steps):
         batches.append(ids := own.draw_ahead(own.step))
-        own.feedback(np.where(ids < hard, 0.5, 0.99999), np.zeros(len(ids)))
+        feed_back(own, np.where(ids < hard, 0.5, 0.99999), np.zeros(len(ids)))
     return np.concatenate(batches)
 
 

@@ -72,8 +72,9 @@ def test_a_branch_learns_on_a_fixed_output_kernel_and_joins_its_hybrid(hybrid, t
 
 
 def test_the_output_kernel_is_taken_in_the_takers_class_order(hybrid, tmp_path):
-    taker = Classifier(load_config("ink:branch", SEQUENCE), DATA.vocabulary[::-2])
-    kernel = output_stage(taker, str(tmp_path / "hybrid.npz"))[0]["weights"]["output"]["kernel"]
+    config = load_config("ink:branch", SEQUENCE | {"model.output_from": tmp_path / "hybrid.npz"})
+    taker = Classifier(config, DATA.vocabulary[::-2])
+    kernel = output_stage(taker)[0]["weights"]["output"]["kernel"]
     np.testing.assert_array_equal(kernel, hybrid.variables["weights"]["body"]["network"]["output"]["kernel"][:, ::-2])
 
 
@@ -90,7 +91,8 @@ def test_the_output_kernel_is_taken_in_the_takers_class_order(hybrid, tmp_path):
 def test_what_does_not_fit_is_refused(hybrid, tmp_path, changes, labels, message):
     def start():
         config = checked(load_config("ink:branch", SEQUENCE | changes))
-        output_stage(Classifier(config, labels), str(tmp_path / "hybrid.npz"))
+        config.model.output_from = str(tmp_path / "hybrid.npz")
+        output_stage(Classifier(config, labels))
 
     with pytest.raises(HccrError, match=message):
         start()

@@ -91,18 +91,18 @@ def test_an_unfinished_run_refuses_other_settings_or_data(released, folder, chan
 
 
 @pytest.mark.parametrize("change", ["an image", "two labels"])
-def test_once_resumed_a_run_notices_any_change_to_its_files(released, folder, change):
+def test_a_run_on_images_notices_any_change_to_its_files(released, folder, change):
     rows = [f"images/{label}/{n}.png,{label}\n" for label in "abcd" for n in range(10)]
     (folder / "list.csv").write_text("".join(["file,label\n", *rows]))
     settings = config(released, "pictures", {"data.train": "list.csv"})
-    train(settings, "pictures")
+    train(settings, "run")
     if change == "an image":
         drawn("永").save(folder / "images/a/0.png")
     else:
         rows[0], rows[10] = "images/a/0.png,b\n", "images/b/0.png,a\n"
         (folder / "list.csv").write_text("".join(["file,label\n", *rows]))
     with pytest.raises(HccrError, match="36 samples that are not the same"):
-        train(settings, "pictures")
+        train(settings, "run")
 
 
 @pytest.mark.parametrize("rule", ["spaced", "ds2"])

@@ -11,9 +11,9 @@ _SMOOTHING = 1e-3  # Keeps the answer finite when no sample is wrong.
 def fit_sharpness(scores: Float[Array, "samples classes"], labels: Int[Array, " samples"]) -> Float[Array, ""]:
     """The factor on the scores under which their softmax gives the labels the greatest likelihood."""
     scores = scores - scores.max(axis=1, keepdims=True)
-    own = jnp.take_along_axis(scores, labels[:, None], axis=1).mean()
+    of_labels = jnp.take_along_axis(scores, labels[:, None], axis=1).mean()
     runner_up = jax.lax.top_k(scores, 2)[0][:, 1].mean()
-    wanted = (1 - _SMOOTHING) * own + _SMOOTHING * runner_up
+    wanted = (1 - _SMOOTHING) * of_labels + _SMOOTHING * runner_up
 
     # The likelihood peaks where the expected score equals the labels' own, and that expectation only rises.
     def narrow(_: int, bounds: tuple[Array, Array]) -> tuple[Array, Array]:

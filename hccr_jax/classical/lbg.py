@@ -54,7 +54,7 @@ def _split(
 def _lloyd(
     prototypes: Prototypes, data: Chunks, used: Int[Array, ""]
 ) -> tuple[Prototypes, Float[Array, "classes count"]]:
-    """Moves each of the first `used` prototypes to the mean of its cell. Also returns each cell's squared error."""
+    """The prototypes, with each of the first `used` moved to the mean of its cell, and each cell's squared error."""
 
     def add(totals: tuple[Array, Array, Array], chunk: Chunks) -> tuple[Array, ...]:
         distances = ((chunk.vectors[:, None] - prototypes[chunk.labels]) ** 2).sum(axis=2)

@@ -23,7 +23,7 @@ def fit_lda(
     dimensions: int,
     ridge: float = 1e-4,
 ) -> Discriminants:
-    """Keeps only class sums and one second moment, whatever the number of samples. Samples labelled -1 are padding.
+    """The discriminants, from class sums and one second moment, in bounded memory. Samples labelled -1 are padding.
 
     With too few classes to fill the dimensions, the rest are the directions in which the features vary most.
     """

@@ -46,8 +46,8 @@ def rival_classes(prototypes: Prototypes, data: Chunks, count: int) -> Int[Array
     centres = prototypes.mean(axis=1)
 
     def nearest(chunk: Chunks) -> Int[Array, "size rivals"]:
-        own = jnp.arange(len(centres))[None] == chunk.labels[:, None]
-        return jax.lax.top_k(jnp.where(own, -jnp.inf, -squared_distances(chunk.vectors, centres)), count)[1]
+        is_label = jnp.arange(len(centres))[None] == chunk.labels[:, None]
+        return jax.lax.top_k(jnp.where(is_label, -jnp.inf, -squared_distances(chunk.vectors, centres)), count)[1]
 
     return jax.lax.map(nearest, data)
 
@@ -67,14 +67,14 @@ def loss_and_gradient(
 
     def add(totals: tuple[Array, Array, Array], part: tuple[Chunks, Array]) -> tuple[Array, Array, Array]:
         (vectors, labels, real), shortlist = part
-        own, rival = nearest(vectors, labels[:, None]), nearest(vectors, shortlist)
-        to_own, to_rival = flat[own] - vectors, flat[rival] - vectors
-        apart = to_own - to_rival
+        true, rival = nearest(vectors, labels[:, None]), nearest(vectors, shortlist)
+        to_true, to_rival = flat[true] - vectors, flat[rival] - vectors
+        apart = to_true - to_rival
         gap = jnp.maximum(jnp.linalg.norm(apart, axis=1, keepdims=True), 1e-6)
-        margin = (to_own**2 - to_rival**2).sum(axis=1, keepdims=True) / (2 * gap)  # Eq. 4.
+        margin = (to_true**2 - to_rival**2).sum(axis=1, keepdims=True) / (2 * gap)  # Eq. 4.
         loss = jax.nn.sigmoid(alpha * margin - beta)
         weight, turn = real[:, None] * alpha * loss * (1 - loss) / gap, margin * apart / gap
-        gradient = totals[2].at[own].add(weight * (to_own - turn)).at[rival].add(weight * (turn - to_rival))
+        gradient = totals[2].at[true].add(weight * (to_true - turn)).at[rival].add(weight * (turn - to_rival))
         return totals[0] + loss[:, 0] @ real, totals[1] + (real * (margin[:, 0] < 0)).sum(), gradient
 
     loss, right, gradient = accumulate(add, (0.0, 0.0, jnp.zeros_like(flat)), (data, shortlists))
@@ -86,7 +86,7 @@ def loss_and_gradient(
 def irprop(
     values: Float[Array, "*shape"], gradient: Float[Array, "*shape"], state: Rprop
 ) -> tuple[Float[Array, "*shape"], Rprop]:
-    """One step of iRprop-. `optax.rprop` will not do: in 0.2.9 it applies the previous step's update."""
+    """The values and state after a step of iRprop-. In 0.2.9, `optax.rprop` applies the previous step's update."""
     agreement = jnp.sign(gradient) * jnp.sign(state.gradient)
     factor = jnp.where(agreement > 0, _GROWTH, jnp.where(agreement < 0, _SHRINKAGE, 1))
     steps = jnp.minimum(state.steps * factor, _LARGEST_STEP)

@@ -7,8 +7,8 @@ from jaxtyping import Array, Float, Int
 
 from hccr_jax.classical.chunks import Chunks, accumulate, class_statistics
 
-_BLOCK = 32  # Samples of one class that are multiplied together,
-_BLOCKS_AT_ONCE = 128  # and blocks in one chunk.
+_BLOCK = 32  # Samples of one class that are multiplied together.
+_BLOCKS_AT_ONCE = 128  # Blocks in one chunk.
 
 
 def fit_mqdf(data: Chunks, classes: int, axes: int, minor: float, shrinkage: float) -> dict[str, Array]:
@@ -28,7 +28,7 @@ def fit_mqdf(data: Chunks, classes: int, axes: int, minor: float, shrinkage: flo
 def class_covariances(
     data: Chunks, means: Float[Array, "classes dimensions"]
 ) -> Float[Array, "classes dimensions dimensions"]:
-    """Each class is cut into blocks of equal size, so that classes of any sizes take one batched product."""
+    """Each class's covariance. Classes are cut into equal blocks, so that all sizes take one batched product."""
     labels = np.asarray(data.labels).ravel()[: int(np.count_nonzero(data.real))]
     counts = np.bincount(labels, minlength=len(means))
     blocks = -(-counts // _BLOCK)

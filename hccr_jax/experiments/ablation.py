@@ -25,6 +25,8 @@ logger = logging.getLogger(__name__)
 
 SEEDS = (0, 1, 2)
 
+Data = tuple[Dataset | None, Dataset | None]  # To train on and to test on, in place of the config's files.
+
 
 def ablate(
     config: ConfigDict | str,
@@ -65,14 +67,13 @@ def ablate(
         base = _with_preset(config, settings.pop("preset", ""))
         variants.append(Variant(name, override(base, {**(overrides or {}), **settings})))
     folder = locate(workdir)
-    given = {name: own for name, own in (("train_data", train_data), ("test_data", test_data)) if own is not None}
-    results = run_variants("Ablation", variants, folder, seeds, target, **given)
+    results = run_variants("Ablation", variants, folder, seeds, target, (train_data, test_data))
     results.write(folder)
     return results
 
 
 def run_variants(
-    title: str, variants: Sequence[Variant], folder: Path, seeds: Iterable[int], target: float | None, **data: Dataset
+    title: str, variants: Sequence[Variant], folder: Path, seeds: Iterable[int], target: float | None, data: Data
 ) -> Results:
     seeds = list(dict.fromkeys(seeds))
     if not seeds:
@@ -86,7 +87,7 @@ def run_variants(
     for number, (name, config) in enumerate(jobs, 1):
         logger.info("Run %d of %d: %s, seed %d", number, len(jobs), name, config.seed)
         try:
-            runs[name].append(finished_run(config, folder, **data))
+            runs[name].append(finished_run(config, folder, *data))
         except DivergedError as error:
             logger.warning("%s", error)
             notes.append(
@@ -103,7 +104,7 @@ def run_variants(
 
 
 def _checked_early(config: ConfigDict) -> ConfigDict:
-    """So that a mistake in the last variant is not found only after all the others have been trained."""
+    """The config, checked down to its layers, so that a mistake is found before any variant is trained."""
     config = checked(config)
     architecture_for(config, config.data.classes or 2)
     return config

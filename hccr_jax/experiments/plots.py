@@ -15,7 +15,7 @@ Lines = Mapping[str, tuple[Sequence[float], Sequence[Sequence[float]]]]
 
 
 def plot_lines(lines: Lines, x_label: str, y_label: str) -> Figure:
-    """Each line is the mean over seeds, within a band from their least to their greatest."""
+    """A plot of each line's mean over seeds, within a band from their least to their greatest."""
     figure = Figure(figsize=(9, 5), layout="constrained")
     axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
     for at, (name, (x, repeats)) in enumerate(lines.items()):
@@ -33,8 +33,8 @@ def plot_lines(lines: Lines, x_label: str, y_label: str) -> Figure:
 def plot_metric(runs: Mapping[str, Sequence[Run]], metric: str, y_label: str, error: bool = False) -> Figure:
     """A logged metric against the step. With `error`, an accuracy is shown as an error rate in per cent."""
     lines = {}
-    for name, own in runs.items():
-        if curves := [dict(zip(*series(run.metrics, metric), strict=True)) for run in own]:
+    for name, seeds in runs.items():
+        if curves := [dict(zip(*series(run.metrics, metric), strict=True)) for run in seeds]:
             steps = sorted(set(curves[0]).intersection(*curves))
             lines[name] = (
                 steps,

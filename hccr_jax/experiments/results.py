@@ -30,7 +30,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
 
 @dataclasses.dataclass
 class Results:
-    """In a notebook it shows as its table."""
+    """An ablation's table, figures and runs. In a notebook it shows as its table."""
 
     title: str
     rows: list[dict[str, Any]]

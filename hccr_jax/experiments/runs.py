@@ -12,6 +12,7 @@ from ml_collections import ConfigDict
 
 from hccr_jax.config.defaults import default_config
 from hccr_jax.config.overrides import flatten
+from hccr_jax.data.dataset import Dataset
 from hccr_jax.models.model_file import load_arrays
 from hccr_jax.training.curves import series
 from hccr_jax.training.metrics import Record, read_metrics
@@ -52,10 +53,10 @@ def run_path(config: ConfigDict, folder: Path) -> Path:
     return folder / "runs" / f"{digest}-seed{config.seed}"
 
 
-def finished_run(config: ConfigDict, folder: Path, **data: Any) -> Run:
-    """Trains, resumes or just reads the run of this config. `data` is passed on to `train`."""
+def finished_run(config: ConfigDict, folder: Path, train_data: Dataset | None, test_data: Dataset | None) -> Run:
+    """This config's run, trained or resumed if need be."""
     workdir = Workdir(run_path(config, folder))
-    summary = train(config, workdir.path, **data)
+    summary = train(config, workdir.path, train_data, test_data)
     right = load_arrays(workdir.ranks)["ranks"] == 0
     fingerprint = workdir.data()["test_fingerprint"]
     return Run(workdir.path, config.seed, summary, read_metrics(workdir.metrics), right, fingerprint)

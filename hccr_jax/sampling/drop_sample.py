@@ -88,6 +88,8 @@ class DropSample(grain.IterDataset):
         super().__init__()
         if not (hasattr(records, "__len__") and hasattr(records, "__getitem__")) or isinstance(records, dict):
             raise HccrError(f"records should be a list or a random-access source, not a {type(records).__name__}.")
+        if _are_columns(records):
+            raise HccrError("records looks like arrays of inputs and labels. Give list(zip(inputs, labels)).")
         sizes = {"len(records)": len(records), "batch_size": batch_size, "classes": classes, "steps": steps}
         for name, value in (sizes | {"seed": seed}).items():
             least = {"classes": 2, "seed": 0}.get(name, 1)
@@ -95,15 +97,15 @@ class DropSample(grain.IterDataset):
                 raise HccrError(f"{name} should be a whole number from {least}, not {value!r}.")
         if "kind" in settings:
             raise HccrError("The kind of sampler is given as rule=.")
-        own = Part(rule, "The rule") if callable(rule) else None
-        sampler = checked({"sampler": {**settings, "kind": DEFAULTS.sampler.kind if own else rule}}).sampler
+        function = Part(rule, "The rule") if callable(rule) else None
+        sampler = checked({"sampler": {**settings, "kind": DEFAULTS.sampler.kind if function else rule}}).sampler
         if labels is not None:
             labels = feedback.indices(labels, "labels", classes, len(records)).astype(np.int32)
-        self.sampler = Sampler(sampler, len(records), classes, batch_size, steps, seed, labels, own)
+        self.sampler = Sampler(sampler, len(records), classes, batch_size, steps, seed, labels, function)
 
         self._load = load or functools.partial(_stacked, records)
         self._classes, self._steps = int(classes), int(steps)
-        name = "a function" if own else {"dropsample": "spaced"}.get(sampler.kind, sampler.kind)
+        name = "a function" if function else {"dropsample": "spaced"}.get(sampler.kind, sampler.kind)
         self._identity = {"records": len(records), "batch_size": int(batch_size), "classes": int(classes), "rule": name}
         self._identity["seed"] = int(seed)
         self._handed_out = 0
@@ -154,7 +156,7 @@ class DropSample(grain.IterDataset):
             first_answered: The step of the first batch that got feedback, or None if none has.
         """
         with self._lock:
-            self._settle_states(math.inf)
+            self._serialise_states(math.inf)
             self.sampler.restore(arrays)
             self._handed_out, self._first_answered = self.sampler.step, first_answered
 
@@ -175,7 +177,7 @@ class DropSample(grain.IterDataset):
         with self._lock:
             step = self.sampler.find(ids, before=self._handed_out)
             if step is not None:
-                self._settle_states(step)
+                self._serialise_states(step)
             self.sampler.judge(ids, p, margin)
             if step is not None:
                 self._first_answered = step if self._first_answered is None else self._first_answered
@@ -200,11 +202,11 @@ class DropSample(grain.IterDataset):
             self._deferred = [*(each for each in self._deferred if each() is not None), weakref.ref(state)]
         return state
 
-    def _settle_states(self, step: float) -> None:
-        """A state that someone still holds must not take in feedback on the batches after it."""
+    def _serialise_states(self, step: float) -> None:
+        """Serialises the states up to this step that someone still holds, before later feedback can reach them."""
         for reference in self._deferred:
             if (state := reference()) is not None and state.position <= step:
-                state.settle()
+                state.serialise()
 
     def _packed(self) -> dict[str, Any]:
         with self._lock:
@@ -248,6 +250,14 @@ class _Iterator(grain.DatasetIterator):
 
     def set_state(self, state: dict[str, Any]) -> None:
         self._position = self._source._unpack(state)
+
+
+def _are_columns(records: Any) -> bool:
+    """Whether this is a few long sequences of one length, such as (inputs, labels), and so no list of records."""
+    if not isinstance(records, tuple | list) or not 0 < len(records) <= 4:
+        return False
+    lengths = {len(each) if isinstance(each, list | range) or getattr(each, "shape", ()) else 0 for each in records}
+    return len(lengths) == 1 and lengths.pop() > len(records)
 
 
 def _stacked(records: grain.sources.RandomAccessDataSource, ids: Ids) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 
 def pack(arrays: dict[str, np.ndarray]) -> dict[str, Any]:
-    """Each array's bytes become one string. A list of millions of numbers would take seconds to save or copy."""
+    """The arrays as JSON, with each one's bytes in a string. Millions of numbers would take seconds to copy."""
     return {
         name: {"type": array.dtype.str, "shape": list(array.shape), "bytes": base64.b64encode(array.tobytes()).decode()}
         for name, array in arrays.items()
@@ -17,13 +17,13 @@ def pack(arrays: dict[str, np.ndarray]) -> dict[str, Any]:
 
 def unpack(packed: dict[str, Any]) -> dict[str, np.ndarray]:
     return {
-        name: np.frombuffer(base64.b64decode(own["bytes"]), own["type"]).reshape(own["shape"]).copy()
-        for name, own in packed.items()
+        name: np.frombuffer(base64.b64decode(entry["bytes"]), entry["type"]).reshape(entry["shape"]).copy()
+        for name, entry in packed.items()
     }
 
 
 class DeferredState(dict[str, Any]):
-    """A state that is packed only when it is first read, or settled.
+    """A state that is packed only when it is first read, or serialised.
 
     Grain's thread prefetch asks for the state after every batch, long before that batch's feedback, and later saves
     what it was given. Packing then would copy all the quotas for every batch, and lose the newest feedback.
@@ -34,13 +34,13 @@ class DeferredState(dict[str, Any]):
         self.position = position
         self._contents: Callable[[], dict[str, Any]] | None = contents
 
-    def settle(self) -> None:
+    def serialise(self) -> None:
         if contents := self._contents:
             self.update(contents())
             self._contents = None
 
     def items(self) -> ItemsView[str, Any]:  # type: ignore[override]
-        self.settle()
+        self.serialise()
         return super().items()
 
     def __missing__(self, key: str) -> Any:

@@ -4,11 +4,14 @@ In all of them `p` is the softmax output of a sample's label, and `margin` (the 
 the predicted class lies above it.
 """
 
-import dataclasses
 import enum
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
+from ml_collections import ConfigDict
+
+from hccr_jax.registry import register
 
 Values = Float[np.ndarray, " batch"]
 
@@ -22,48 +25,49 @@ class Group(enum.IntEnum):
     NOISY = 3
 
 
-@dataclasses.dataclass(frozen=True)
-class QuotaRule:
-    """DropSample's quota update (Eq. 8 for `ds1`, Eq. 9 for `ds2`).
+class RuleContext(NamedTuple):
+    """What a rule also gets if it has a parameter named `context`."""
 
-    A confusing sample's quota returns to 1. That of a well-recognised or a noisy one is multiplied by a factor under 1.
-    The fields after `classes` are the config's `sampler` settings.
-    """
-
+    settings: ConfigDict  # The config's `sampler` section.
     classes: int
-    kind: str
-    confident: float
-    delta: float
-    alpha: float
-    beta: float
-    gamma: float
-    floor: float
+    step: int
+    judge_noise: bool  # Whether the run is past `noise_after`.
+    seen: Bool[np.ndarray, " batch"]  # Which of these samples have had feedback before.
 
-    def groups(self, p: Values, margin: Values) -> Int[np.ndarray, " batch"]:
-        noisy = (p < 1 / self.classes) | (margin >= self.delta)
-        return np.select([p > self.confident, noisy], [Group.WELL_RECOGNISED, Group.NOISY], Group.CONFUSING)
 
-    def __call__(self, quotas: Values, p: Values, margin: Values, judge_noise: bool) -> Values:
-        """The new quotas. Until noise is judged, noisy samples count as confusing, whose quota returns to 1."""
-        if self.kind == "uniform":
-            return quotas
-        groups = self.groups(p, margin)
-        shrinks = (groups == Group.WELL_RECOGNISED) | ((groups == Group.NOISY) & judge_noise)
-        outlier, wrong, known = self._steps(p, margin) if self.kind == "ds2" else self._exponentials(p, margin)
-        factors = np.select([p > self.confident, p < 1 / self.classes], [known, outlier], wrong)
-        quotas = np.where(shrinks, quotas * factors, 1.0)
-        return np.maximum(quotas, self.floor) if self.kind in ("spaced", "dropsample") else quotas
+def groups_of(p: Values, margin: Values, context: RuleContext) -> Int[np.ndarray, " batch"]:
+    """Each sample's `Group`."""
+    noisy = (p < 1 / context.classes) | (margin >= context.settings.delta)
+    return np.select([p > context.settings.confident, noisy], [Group.WELL_RECOGNISED, Group.NOISY], Group.CONFUSING)
 
-    def _exponentials(self, p: Values, margin: Values) -> tuple[Values, ...]:
-        """The first three branches of Eq. 8."""
-        room = np.maximum(1 - 2 / self.classes - margin, 0)
-        return tuple(-np.expm1(-x) for x in (self.alpha * p, self.beta * room, self.gamma * (1 - p)))
 
-    def _steps(self, p: Values, margin: Values) -> tuple[Values, ...]:
-        """The first three branches of Eq. 9. A value on a boundary takes the higher level."""
-        levels = (
-            np.digitize(p, [1 / (4 * self.classes), 1 / (2 * self.classes)]),
-            np.digitize(margin, [0.4, 0.6]),
-            np.digitize(p, [0.999, 0.9999]),
-        )
-        return tuple(_DS2_FACTORS[level] for level in levels)
+@register("rule", "uniform", draws="epochs")
+def uniform(quotas: Values, p: Values, margin: Values) -> Values:
+    return quotas
+
+
+@register("rule", "ds1")
+def ds1(quotas: Values, p: Values, margin: Values, context: RuleContext) -> Values:
+    """The new quotas under Eq. 8."""
+    settings, room = context.settings, np.maximum(1 - 2 / context.classes - margin, 0)
+    exponents = settings.alpha * p, settings.beta * room, settings.gamma * (1 - p)
+    return _updated(quotas, p, margin, context, [-np.expm1(-each) for each in exponents])
+
+
+@register("rule", "ds2")
+def ds2(quotas: Values, p: Values, margin: Values, context: RuleContext) -> Values:
+    """The new quotas under Eq. 9. A value on a boundary takes the higher level."""
+    levels = (
+        np.digitize(p, [1 / (4 * context.classes), 1 / (2 * context.classes)]),
+        np.digitize(margin, [0.4, 0.6]),
+        np.digitize(p, [0.999, 0.9999]),
+    )
+    return _updated(quotas, p, margin, context, [_DS2_FACTORS[level] for level in levels])
+
+
+def _updated(quotas: Values, p: Values, margin: Values, context: RuleContext, factors: list[Values]) -> Values:
+    """The quotas times their factors, or 1 for a confusing sample. Until noise is judged, noisy ones count as such."""
+    groups, (outlier, wrong, known) = groups_of(p, margin, context), factors
+    shrinks = (groups == Group.WELL_RECOGNISED) | ((groups == Group.NOISY) & context.judge_noise)
+    factor = np.select([p > context.settings.confident, p < 1 / context.classes], [known, outlier], wrong)
+    return np.where(shrinks, quotas * factor, 1.0)

@@ -8,9 +8,9 @@ from ml_collections import ConfigDict
 
 from hccr_jax.errors import HccrError
 from hccr_jax.registry import Part, lookup
-from hccr_jax.sampling.kinds import RuleContext, from_settings, spaced
 from hccr_jax.sampling.rounds import Ids, Rounds
-from hccr_jax.sampling.rules import Group, QuotaRule, Values
+from hccr_jax.sampling.rules import Group, RuleContext, Values, groups_of
+from hccr_jax.sampling.spacing import spaced
 from hccr_jax.sampling.sum_tree import SumTree
 
 _DRAW_STREAM, _SHUFFLE_STREAM, _REST_STREAM = 1, 2, 4
@@ -36,8 +36,7 @@ class Sampler:
         rule: Part | None = None,
     ) -> None:
         """With `labels`, the default rule spreads each class evenly over a round. `rule` wins over the settings'."""
-        self.rule = from_settings(QuotaRule, classes, settings)  # Whatever sets the quotas, this names the groups.
-        self._update, self._settings = rule or lookup("rule", settings.kind), settings
+        self._rule, self._settings, self._classes = rule or lookup("rule", settings.kind), settings, classes
         self.step = 0  # The batch whose feedback is due.
         self._noise_after = settings.noise_after_steps or round(settings.noise_after * steps)
         self._batch_size, self._seed = batch_size, seed
@@ -46,7 +45,7 @@ class Sampler:
         self._group_sizes = np.array([samples, 0, 0, 0])
         self._epoch, self._order = -1, np.empty(0, np.int64)
         self._rounds = None
-        if self._update.draws == "rounds" and (settings.spaced or self._update.function is not spaced):
+        if self._rule.draws == "rounds" and (settings.spaced or self._rule.function is not spaced):
             self._rounds = Rounds(np.zeros(samples, np.int8) if labels is None else labels)
         self._drawn = collections.deque(self._draw(step) for step in range(settings.lag + 1))
 
@@ -54,16 +53,11 @@ class Sampler:
     def quotas(self) -> Values:
         return self._tree.weights
 
-    def batch(self, step: int) -> Ids:
-        if not 0 <= step - self.step < len(self._drawn):
-            raise RuntimeError(f"Batch {step} is not at hand: the sampler awaits feedback on batch {self.step}.")
-        return self._drawn[step - self.step]
-
     def draw_ahead(self, step: int) -> Ids:
-        """Like `batch`, but it draws from the present quotas any batch that is not yet at hand."""
+        """The ids of an awaited or later batch. One that is not yet at hand is drawn from the present quotas."""
         self._draw_through(step)
         self.move_to(step - self._settings.lag - _MOST_AWAITED)
-        return self.batch(step)
+        return self._drawn[step - self.step]
 
     def find(self, ids: Ids, before: int) -> int | None:
         """The step of the awaited batch that shares most with these samples, if any shares one."""
@@ -77,11 +71,6 @@ class Sampler:
             shared += (awaited == ids).sum(axis=1)
         return self.step + int(shared.argmax()) if shared.any() else None
 
-    def feedback(self, p: Values, margin: Values) -> None:
-        """Takes the confidences for batch `self.step`."""
-        self.judge(self._drawn[0], p, margin)
-        self.move_to(self.step + 1)
-
     def judge(self, ids: Ids, p: Values, margin: Values) -> None:
         """Changes these samples' quotas. A sample drawn twice is judged once, by its worse draw."""
         p, margin = np.asarray(p, np.float64), np.asarray(margin, np.float64)
@@ -89,12 +78,15 @@ class Sampler:
         ids, first = np.unique(ids[worst_first], return_index=True)
         p, margin = p[worst_first[first]], margin[worst_first[first]]
 
-        groups, seen = self.rule.groups(p, margin), self._groups[ids] != Group.UNSEEN
-        context = RuleContext(self._settings, self.rule.classes, self.step, self.step >= self._noise_after, seen)
-        quotas = self._checked(self._update(self.quotas[ids], p, margin, context=context), len(ids))
-        if self._rounds:
-            self._rounds.rest(ids, quotas, np.random.default_rng([self._seed, _REST_STREAM, self.step]))
+        seen = self._groups[ids] != Group.UNSEEN
+        context = RuleContext(self._settings, self._classes, self.step, self.step >= self._noise_after, seen)
+        quotas = self._checked(self._rule(self.quotas[ids], p, margin, context=context), len(ids))
         self._tree.update(ids, quotas)
+        if self._rounds:
+            # No sample is drawn twice in a round, so quotas above 1 make the others rest longer. `spaced` has none.
+            highest = 1 if self._rule.function is spaced else max(self.quotas.max(), 1)
+            self._rounds.rest(ids, quotas / highest, np.random.default_rng([self._seed, _REST_STREAM, self.step]))
+        groups = groups_of(p, margin, context)
         self._group_sizes += np.bincount(groups, minlength=len(Group))
         self._group_sizes -= np.bincount(self._groups[ids], minlength=len(Group))
         self._groups[ids] = groups
@@ -130,14 +122,12 @@ class Sampler:
             self._rounds.restore(state)
 
     def _checked(self, quotas: Values, count: int) -> Values:
-        with self._update.blamed():
+        with self._rule.blamed():
             quotas = np.asarray(quotas, np.float64)
         if quotas.shape != (count,):
-            raise HccrError(
-                f"{self._update.title} should give a quota for each of {count} samples, not {quotas.shape}."
-            )
+            raise HccrError(f"{self._rule.title} should give a quota for each of {count} samples, not {quotas.shape}.")
         if not (np.isfinite(quotas) & (quotas >= 0)).all():
-            raise HccrError(f"{self._update.title} gave a quota that is negative or not finite.")
+            raise HccrError(f"{self._rule.title} gave a quota that is negative or not finite.")
         return quotas
 
     def _draw_through(self, step: int) -> None:
@@ -145,7 +135,7 @@ class Sampler:
             self._drawn.append(self._draw(upcoming))
 
     def _draw(self, step: int) -> Ids:
-        if self._update.draws != "epochs":
+        if self._rule.draws != "epochs":
             return (self._rounds or self._tree).draw(
                 self._batch_size, np.random.default_rng([self._seed, _DRAW_STREAM, step])
             )

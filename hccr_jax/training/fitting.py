@@ -96,7 +96,7 @@ def class_means(
 
 
 def rbm_stage(classifier: Classifier, inputs: Chunks) -> Fit:
-    """Pre-trains every hidden layer on the LDA features."""
+    """The hidden layers' weights, pre-trained as RBMs on the LDA features."""
     settings, seed = classifier.config.rbm, classifier.config.seed
     vectors = inputs.vectors.reshape(-1, inputs.vectors.shape[-1])[: np.count_nonzero(inputs.real)]
     steps = math.ceil(settings.epochs * len(vectors) / settings.batch_size)

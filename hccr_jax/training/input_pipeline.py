@@ -31,14 +31,14 @@ def synthetic_classes(config: ConfigDict, splits: Splits) -> tuple[int, ...]:
 
 
 def training_source(classifier: Classifier, splits: Splits, steps: int, part: slice = slice(None)) -> DropSample:
-    """Every host draws the same ids, and loads only its own `part` of them, as a `Batch`."""
+    """The stream of training batches. Every host draws the same ids, and loads only its `part` of them."""
     config, train = classifier.config, splits.train
     added = splits.added if config.train.mask_synthetic else None
 
     def load(ids: Ids) -> Batch:
-        own = ids[part]
-        real = None if added is None else ~added[own]
-        return Batch(train.batch(own, classifier.featuriser.points), train.labels[own], real)
+        local = ids[part]
+        real = None if added is None else ~added[local]
+        return Batch(train.batch(local, classifier.featuriser.points), train.labels[local], real)
 
     settings = config.sampler.to_dict()
     sizes = config.train.batch_size, len(classifier.vocabulary), steps

@@ -79,7 +79,7 @@ class Learner:
         In a cluster, the outcome's metric "stop" tells every host whether any of them passed `stop`.
         """
         recipe, state, model = self.recipe, self.state, self._config.model
-        batch = _placed(Batch(*batch), self._split)
+        batch = _placed(batch, self._split)
         rng = np.random.default_rng([self._config.seed, _POOLING_STREAM, self.step])
         shared = model.ssmp == 2 or (model.ssmp == 3 and self.step >= model.ssmp_switch_at * recipe.steps)
         step: Callable[..., Any]
@@ -113,13 +113,13 @@ def compile_featuriser(config: ConfigDict) -> None:
 def _voting_step(
     recipe: Recipe, state: State, batch: Batch, plan: Plan, votes: Bool[jax.Array, " devices"]
 ) -> tuple[State, Outcome]:
-    """The vote is part of the step. Hosts might start two independent programs in different orders, and deadlock."""
+    """`train_step`, with the hosts' vote on stopping. As a program apart, the vote could deadlock with the step."""
     state, outcome = train_step(recipe, state, batch, plan)
     return state, outcome._replace(metrics=outcome.metrics | {"stop": votes.any()})
 
 
 def _planner(config: ConfigDict, architecture: AnyArchitecture) -> Planner:
-    """Sparse tables need the whole batch on one host."""
+    """The config's planner, or in a cluster a dense one: sparse tables need the whole batch on one host."""
     return Planner(architecture, "dense") if jax.process_count() > 1 else planner_for(config, architecture)
 
 
@@ -131,14 +131,14 @@ def _warn_if_needlessly_dense(config: ConfigDict) -> None:
 
 
 def _placed(tree: Any, sharding: NamedSharding) -> Any:
-    """On the devices. Of what is split, each host gives only its own part."""
+    """The arrays, on the devices. Of what is split, each host gives only its own part."""
     if jax.process_count() == 1:
         return jax.device_put(tree, sharding)
     return jax.tree.map(lambda leaf: jax.make_array_from_process_local_data(sharding, leaf), tree)
 
 
 def _shardings(batch_size: int) -> tuple[NamedSharding, NamedSharding]:
-    """A copy on each device, and a batch split across them."""
+    """The shardings for a copy on each device, and for a batch split across them."""
     check_batch_size(batch_size)
     return shardings(jax.devices())
 

@@ -23,7 +23,7 @@ from hccr_jax.training.cluster import gather, is_leader, process_slice, shared_r
 from hccr_jax.training.input_pipeline import synthetic_classes, training_source
 from hccr_jax.training.interrupts import deferred_signals
 from hccr_jax.training.learner import Learner
-from hccr_jax.training.metrics import Record, metrics_log
+from hccr_jax.training.metrics import MetricsLog, Record
 from hccr_jax.training.profiling import step_tracer
 from hccr_jax.training.step import Outcome
 from hccr_jax.training.workdir import Workdir
@@ -68,7 +68,7 @@ class Loop:
         with deferred_signals() as signals:
             with (
                 background_saver(self.workdir.checkpoints, settings.keep_checkpoints) as save,
-                metrics_log(self.workdir, first) as log,
+                MetricsLog(self.workdir, first) as log,
                 progress_bar("Training", self.steps, first) as bar,
                 step_tracer(traces, first, self.steps) as traced,
             ):

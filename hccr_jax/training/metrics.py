@@ -1,10 +1,10 @@
 """The record of a run: `metrics.jsonl`, and the same numbers as TensorBoard events."""
 
 import contextlib
+import functools
 import json
 import tempfile
 import time
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -26,67 +26,58 @@ def read_metrics(path: Path) -> list[Record]:
     return [record for record in records if isinstance(record, dict) and "step" in record]
 
 
-class MetricsLog:
-    """Call it to add a record. It writes to a local folder: the workdir, unless that is remote."""
+class MetricsLog(contextlib.ExitStack):
+    """Call it to add a record. Those after `step` are dropped first, as they will be made again.
 
-    def __init__(self, workdir: Workdir, local: Workdir | None, step: int) -> None:
-        self._workdir, self._local, self._step = workdir, local, step
+    Only process 0 writes. A bucket has no appending, so its files are kept in a local folder, and uploaded whole.
+    """
+
+    def __init__(self, workdir: Workdir, step: int) -> None:
+        super().__init__()
+        self._workdir, self._local, self._step = workdir, workdir, step
         self._events: Any = None
-        if local:
-            kept = [record for record in retried(lambda: read_metrics(workdir.metrics)) if record["step"] <= step]
-            retried(lambda: atomic.write_text(local.metrics, "".join(json.dumps(record) + "\n" for record in kept)))
+        if is_leader():
+            if is_remote(workdir.path):
+                self._local = Workdir(self.enter_context(tempfile.TemporaryDirectory()))
+            kept = [json.dumps(each) for each in retried(lambda: read_metrics(workdir.metrics)) if each["step"] <= step]
+            retried(lambda: atomic.write_text(self._local.metrics, "".join(f"{line}\n" for line in kept)))
 
     def __call__(self, record: Record) -> None:
-        if local := self._local:
-            size = retried(local.metrics.stat).st_size
-            retried(lambda: self._add_line(record, local.metrics, size))
-            with atomic.writing(local.events):
-                retried(lambda: self._add_event(record, local.events))
+        if is_leader():
+            size = retried(self._local.metrics.stat).st_size
+            retried(lambda: self._add_line(record, size))
+            with atomic.writing(self._local.events):
+                retried(lambda: self._add_event(record))
 
     def upload(self) -> None:
-        """A bucket has no appending, so its copies are replaced whole."""
-        if (local := self._local) and local is not self._workdir:
-            retried(lambda: self._copy_from(local))
+        """Copies the local files to the bucket, if the workdir is in one."""
+        if self._local is not self._workdir:
+            for file in [self._local.metrics, *self._local.events.glob("*")]:
+                target = self._workdir.path / file.relative_to(self._local.path).as_posix()
+                retried(functools.partial(target.write_bytes, file.read_bytes()))
 
-    def close(self) -> None:
-        if self._events:
-            with contextlib.suppress(OSError):  # Every event was flushed, or its failure reported.
-                self._events.close()
-
-    def _add_line(self, record: Record, path: Path, size: int) -> None:
-        """It writes from a known place, so a second try leaves no half line."""
-        with atomic.writing(path), path.open("r+b") as lines:
-            lines.seek(size)
+    def _add_line(self, record: Record, offset: int) -> None:
+        """Writes the record at a known offset, so that a second try leaves no half line."""
+        with atomic.writing(self._local.metrics), self._local.metrics.open("r+b") as lines:
+            lines.seek(offset)
             lines.write(json.dumps(record).encode() + b"\n")
 
-    def _copy_from(self, local: Workdir) -> None:
-        for file in [local.metrics, *local.events.glob("*")]:
-            target = self._workdir.path / file.relative_to(local.path).as_posix()
-            target.parent.mkdir(exist_ok=True)
-            with atomic.replacing(target) as copy:
-                copy.write(file.read_bytes())
-
-    def _add_event(self, record: Record, folder: Path) -> None:
+    def _add_event(self, record: Record) -> None:
         # Not sooner: the import can take seconds, as it brings in PyTorch if found.
         from tensorboardX.event_file_writer import EventsWriter
         from tensorboardX.proto.event_pb2 import Event, SessionLog
 
         if self._events is None:
             # Unlike SummaryWriter this has no thread, in which a full disk would go unnoticed.
-            folder.mkdir(exist_ok=True)
-            self._events = EventsWriter(str(folder / "events"), f".{self._step}")
+            self._local.events.mkdir(exist_ok=True)
+            self._events = EventsWriter(str(self._local.events / "events"), f".{self._step}")
+            self.callback(self._close_events)
             restart = SessionLog(status=SessionLog.START)  # TensorBoard then drops the later events of earlier files.
             self._events.write_event(Event(wall_time=time.time(), step=self._step + 1, session_log=restart))
         values = [{"tag": name, "simple_value": value} for name, value in record.items() if name != "step"]
         self._events.write_event(Event(wall_time=time.time(), step=record["step"], summary={"value": values}))
         self._events.flush()
 
-
-@contextlib.contextmanager
-def metrics_log(workdir: Workdir, step: int) -> Iterator[MetricsLog]:
-    """Records after `step` are dropped first, as they will be made again. Only the leading process writes."""
-    with contextlib.ExitStack() as stack:
-        local = Workdir(stack.enter_context(tempfile.TemporaryDirectory())) if is_remote(workdir.path) else workdir
-        log = stack.enter_context(contextlib.closing(MetricsLog(workdir, local if is_leader() else None, step)))
-        yield log
-        log.upload()
+    def _close_events(self) -> None:
+        with contextlib.suppress(OSError):  # Every event was flushed, or its failure reported.
+            self._events.close()

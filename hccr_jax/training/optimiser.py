@@ -10,10 +10,9 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from hccr_jax.config.defaults import DEFAULTS
 from hccr_jax.errors import HccrError
 from hccr_jax.models.initialisation import FIRST_LAYER, centred
-from hccr_jax.registry import Part, lookup, register
+from hccr_jax.registry import Part, register
 
 Path = tuple[str, ...]
 
@@ -32,33 +31,21 @@ class Optimiser:
     warmup: float
     decay: float
     final_rate: float
+    unit_norm: bool
+    drop: float
+    drops: int
     steps: int
     steps_per_epoch: float
-    unit_norm: bool = DEFAULTS.optimiser.unit_norm
-    drop: float = DEFAULTS.optimiser.drop
-    drops: int = DEFAULTS.optimiser.drops
-    registered: Part | None = None  # What `kind` stood for when this was made. A notebook may register it again.
-    outputs: tuple[Path, ...] = (("output", "kernel"), ("output", "bias"))  # The output layer's weights.
+    part: Part  # What `kind` stood for when this was made. A notebook may register it again.
+    outputs: tuple[Path, ...]  # The output layer's weights.
 
     def transformation(self, plateaus: Int[ArrayLike, ""] = 0) -> optax.GradientTransformationExtraArgs:
         """The registered optimiser, on this schedule."""
-        return self._built(lambda step: self.rate(step, plateaus))
-
-    def direction(self) -> optax.GradientTransformation:
-        """From gradients to the step to take, before the learning rate scales it."""
-        return self._built(lambda step: -1.0)
-
-    def _built(self, schedule: optax.Schedule) -> optax.GradientTransformationExtraArgs:
-        built = self.part(schedule, settings=self)
+        built = self.part(lambda step: self.rate(step, plateaus), settings=self)
         if not isinstance(built, optax.GradientTransformation):
-            raise HccrError(
-                f"{self.part.title} should give an optax.GradientTransformation, not {type(built).__name__}."
-            )
+            kind = type(built).__name__
+            raise HccrError(f"{self.part.title} should give an optax.GradientTransformation, not {kind}.")
         return optax.with_extra_args_support(built)
-
-    @property
-    def part(self) -> Part:
-        return self.registered or lookup("optimiser", self.kind)
 
     def rate(self, step: Any, plateaus: Int[ArrayLike, ""] = 0) -> Float[Array, ""]:
         if self.schedule == "plateau":  # directMap, section 5.5.
@@ -66,10 +53,8 @@ class Optimiser:
         if self.schedule == "exponential":  # DropSample, Eq. 10.
             return self.learning_rate * jnp.exp(-self.decay * step)
         if self.schedule == "halve_then_exponential":  # DropDistortion, section 5.2.
-            half, progress = (
-                self.learning_rate / 2,
-                (step - self.steps_per_epoch) / max(self.steps - self.steps_per_epoch, 1),
-            )
+            half = self.learning_rate / 2
+            progress = (step - self.steps_per_epoch) / max(self.steps - self.steps_per_epoch, 1)
             return jnp.where(progress < 0, self.learning_rate, half * (self.final_rate / half) ** progress)
         warmup = min(round(self.warmup * self.steps), self.steps - 1)
         if self.schedule == "linear":
@@ -118,13 +103,13 @@ def is_kernel(path: Path, weight: Array) -> bool:
 
 
 def global_norm(tree: Any) -> Float[Array, ""]:
-    """By columns first: on a CPU, XLA takes several times as long to sum a whole array at once."""
+    """The L2 norm of all the leaves. It goes by columns: on a CPU, XLA is slow to sum a whole array at once."""
     columns = [jnp.linalg.norm(leaf.reshape(-1, *leaf.shape[-1:] or (1,)), axis=0) for leaf in jax.tree.leaves(tree)]
     return jnp.linalg.norm(jnp.concatenate(columns))
 
 
 def _at_rate(schedule: optax.Schedule, direction: optax.GradientTransformation) -> optax.GradientTransformation:
-    """It reads the schedule at the trainer's `step`, and so has no count of its own to store."""
+    """The direction, scaled by the schedule at the trainer's `step`. It has no count of steps to store."""
 
     def update(gradients: Any, state: Any, params: Any = None, *, step: ArrayLike = 0, **_: Any) -> tuple[Any, Any]:
         moves, state = direction.update(gradients, state, params)
@@ -172,7 +157,7 @@ def _muon(momentum: float) -> optax.GradientTransformation:
 
 
 def _centred(path: Path, move: Array) -> Array:
-    """Gradient centralisation.
+    """A hidden kernel's move, less each unit's mean: gradient centralisation.
 
     Rectified inputs are all positive, so Adam would move all of a unit's weights the same way, and swamp the signal.
     """

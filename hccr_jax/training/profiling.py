@@ -15,7 +15,7 @@ _WARM_UP, _TRACED = 5, 5  # Steps.
 
 @contextlib.contextmanager
 def step_tracer(folder: Path | None, first: int, last: int) -> Iterator[Callable[[int, Any], Any]]:
-    """Gives a context to run each step in, from its number and the state that it starts from.
+    """A function that gives a context to run each step in, from its number and the state that it starts from.
 
     The steps that compile are passed over, unless the run is too short for that. With no folder it traces nothing.
     """

@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 from flax.traverse_util import flatten_dict, unflatten_dict
+from jaxtyping import Int
 
 from hccr_jax.config.overrides import flatten
 from hccr_jax.errors import HccrError
@@ -33,53 +34,50 @@ def load_donor(model: str) -> Classifier:
     return load_model(path / WORKDIR_MODEL if path.is_dir() else path)
 
 
-def reuse_stage(classifier: Classifier, model: str) -> Fit:
-    """Takes the LDA and the hidden layers, for `model.features_from`."""
-    donor = load_donor(model)
+def reuse_stage(classifier: Classifier) -> Fit:
+    """The LDA and the hidden layers of `model.features_from`."""
+    donor = load_donor(model := classifier.config.model.features_from)
     _check_same(classifier, donor, ("features.", *_NETWORK_KEYS), f"{model}: its features cannot be reused")
     if not (trunk := trunk_of(donor, classifier)):
         raise HccrError(f"{model}: it has no LDA and no layers to reuse.")
     return trunk, {}
 
 
-def start_stage(classifier: Classifier, model: str) -> Fit:
-    """Takes those, and the output weights of the classes that both models have, for `model.start_from`."""
-    donor = load_donor(model)
-    same_features = classifier.config.model.lda or classifier.config.model.frozen
-    notation = classifier.config.model.name == "notation"
-    keys = ("features.",) * bool(same_features) + (_NETWORK_KEYS if notation else ("model.name",))
-    _check_same(classifier, donor, keys, f"{model}: training cannot start from it")
+def start_stage(classifier: Classifier) -> Fit:
+    """The variables of `model.start_from`, with its output weights for the classes that both models have."""
+    settings = classifier.config.model
+    donor, refusal = load_donor(model := settings.start_from), f"{model}: training cannot start from it"
+    notation = settings.name == "notation"
+    keys = ("features.",) * bool(settings.lda or settings.frozen) + (_NETWORK_KEYS if notation else ("model.name",))
+    _check_same(classifier, donor, keys, refusal)
     if donor.config.model.classifier != "softmax":
-        raise HccrError(f"{model}: training cannot start from it, as it has no softmax layer. See model.features_from.")
-    if not notation:
-        return _with_known_classes(_module_arrays(donor, classifier, model), donor, classifier, model), {}
-    variables, fresh = trunk_of(donor, classifier), classifier.variables["weights"]
-    weights = variables["weights"] = dict(variables["weights"])
-    for name in weights.keys() - {"output"}:
-        if weights[name]["kernel"].shape != fresh[name]["kernel"].shape:
-            if name != FIRST_LAYER:
-                raise HccrError(f"{model}: training cannot start from it, as the features give {name} another shape.")
-            logger.info("The features have other channels than those of %s, so the first layer starts afresh", model)
-            weights[name] = fresh[name]
-    if donor.architecture.hidden != classifier.architecture.hidden:
-        raise HccrError(f"{model}: training cannot start from it, as the features give its last layer another shape.")
-    return _with_known_classes(variables, donor, classifier, model), {}
+        raise HccrError(f"{refusal}, as it has no softmax layer. See model.features_from.")
+    variables = (_notation_variables if notation else _module_variables)(donor, classifier, refusal)
+
+    columns = _columns(donor, classifier)
+    arrays, fresh, donated = map(flatten_dict, (variables, classifier.variables, donor.variables))
+    for path, axis in classifier.architecture.class_axes.items():
+        arrays[path] = fresh[path]
+        if path in donated and fresh[path].shape[axis] == len(columns):
+            new, known = (np.moveaxis(np.asarray(each[path]), axis, -1) for each in (fresh, donated))
+            arrays[path] = np.moveaxis(np.where(columns >= 0, known[..., columns], new), -1, axis)
+    logger.info("Starting from %s, which knows %d of the %d classes", model, (columns >= 0).sum(), len(columns))
+    return unflatten_dict(arrays), {}
 
 
-def output_stage(classifier: Classifier, model: str) -> Fit:
-    """Takes the output layer's kernel, for `model.output_from`. The networks and their features may differ."""
-    donor = load_donor(model)
-    theirs, ours = output_kernel(donor), output_kernel(classifier)
-    if theirs is None or ours is None:
+def output_stage(classifier: Classifier) -> Fit:
+    """The variables, with the output kernel of `model.output_from`. The networks and their features may differ."""
+    donor = load_donor(model := classifier.config.model.output_from)
+    source, target = output_kernel(donor), output_kernel(classifier)
+    if source is None or target is None:
         raise HccrError(f"{model}: model.output_from needs both networks to end in one linear layer.")
-    place = {label: at for at, label in enumerate(donor.vocabulary)}
-    if lacking := [label for label in classifier.vocabulary if label not in place]:
+    columns, arrays = _columns(donor, classifier), flatten_dict(classifier.variables)
+    if lacking := [classifier.vocabulary[at] for at in np.flatnonzero(columns < 0)]:
         raise HccrError(f"{model}: its output layer lacks {len(lacking):,} of the classes, such as {lacking[0]!r}.")
-    arrays = flatten_dict(classifier.variables)
-    kernel = np.asarray(flatten_dict(donor.variables)[theirs])[:, [place[label] for label in classifier.vocabulary]]
-    if kernel.shape != arrays[ours].shape:
-        raise HccrError(f"{model}: its output layer reads {len(kernel)} values, but this one {len(arrays[ours])}.")
-    return unflatten_dict(arrays | {ours: kernel}), {}
+    kernel = np.asarray(flatten_dict(donor.variables)[source])[:, columns]
+    if kernel.shape != arrays[target].shape:
+        raise HccrError(f"{model}: its output layer reads {len(kernel)} values, but this one {len(arrays[target])}.")
+    return unflatten_dict(arrays | {target: kernel}), {}
 
 
 def output_kernel(classifier: Classifier) -> tuple[str, ...] | None:
@@ -89,36 +87,37 @@ def output_kernel(classifier: Classifier) -> tuple[str, ...] | None:
     return paths[0] if len(paths) == 1 else None
 
 
-def _module_arrays(donor: Classifier, taker: Classifier, model: str) -> Variables:
-    """A registered module's arrays. Those that only the taker has start afresh, so a module may grow between runs."""
-    ours, theirs, axes = flatten_dict(taker.variables), flatten_dict(donor.variables), taker.architecture.class_axes
-    theirs = {path: array for path, array in theirs.items() if path[0] in ("weights", "state")}
-    for path, array in theirs.items():
-        shapes = [np.delete(np.shape(own), axes.get(path, [])).tolist() for own in (array, ours.get(path))]
-        if path not in ours or shapes[0] != shapes[1]:
-            raise HccrError(
-                f"{model}: training cannot start from it, as its {'/'.join(path[1:])} does not fit this model."
-            )
-    if fresh := [path for path in ours if path[0] == "weights" and path not in theirs]:
-        logger.info(
-            "%s lacks %d of the weights, such as %s, so they start afresh", model, len(fresh), "/".join(fresh[0][1:])
-        )
-    return unflatten_dict(ours | theirs)
-
-
-def _with_known_classes(variables: Variables, donor: Classifier, taker: Classifier, model: str) -> Variables:
-    """Puts the donor's output layer in the taker's class order. Classes that it lacks keep their fresh weights."""
+def _columns(donor: Classifier, taker: Classifier) -> Int[np.ndarray, " classes"]:
+    """The donor's number for each of the taker's classes, or -1."""
     place = {label: at for at, label in enumerate(donor.vocabulary)}
-    columns = np.array([place.get(label, -1) for label in taker.vocabulary])
-    arrays, fresh, theirs = (flatten_dict(own) for own in (variables, taker.variables, donor.variables))
-    for path, axis in taker.architecture.class_axes.items():
-        if path in theirs and fresh[path].shape[axis] == len(columns):
-            own, known = (np.moveaxis(np.asarray(each[path]), axis, -1) for each in (fresh, theirs))
-            arrays[path] = np.moveaxis(np.where(columns >= 0, known[..., columns], own), -1, axis)
-        else:
-            arrays[path] = fresh[path]
-    logger.info("Starting from %s, which knows %d of the %d classes", model, (columns >= 0).sum(), len(columns))
-    return unflatten_dict(arrays)
+    return np.array([place.get(label, -1) for label in taker.vocabulary])
+
+
+def _notation_variables(donor: Classifier, taker: Classifier, refusal: str) -> Variables:
+    """The donor's layers. If the features have other channels, the first layer starts afresh."""
+    variables, fresh = trunk_of(donor, taker), taker.variables["weights"]
+    for name in fresh.keys() - {"output"}:
+        if variables["weights"][name]["kernel"].shape != fresh[name]["kernel"].shape:
+            if name != FIRST_LAYER:
+                raise HccrError(f"{refusal}, as the features give {name} another shape.")
+            logger.info("The features have other channels than the earlier model's, so the first layer starts afresh")
+            variables["weights"][name] = fresh[name]
+    if donor.architecture.hidden != taker.architecture.hidden:
+        raise HccrError(f"{refusal}, as the features give its last layer another shape.")
+    return variables
+
+
+def _module_variables(donor: Classifier, taker: Classifier, refusal: str) -> Variables:
+    """A registered module's arrays. Those that only the taker has start afresh, so a module may grow between runs."""
+    fresh, axes = flatten_dict(taker.variables), taker.architecture.class_axes
+    donated = {path: array for path, array in flatten_dict(donor.variables).items() if path[0] in ("weights", "state")}
+    for path, array in donated.items():
+        shapes = [np.delete(np.shape(each), axes.get(path, [])).tolist() for each in (array, fresh.get(path))]
+        if path not in fresh or shapes[0] != shapes[1]:
+            raise HccrError(f"{refusal}, as its {'/'.join(path[1:])} does not fit this model.")
+    if new := ["/".join(path[1:]) for path in fresh if path[0] == "weights" and path not in donated]:
+        logger.info("The earlier model lacks %d of the weights, such as %s, so they start afresh", len(new), new[0])
+    return unflatten_dict(fresh | donated)
 
 
 def trunk_of(donor: Classifier, taker: Classifier) -> Variables:
@@ -130,7 +129,7 @@ def trunk_of(donor: Classifier, taker: Classifier) -> Variables:
 
 
 def _check_same(classifier: Classifier, donor: Classifier, keys: tuple[str, ...], refusal: str) -> None:
-    ours, theirs = flatten(classifier.config), flatten(donor.config)
-    differing = [key for prefix in keys for key in ours if key.startswith(prefix) and ours[key] != theirs.get(key)]
+    wanted, stored = flatten(classifier.config), flatten(donor.config)
+    differing = [key for prefix in keys for key in wanted if key.startswith(prefix) and wanted[key] != stored.get(key)]
     if differing:
-        raise HccrError(f"{refusal}, as its {differing[0]} is {theirs[differing[0]]!r}, not {ours[differing[0]]!r}.")
+        raise HccrError(f"{refusal}, as its {differing[0]} is {stored[differing[0]]!r}, not {wanted[differing[0]]!r}.")

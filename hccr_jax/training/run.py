@@ -101,6 +101,8 @@ def _fit_and_test(classifier: Classifier, stages: Stages, synthetic: bool) -> No
     ranks = shared_ranks(classifier, splits.test)
     from_leader(lambda: save_arrays(workdir.ranks, {"ranks": ranks}))
     from_leader(lambda: save_figure(plot_curves(read_metrics(workdir.metrics)), workdir.curves))
+    seconds = sum(note["seconds"] for note in stages.notes.values())
+    timed = stages.notes.get("network", {"samples": len(splits.train), "seconds": seconds})
     summary = {
         **accuracies(ranks),
         "test_samples": len(splits.test),
@@ -111,8 +113,8 @@ def _fit_and_test(classifier: Classifier, stages: Stages, synthetic: bool) -> No
         "synthetic": synthetic,
         "steps": stages.steps,
         "parameters": classifier.parameters,
-        "seconds": round(stages.seconds, 3),
-        "samples_per_second": round(stages.samples_per_second, 1),
+        "seconds": round(seconds, 3),
+        "samples_per_second": round(timed["samples"] / timed["seconds"], 1),
         "devices": hardware,
         "stages": stages.notes,
     }

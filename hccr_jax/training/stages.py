@@ -8,7 +8,7 @@ import logging
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -21,14 +21,13 @@ from hccr_jax.models.scores import accuracies
 from hccr_jax.training import fitting
 from hccr_jax.training.broadcast import from_leader
 from hccr_jax.training.cluster import shared_ranks
+from hccr_jax.training.fitting import Fit, History
 from hccr_jax.training.loop import Loop, curve_accuracy
-from hccr_jax.training.metrics import metrics_log
+from hccr_jax.training.metrics import MetricsLog
 from hccr_jax.training.reuse import output_stage, reuse_stage, start_stage, trunk_of
 from hccr_jax.training.workdir import Workdir, is_whole
 
 logger = logging.getLogger(__name__)
-
-T = TypeVar("T")
 
 
 class Stages:
@@ -37,27 +36,16 @@ class Stages:
         self.steps = 0  # The network's steps, then the classifier's iterations.
         self.notes: dict[str, dict[str, Any]] = {}  # By stage, for the summary.
 
-    @property
-    def seconds(self) -> float:
-        return sum(note["seconds"] for note in self.notes.values())
-
-    @property
-    def samples_per_second(self) -> float:
-        """Of the network's training, or with no network, the training set over the time of all stages."""
-        if network := self.notes.get("network"):
-            return network["samples"] / network["seconds"]
-        return len(self.splits.train) / self.seconds
-
     def fit(self, classifier: Classifier) -> None:
-        """Leaves the result in the classifier."""
+        """Runs every stage, and leaves the result in the classifier."""
         model = classifier.config.model
         if model.features_from:
-            self._stage("reuse", reuse_stage, classifier, lambda: model.features_from)
+            self._stage("reuse", classifier, reuse_stage)
         else:
             if model.start_from:
-                self._stage("start", start_stage, classifier, lambda: model.start_from)
+                self._stage("start", classifier, start_stage)
             elif model.lda:
-                self._stage("lda", fitting.lda_stage, classifier, lambda: self.splits.train)
+                self._stage("lda", classifier, fitting.lda_stage, lambda: self.splits.train)
             if model.classifier == "softmax" or classifier.architecture.kernels:
                 self._train_network(classifier)
         if model.classifier != "softmax":
@@ -69,13 +57,13 @@ class Stages:
             network = _variant(classifier, {"model.classifier": "softmax"})
         gaussian = config.model.name == "notation" and config.model.initialisation == "gaussian"
         if gaussian and not (config.model.start_from or config.rbm.epochs):
-            self._stage("rescale", fitting.rescale_stage, network, lambda: self.splits.train)
+            self._stage("rescale", network, fitting.rescale_stage, lambda: self.splits.train)
         if config.rbm.epochs:
             inputs = _variant(classifier, {"model.classifier": "softmax", "model.layers": ""})
-            history = self._stage("rbm", fitting.rbm_stage, network, lambda: fitting.embed(inputs, self.splits.train))
+            history = self._stage("rbm", network, fitting.rbm_stage, lambda: fitting.embed(inputs, self.splits.train))
             self.notes["rbm"] |= {name: [values[0], values[-1]] for name, values in history.items()}
         if config.model.output_from:
-            self._stage("output", output_stage, network, lambda: config.model.output_from)
+            self._stage("output", network, output_stage)
         loop = Loop(network, self.splits, self.workdir)
         loop.run(self._profile)
         self.steps = loop.steps
@@ -93,9 +81,9 @@ class Stages:
         if "lbg" in stages and config.prototypes.mce_iterations:
             stages["mce"] = fitting.mce_stage
         vectors = functools.cache(lambda: fitting.embed(classifier, self.splits.train))
-        with metrics_log(self.workdir, self.steps) as log:
+        with MetricsLog(self.workdir, self.steps) as log:
             for name, fit in stages.items():
-                history = self._stage(name, fit, classifier, vectors)
+                history = self._stage(name, classifier, fit, vectors)
                 records = [dict(zip(history, row, strict=True)) for row in zip(*history.values(), strict=True)]
                 records[-1]["test_top1"] = curve_accuracy(classifier, self.splits.test)
                 for record in records:
@@ -103,17 +91,16 @@ class Stages:
                     log({"step": self.steps, **record})
                 if name != list(stages)[-1]:
                     self._keep_interim(name, classifier)
+            log.upload()
 
-    def _stage(
-        self, name: str, fit: Callable[[Classifier, T], fitting.Fit], classifier: Classifier, data: Callable[[], T]
-    ) -> fitting.History:
-        """Runs a stage, or reads it back without calling for its data. Sets its variables, and returns its history."""
+    def _stage(self, name: str, classifier: Classifier, fit: Callable[..., Fit], *data: Callable[[], Any]) -> History:
+        """A stage's history, once its variables are set. A saved stage is read back, and `data` is not called."""
         path = self.workdir.checkpoints / f"{name}.npz"
         if from_leader(lambda: is_whole(path)):
             logger.info("Resuming: %s is already fitted", name)
         else:
             started = time.perf_counter()
-            variables, history = fit(classifier, data())
+            variables, history = fit(classifier, *(load() for load in data))
             curves = {metric: np.array(values) for metric, values in history.items()}
             arrays = {"variables": variables, "history": curves, "seconds": time.perf_counter() - started}
             from_leader(lambda: path.parent.mkdir(exist_ok=True))
@@ -125,7 +112,7 @@ class Stages:
         return {metric: values.tolist() for metric, values in saved.get("history", {}).items()}
 
     def _keep_interim(self, name: str, classifier: Classifier) -> None:
-        """A stage that ends in a usable model keeps it, as model-NAME.npz, and notes its accuracy."""
+        """Saves the usable model that a stage ends in, and notes its accuracy."""
         self.notes[name] |= accuracies(shared_ranks(classifier, self.splits.test))
         save_finished(classifier, self.splits.train, self.workdir.interim_models[name])
 

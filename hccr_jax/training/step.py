@@ -11,7 +11,6 @@ import numpy as np
 import optax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
-from hccr_jax.config.defaults import DEFAULTS
 from hccr_jax.features.featuriser import Features, Featuriser
 from hccr_jax.features.inputs import Inputs
 from hccr_jax.models.architecture import AnyArchitecture, Architecture
@@ -56,13 +55,12 @@ class Recipe:
     label_smoothing: float
     degrees: tuple[float, ...]
     switch_steps: tuple[int, ...] | None  # When the degree moves on. None: at each plateau.
-    loss: str = DEFAULTS.train.loss
-    amplification: float = DEFAULTS.train.amplification
-    precision: str = DEFAULTS.model.precision
-    frozen: bool = DEFAULTS.model.frozen
-    registered_loss: Part | None = None  # What `loss` stood for when this was made. A notebook may register it again.
-    masked: bytes = b""  # The classes that real samples' softmax leaves out, as int32. Bytes keep their hash.
-    fixed_output: bool = False  # Under `model.output_from`.
+    loss: Part  # What `train.loss` stood for when this was made. A notebook may register it again.
+    amplification: float
+    precision: str
+    frozen: bool
+    masked: bytes  # The classes that real samples' softmax leaves out, as int32. Bytes keep their hash.
+    fixed_output: bool  # Under `model.output_from`.
 
     @classmethod
     def create(cls, classifier: Classifier, samples: int, masked: tuple[int, ...] = ()) -> "Recipe":
@@ -71,7 +69,7 @@ class Recipe:
         steps = config.train.steps or math.ceil(config.train.epochs * steps_per_epoch)
         fixed = tuple(round(at * steps) for at in config.distortion.switch_at)
         optimiser = config.optimiser.to_dict() | {
-            "registered": lookup("optimiser", config.optimiser.kind),
+            "part": lookup("optimiser", config.optimiser.kind),
             "outputs": tuple(path[1:] for path in classifier.architecture.class_axes if path[0] == "weights"),
             # Centring must leave out the first layer, and only the notation says which that is.
             "centre": config.optimiser.centre and isinstance(classifier.architecture, Architecture),
@@ -89,11 +87,10 @@ class Recipe:
             config.train.label_smoothing,
             config.distortion.degrees,
             fixed if config.distortion.schedule == "fixed" else None,
-            config.train.loss,
+            lookup("loss", config.train.loss),
             config.train.amplification,
             config.model.precision,
             config.model.frozen,
-            lookup("loss", config.train.loss),
             np.array(masked, np.int32).tobytes(),
             bool(config.model.output_from),
         )
@@ -119,11 +116,7 @@ def distortion_degree(recipe: Recipe, state: State) -> Float[Array, ""]:
 
 
 def featurise(
-    featuriser: Featuriser,
-    inputs: Inputs,
-    degree: Float[Array, ""],
-    seed: ArrayLike,
-    step: ArrayLike,
+    featuriser: Featuriser, inputs: Inputs, degree: Float[Array, ""], seed: ArrayLike, step: ArrayLike
 ) -> Features:
     return featuriser(inputs, degree, _key(seed, step, _DISTORTION_STREAM))
 
@@ -143,8 +136,8 @@ def forward(
     weights = jax.tree.map(lambda weight: weight.astype(recipe.precision), weights)
     network = assemble(recipe.architecture, state.variables | {"weights": weights})
     logits = network(features, plan, None if recipe.frozen else _key(state.seed, step, _DROPOUT_STREAM))
-    loss, own, best = _loss(recipe, logits.astype(jnp.float32), jnp.asarray(labels), step, real)
-    return loss, (own, best, network.variables())
+    loss, confidence, best = _loss(recipe, logits.astype(jnp.float32), jnp.asarray(labels), step, real)
+    return loss, (confidence, best, network.variables())
 
 
 def update(
@@ -157,7 +150,7 @@ def update(
 ) -> tuple[State, Outcome]:
     step, weights, optimiser = jnp.asarray(state.step), state.variables["weights"], recipe.optimiser
     loss_of = functools.partial(forward, recipe, state, features, labels, plan, real)
-    (loss, (own, best, variables)), gradients = jax.value_and_grad(loss_of, has_aux=True)(weights)
+    (loss, (confidence, best, variables)), gradients = jax.value_and_grad(loss_of, has_aux=True)(weights)
     transformation = optimiser.transformation(state.plateau.plateaus)
     with optimiser.part.blamed():
         moments = _with_keys(state.optimiser, jax.eval_shape(transformation.init, weights))
@@ -172,20 +165,20 @@ def update(
 
     metrics = {
         "loss": loss,
-        "train_top1": (own >= best).mean(),
+        "train_top1": (confidence >= best).mean(),
         "gradient_norm": global_norm(gradients),
         "learning_rate": optimiser.rate(step, state.plateau.plateaus),
         "distortion": distortion_degree(recipe, state),
     }
     state = State(step + 1, state.seed, variables, _without_keys(moments), recipe.plateau(state.plateau, step, loss))
-    own, best = jnp.minimum(own, 1), jnp.minimum(best, 1)
-    return state, Outcome(own, best - own, metrics)
+    confidence, best = jnp.minimum(confidence, 1), jnp.minimum(best, 1)
+    return state, Outcome(confidence, best - confidence, metrics)
 
 
 def train_step(recipe: Recipe, state: State, batch: Batch, plan: Plan) -> tuple[State, Outcome]:
-    """Samples in, new state out. Sparse execution runs the two halves apart, and plans between them."""
+    """The state after one batch, and its outcome. Sparse execution runs the halves apart, and plans between them."""
     features = featurise(recipe.featuriser, batch.inputs, distortion_degree(recipe, state), state.seed, state.step)
-    return update(recipe, state, features, batch.labels, plan, Batch(*batch).real)
+    return update(recipe, state, features, batch.labels, plan, batch.real)
 
 
 def _trained_part(recipe: Recipe, changed: Variables, fixed: Variables) -> Variables:
@@ -206,7 +199,7 @@ def _loss(
     if recipe.masked and real is not None:
         masked = np.isin(np.arange(logits.shape[1]), np.frombuffer(recipe.masked, np.int32))
         settings = settings._replace(left_out=jnp.asarray(real)[:, None] & masked[None])
-    return apply_loss(recipe.registered_loss or lookup("loss", recipe.loss), logits, labels, settings)
+    return apply_loss(recipe.loss, logits, labels, settings)
 
 
 def _is_key(leaf: Any) -> bool:
@@ -214,14 +207,14 @@ def _is_key(leaf: Any) -> bool:
 
 
 def _without_keys(state: optax.OptState) -> optax.OptState:
-    """An optimiser's random keys are held as plain numbers between steps, so that NumPy can copy and save them."""
+    """An optimiser's state with its random keys as plain numbers, which NumPy can copy and save."""
     return jax.tree.map(
         lambda leaf: jax.random.key_data(leaf) if _is_key(leaf) else leaf, jax.tree.map(jnp.asarray, state)
     )
 
 
 def _with_keys(state: optax.OptState, like: optax.OptState) -> optax.OptState:
-    return jax.tree.map(lambda leaf, own: jax.random.wrap_key_data(leaf) if _is_key(own) else leaf, state, like)
+    return jax.tree.map(lambda leaf, was: jax.random.wrap_key_data(leaf) if _is_key(was) else leaf, state, like)
 
 
 def _key(seed: ArrayLike, step: ArrayLike, stream: int) -> PRNGKeyArray:

@@ -20,23 +20,16 @@ def table1(setting: Setting) -> Results:
 
 
 def table2(setting: Setting) -> Results:
-    """The same on bottleneck features of 64, 96 and 256 dimensions."""
+    """Prototypes on bottleneck features of 64, 96 and 256 dimensions, after LBG and after SSM-MCE."""
     return _lbg_and_mce(setting, ["bnf64", "bnf", "bnf256"])
 
 
 def table3(setting: Setting) -> Results:
     """Accuracy and footprint of prototypes, bottleneck features and DNNs."""
-    networks = {"DNN-96": ("dnn96", 85.20), "DNN-1024": ("dnn", 88.53)}
-    results = setting.compare(
-        [
-            _prototypes(setting, "mce", 4, mce=True),
-            *(_prototypes(setting, "bnf", count, mce=True) for count in (4, 2, 1)),
-            *(
-                Variant(name, setting.config(f"compact:{own}", {}), paper=top1)
-                for name, (own, top1) in networks.items()
-            ),
-        ]
-    )
+    variants = [_prototypes(setting, *case, mce=True) for case in (("mce", 4), ("bnf", 4), ("bnf", 2), ("bnf", 1))]
+    variants.append(setting.variant("DNN-96", "compact:dnn96", {}, 85.20))
+    variants.append(setting.variant("DNN-1024", "compact:dnn", {}, 88.53))
+    results = setting.compare(variants)
     sizes = [runs[0].summary["parameters"] if runs else None for runs in results.runs.values()]
     for row, size in zip(results.rows, sizes, strict=True):
         row["footprint"] = round(size / sizes[0], 2) if size and sizes[0] else None
@@ -55,4 +48,4 @@ def _lbg_and_mce(setting: Setting, presets: list[str]) -> Results:
 def _prototypes(setting: Setting, preset: str, count: int, mce: bool) -> Variant:
     varied = {"prototypes.count": count} | ({} if mce else {"prototypes.mce_iterations": 0})
     name = f"{_NAMES[preset]}, {count} prototype(s), {'SSM-MCE' if mce else 'LBG'}"
-    return Variant(name, setting.config(f"compact:{preset}", varied), paper=_PROTOTYPES[preset][count][mce])
+    return setting.variant(name, f"compact:{preset}", varied, _PROTOTYPES[preset][count][mce])

@@ -4,7 +4,6 @@ from matplotlib.figure import Figure
 
 from hccr_jax.data.splits import splits_for
 from hccr_jax.evaluation.scoring import evaluate
-from hccr_jax.experiments.comparison import Variant
 from hccr_jax.experiments.plots import plot_metric
 from hccr_jax.experiments.results import Results
 from hccr_jax.experiments.studies.setting import Setting, rescored
@@ -27,44 +26,31 @@ def table3(setting: Setting) -> Results:
 
 def table6(setting: Setting) -> Results:
     """No, linear and nonlinear normalisation of gray levels."""
-    papers = {"none": 96.93, "linear": 96.90, "nonlinear": 96.95}
-    return setting.compare(
-        [
-            Variant(gray, setting.config("directmap:offline", {"features.gray": gray}), paper=paper)
-            for gray, paper in papers.items()
-        ]
-    )
+    spec, papers = "directmap:offline", {"none": 96.93, "linear": 96.90, "nonlinear": 96.95}
+    return setting.compare(setting.variant(gray, spec, {"features.gray": gray}, papers[gray]) for gray in papers)
 
 
 def fig6(setting: Setting) -> Results:
     """Training and test accuracy with and without dropout."""
-    results = setting.compare(
-        [
-            Variant("no dropout", setting.config("directmap:offline", {"model.dropout_scale": 0.0})),
-            Variant("dropout", setting.config("directmap:offline", {}), paper=_PAPER["offline"][0]),
-        ]
-    )
+    none = setting.variant("no dropout", "directmap:offline", {"model.dropout_scale": 0.0})
+    results = setting.compare([none, setting.variant("dropout", "directmap:offline", {}, _PAPER["offline"][0])])
     results.figures["training"] = plot_metric(results.runs, "train_top1", "training error (%)", error=True)
     return results
 
 
 def fig10(setting: Setting) -> Results:
     """Directions from the normalised character, against directions from the original one."""
-    return setting.compare(
-        [
-            Variant("based", setting.config("directmap:offline", {"features.cooperated": False})),
-            Variant("cooperated", setting.config("directmap:offline", {}), paper=_PAPER["offline"][0]),
-        ]
-    )
+    based = setting.variant("based", "directmap:offline", {"features.cooperated": False})
+    return setting.compare([based, setting.variant("cooperated", "directmap:offline", {}, _PAPER["offline"][0])])
 
 
 STUDIES = (table2, table3, table6, fig6, fig10)
 
 
 def _benchmark(setting: Setting, kind: str) -> Results:
-    """An ensemble's members differ in their seed. Each of the study's seeds gets three of its own."""
+    """One network, adapted, and in ensembles. Each of the study's seeds gives three members, which differ in seed."""
     single, adapted, *ensembles = _PAPER[kind]
-    variants = [Variant("one network", setting.config(f"directmap:{kind}", {}), paper=single)]
+    variants = [setting.variant("one network", f"directmap:{kind}", {}, single)]
     results = setting.compare(variants)
     members = [results.runs["one network"]] + [setting.again(variants[0], 1000 * n) for n in (1, 2)]
     results.rows.append(rescored("adapted", members[:1], adapted, adapt=True))

@@ -63,20 +63,16 @@ def fig4(setting: Setting) -> Results:
         results.rows = [
             {"batches of noise": n, "top1": float(np.mean(row)), "spread": spread(row)} for n, row in enumerate(at_step)
         ]
-        results.figures = {
-            "fig4": plot_lines(
-                {"net A": (range(steps + 1), curves)}, "batches of noise", "accuracy on the studied classes"
-            )
-        }
+        line = {"net A": (range(steps + 1), curves)}
+        results.figures = {"fig4": plot_lines(line, "batches of noise", "accuracy on the studied classes")}
     return results
 
 
 def fig5(setting: Setting) -> Results:
     """The bitmap alone, with 8 directions, and with signatures of depth 1 to 3."""
-    directions = setting.config("dropsample:A", {"sampler.kind": "uniform", "features.directions": True})
-    results = setting.compare(
-        [*(_net(setting, net, "uniform") for net in "ABCD"), Variant("A, 8 directions", directions)]
-    )
+    variants = [_net(setting, net, "uniform") for net in "ABCD"]
+    directions = {"sampler.kind": "uniform", "features.directions": True}
+    results = setting.compare([*variants, setting.variant("A, 8 directions", "dropsample:A", directions)])
     results.figures["fig5"] = results.figures.pop("curves")
     return results
 

@@ -21,10 +21,8 @@ def table4(setting: Setting) -> Results:
     """Plain MSE, which stalls on many classes, against the amplified MSE of Eq. 14 (Fig. 3)."""
     varied = {"model.edge_operators": False, "distortion.elastic": 0.0, "distortion.degrees": 0.0}
     results = setting.compare(
-        [
-            Variant(f"factor {factor}", setting.config("hangul:seri95,mse", varied | {"train.amplification": factor}))
-            for factor in _FACTORS
-        ]
+        setting.variant(f"factor {factor}", "hangul:seri95,mse", varied | {"train.amplification": factor})
+        for factor in _FACTORS
     )
     results.figures["table4"] = plot_metric(results.runs, "loss", "training loss")
     results.figures["fig3"] = plot_metric(results.runs, "train_top1", "training accuracy")
@@ -34,11 +32,9 @@ def table4(setting: Setting) -> Results:
 def table6(setting: Setting) -> Results:
     """Both losses with edge operators and elastic distortion, on the MNIST network."""
     return setting.compare(
-        [
-            _variant(setting, "mnist", loss, technique, paper, f"{loss}, baseline")
-            for loss, papers in _TABLE6.items()
-            for technique, paper in zip(_TECHNIQUES, papers, strict=True)
-        ]
+        _variant(setting, "mnist", loss, technique, paper, f"{loss}, baseline")
+        for loss, papers in _TABLE6.items()
+        for technique, paper in zip(_TECHNIQUES, papers, strict=True)
     )
 
 
@@ -48,7 +44,7 @@ def table9(setting: Setting) -> Results:
 
 
 def table9_pe92(setting: Setting) -> Results:
-    """The same on the PE92 network."""
+    """Cross entropy, edge operators and elastic distortion added in turn, on the PE92 network."""
     return _in_turn(setting, "pe92", (74.93, 91.44, 91.78, 92.92))
 
 
@@ -56,7 +52,7 @@ STUDIES = (table6, table9, table9_pe92, table4)
 
 
 def _in_turn(setting: Setting, network: str, papers: tuple[float, ...]) -> Results:
-    """As in the paper, each row is tested against the one before."""
+    """Table 9 for one network. As in the paper, each row is tested against the one before."""
     variants: list[Variant] = []
     for (loss, technique), paper in zip(_TABLE9_ROWS, papers, strict=True):
         variants.append(_variant(setting, network, loss, technique, paper, variants[-1].name if variants else None))
@@ -69,5 +65,5 @@ def _variant(setting: Setting, network: str, loss: str, technique: str, paper: f
     varied = {"model.edge_operators": edges, "distortion.elastic": elastic, "distortion.degrees": 0.0}
     if network == "mnist":
         varied["train.amplification"] = 1.0
-    config = setting.config(f"hangul:{network}{',mse' if loss == 'MSE' else ''}", varied)
-    return Variant(f"{loss}, {technique}", config, baseline, paper)
+    spec = f"hangul:{network}{',mse' if loss == 'MSE' else ''}"
+    return setting.variant(f"{loss}, {technique}", spec, varied, paper, baseline)

@@ -56,12 +56,11 @@ def compare_rules(setting: Setting, config: ConfigDict, shares: Sequence[int]) -
     The baseline of every row is `uniform` at its best batch size.
     """
     variants = [_variant(config, kind, share) for share in shares for kind in _KINDS]
+    variants = list({each.name: each for each in variants}.values())  # A tiny batch size may come up twice.
     results = setting.compare(variants)
     uniform = results.rows[:: len(_KINDS)]
     baseline = results.runs[max(uniform, key=lambda row: row["top1"] or 0)["variant"]]
-    by_name = {variant.name: variant for variant in variants}
-    for row in results.rows:
-        variant = by_name[row["variant"]]
+    for variant, row in zip(variants, results.rows, strict=True):
         row |= compare(variant, results.runs[variant.name], baseline, setting.target)
         steps = row["steps_to_target"]
         row["samples to target"] = steps and round(steps * variant.config.train.batch_size)

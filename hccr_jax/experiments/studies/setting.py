@@ -1,7 +1,7 @@
 """How large a study is, and where it runs."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ from ml_collections import ConfigDict
 
 from hccr_jax import atomic
 from hccr_jax.config.loading import load_config
-from hccr_jax.config.overrides import Overrides
+from hccr_jax.config.overrides import Overrides, flatten
 from hccr_jax.data.splits import splits_for
 from hccr_jax.evaluation.scoring import evaluate
 from hccr_jax.experiments.ablation import SEEDS, run_variants
@@ -30,32 +30,15 @@ class Scale:
     forgetting: tuple[int, int, int]  # Repeats, batches of noise, and samples tested after each batch.
 
 
+def _short_run(classes: int, steps: int, evaluations: int, tested: int) -> Overrides:
+    train = {"steps": steps, "batch_size": 32, "evaluations": evaluations, "evaluation_samples": tested}
+    return {"data.classes": classes, **flatten(train, "train.")}
+
+
 SCALES = {
-    "trial": Scale(
-        "",
-        {
-            "data.classes": 4,
-            "train.steps": 20,
-            "train.batch_size": 32,
-            "train.evaluations": 2,
-            "train.evaluation_samples": 96,
-        },
-        seeds=(0,),
-        forgetting=(2, 20, 96),
-    ),
-    "small": Scale(
-        "",
-        {
-            "data.classes": 50,
-            "train.steps": 400,
-            "train.batch_size": 32,
-            "train.evaluations": 4,
-            "train.evaluation_samples": 480,
-        },
-        seeds=(0,),
-        forgetting=(5, 60, 192),
-    ),
-    "paper": Scale("paper", {"data.classes": 3755}, seeds=SEEDS, forgetting=(10, 1000, 7200)),
+    "trial": Scale("", _short_run(classes=4, steps=20, evaluations=2, tested=96), (0,), forgetting=(2, 20, 96)),
+    "small": Scale("", _short_run(classes=50, steps=400, evaluations=4, tested=480), (0,), forgetting=(5, 60, 192)),
+    "paper": Scale("paper", {"data.classes": 3755}, SEEDS, forgetting=(10, 1000, 7200)),
 }
 
 
@@ -72,12 +55,17 @@ class Setting:
         settings = {**(defaults or {}), **self.scale.overrides, **self.overrides, **varied}
         return load_config(f"{spec},{self.scale.preset}", settings)
 
-    def compare(self, variants: Sequence[Variant]) -> Results:
-        return run_variants("", variants, self.folder, self.seeds, self.target)
+    def variant(
+        self, name: str, spec: str, varied: Overrides, paper: float | None = None, baseline: str | None = None
+    ) -> Variant:
+        return Variant(name, self.config(spec, varied), baseline, paper)
+
+    def compare(self, variants: Iterable[Variant]) -> Results:
+        return run_variants("", list(variants), self.folder, self.seeds, self.target, (None, None))
 
     def again(self, variant: Variant, offset: int) -> list[Run]:
         """Further runs of a variant, from seeds that are so much higher. Each stands under its original seed."""
-        runs = run_variants("", [variant], self.folder, [seed + offset for seed in self.seeds], self.target).runs
+        runs = dataclasses.replace(self, seeds=tuple(seed + offset for seed in self.seeds)).compare([variant]).runs
         return [dataclasses.replace(run, seed=run.seed - offset) for run in runs[variant.name]]
 
 
