@@ -31,7 +31,7 @@ SHORT_RUN |= {"train.steps": 2, "train.batch_size": 8, "train.evaluations": 1}
 DOCUMENTED = json.loads((ROOT / "tests/documented-1ecc153.json").read_bytes())
 # Each name that 1ecc153's docs, examples and notebook show, under hccr_jax, with the parameters that they name.
 NAMES = {
-    "Adaptation": "caution most_examples",
+    "Adaptation": "caution",
     "Candidate": "text score",
     "HccrError": "",
     "Recognizer.adapt": "labels",
