@@ -255,5 +255,5 @@ def test_recognition_does_not_import_the_trainer(trained):
     )
     modules = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True, check=True)
     heavy = ("hccr_jax.training", "hccr_jax.sampling", "orbax", "grain")
-    assert "hccr_jax.models.network" in modules.stdout
+    assert "hccr_jax.recognition.recognizer" in modules.stdout
     assert not [name for name in modules.stdout.split() if name.startswith(heavy)]

@@ -25,7 +25,7 @@ BLOCKS = {
     if (blocks := re.findall(r"(?s)```python\n(.*?)```", path.read_text("utf-8")))
 }
 SHORT_RUN = {"data.classes": 2, "data.synthetic.train_writers": 10, "model.layers": "8FC", "model.execution": "dense"}
-SHORT_RUN |= {"train.steps": 2, "train.batch_size": 8, "train.evaluations": 1}
+SHORT_RUN |= {"train.steps": 2, "train.batch_size": 8, "train.evaluations": 1, "model.lda": 0}
 
 # Never regenerate this list: add a later release's beside it.
 DOCUMENTED = json.loads((ROOT / "tests/documented-1ecc153.json").read_bytes())

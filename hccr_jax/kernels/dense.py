@@ -24,7 +24,7 @@ _SPECTRA_FROM_SIZE, _SPECTRA_FROM_SIDE, _SPECTRA_FROM_BATCH = 5, 16, 32
 def convolve(
     maps: Maps, kernel: Float[Array, "size size inputs outputs"], bias: Float[Array, " outputs"] | None, pad: int = 0
 ) -> Maps:
-    """At stride 1, with `pad` zeros around the map."""
+    """The convolution at stride 1, with `pad` zeros around the map."""
     size, _, *channels = kernel.shape
     side = maps.shape[1] + 2 * pad - size + 1
     padded = jnp.pad(maps, ((0, 0), (pad, pad), (pad, pad), (0, 0))) if pad else maps
@@ -47,7 +47,7 @@ def convolve_natively(maps: Maps, kernel: Float[Array, "size size inputs outputs
 
 
 def convolve_by_patches(maps: Maps, kernel: Float[Array, "size size inputs outputs"]) -> Maps:
-    """One matrix product. On a CPU its gradient is several times faster than that of XLA's convolution."""
+    """The convolution as one matrix product. On a CPU its gradient is several times faster than XLA's."""
     size, outputs = len(kernel), kernel.shape[-1]
     batch, side = len(maps), maps.shape[1] - size + 1
     patches = maps.transpose(1, 2, 0, 3)
@@ -77,7 +77,7 @@ def add_bias(maps: Maps, bias: Float[Array, " channels"]) -> Maps:
 
 
 def max_pool(maps: Maps, size: int) -> Maps:
-    """Rows and columns that do not fill a block are dropped. Of equal maxima, the last gets the gradient."""
+    """The maxima of whole blocks. Of equal maxima, the last gets the gradient."""
     batch, side = len(maps), maps.shape[1] // size
     if not on_one_cpu():
         blocks = maps[:, : side * size, : side * size].reshape(batch * side, size, side, size, -1)
