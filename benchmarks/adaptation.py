@@ -3,7 +3,9 @@
     python benchmarks/adaptation.py DATA [--model MODEL]
 
 Each writer is adapted to without labels on all their samples, and then on only five, with and without labels, in which
-case the other samples are scored. Exits with 1 if a target is missed.
+case the other samples are scored. Each half of their samples is also scored after the other half, with labels. Last,
+samples that the model is sure of are each labelled with their second candidate, as by a slip on the pad.
+Exits with 1 if a target is missed.
 """
 
 import argparse
@@ -14,11 +16,11 @@ import numpy as np
 
 from hccr_jax import Adaptation, Recognizer, load_dataset
 from hccr_jax.data.dataset import UNKNOWN
-from hccr_jax.recognition.adaptation import Examples
-from hccr_jax.recognition.scorer import Scorer
+from hccr_jax.models.scores import Scores, Vectors
+from hccr_jax.recognition.adaptation import Examples, read
 from hccr_jax.runtime import cache_compilations, tune_process
 
-FEW = 5
+FEW, SLIPS = 5, 20
 LEAST_REDUCTION, MOST_SECONDS, MOST_HARM = 0.1, 2.0, 0.001
 
 
@@ -30,32 +32,52 @@ def main() -> int:
     tune_process()
     cache_compilations()
     model = Recognizer.load(arguments.model).classifiers[0]
-    assert model.class_means is not None
+    means = model.class_means
+    assert means is not None
     dataset = load_dataset(arguments.data).with_vocabulary(model.vocabulary)
     dataset = dataset.select(dataset.labels != UNKNOWN)
 
+    def classify(vectors: Vectors) -> Scores:
+        return np.concatenate(list(model.classify(vectors)))
+
+    def best_classes(adaptation: Adaptation, examples: Examples, vectors: Vectors) -> np.ndarray:
+        layer = adaptation.fit(classify, means, examples, read(classify, examples.vectors))
+        return classify(layer(vectors)).argmax(axis=1)
+
     right: dict[str, list[np.ndarray]] = {}
+    overturned: dict[float, list[bool]] = {Adaptation.sure: [], 1: []}
     seconds, rng = [], np.random.default_rng(0)
     for writer in np.unique(dataset.writers):
-        own = dataset.select(rng.permutation(np.flatnonzero(dataset.writers == writer)))
-        vectors, unlabelled = np.concatenate(list(model.embeddings(own))), np.full(len(own), UNKNOWN)
+        samples = dataset.select(rng.permutation(np.flatnonzero(dataset.writers == writer)))
+        vectors, labels = np.concatenate(list(model.embeddings(samples))), samples.labels
+        unlabelled, half = np.full(len(labels), UNKNOWN), len(labels) // 2
         cases = {
             "no samples": (Adaptation(), Examples(vectors[:0], unlabelled[:0])),
             "five, no labels": (Adaptation(), Examples(vectors[:FEW], unlabelled[:FEW])),
-            "five, labelled": (Adaptation(), Examples(vectors[:FEW], own.labels[:FEW])),
-            "five, labelled, caution=0": (Adaptation(caution=0), Examples(vectors[:FEW], own.labels[:FEW])),
+            "five, labelled": (Adaptation(), Examples(vectors[:FEW], labels[:FEW])),
+            "five, labelled, caution=0": (Adaptation(caution=0), Examples(vectors[:FEW], labels[:FEW])),
             "all, no labels": (Adaptation(), Examples(vectors, unlabelled)),
         }
         for name, (adaptation, examples) in cases.items():
             started = time.perf_counter()
-            layer = adaptation.fit(Scorer(model).classify, model.class_means, examples)
-            read = [scores.argmax(axis=1) for scores in model.classify(layer(vectors))]
-            right.setdefault(name, []).append((np.concatenate(read) == own.labels)[FEW:])
+            right.setdefault(name, []).append((best_classes(adaptation, examples, vectors) == labels)[FEW:])
         seconds.append(time.perf_counter() - started)
+        for sure, outcomes in overturned.items():
+            adaptation, hits = Adaptation(sure=sure), []
+            for taught, scored in ((slice(half), slice(half, None)), (slice(half, None), slice(half))):
+                examples = Examples(vectors[taught], labels[taught])
+                hits.insert(0, best_classes(adaptation, examples, vectors[scored]) == labels[scored])
+            right.setdefault(f"half, labelled, sure={sure:g}", []).append(np.concatenate(hits)[FEW:])
+            for vector, scores in zip(vectors[:SLIPS, None], classify(vectors[:SLIPS]), strict=True):
+                second, first = np.argsort(scores)[-2:]
+                if np.exp(scores[first]) > Adaptation.sure:
+                    outcomes.append(best_classes(adaptation, Examples(vector, second[None]), vector)[0] != first)
 
     errors = {name: 1 - np.concatenate(parts).mean() for name, parts in right.items()}
     for name, error in errors.items():
         print(f"{name:<28}top-1 {1 - error:.2%}, {1 - error / errors['no samples']:.1%} fewer errors")
+    for sure, outcomes in overturned.items():
+        print(f"With sure={sure:g}, one slip overturns {sum(outcomes)} of {len(outcomes)} sure answers")
     print(f"All of a writer's samples take {np.median(seconds):.2f} s after the forward pass (target: {MOST_SECONDS})")
     harm = max(errors["five, no labels"], errors["five, labelled"]) - errors["no samples"]
     gain = 1 - errors["all, no labels"] / errors["no samples"]

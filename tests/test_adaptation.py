@@ -90,3 +90,28 @@ def test_the_command_reports_each_writer(hccr, trained, tmp_path):
     assert (summary["samples"], len(summary["writers"])) == (18, 2)
     assert {"top1", "top1_unadapted", "error_reduction"} <= summary["writers"][0].keys()
     assert "Writer synthetic-test-" in hccr("evaluate", "--model", trained, "--adapt", ink)[1][1]
+
+
+def test_one_slip_overturns_no_sure_answer_but_a_repeated_correction_does(shipped):
+    def first_after(ink, labels, **constants):
+        person = shipped.copy()
+        for label in labels:
+            person.adapt([ink], [label], Adaptation(**constants))
+        return person.recognize(ink)[0].text
+
+    for label, slip in ("人入", "末未", "天夭"):
+        ink = template(label)
+        assert shipped.recognize(ink)[0].score > 0.8
+        assert (first_after(ink, [slip]), first_after(ink, [slip] * 2)) == (label, slip)
+    assert first_after(template("人"), ["入"], sure=1) == "入"
+    person = shipped.copy()
+    person.adapt([template("入"), template("人")], ["入", "入"])  # A true 入 does not confirm the slip.
+    assert person.recognize(template("人"))[0].text == "人"
+
+
+def test_one_correction_overturns_an_unsure_answer(shipped):
+    person, ink = shipped.copy(), template("曰")
+    second = shipped.recognize(ink)[1]
+    person.adapt([ink], [second.text])
+    assert second.score > 0.2
+    assert person.recognize(ink)[0].text == second.text

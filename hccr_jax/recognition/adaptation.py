@@ -10,6 +10,10 @@ from jaxtyping import Float, Int
 from hccr_jax.data.dataset import UNKNOWN
 from hccr_jax.models.scores import Scores, Vectors
 
+Classify = Callable[[Vectors], Scores]
+Readings = tuple[Int[np.ndarray, " samples"], Float[np.ndarray, " samples"]]  # The best classes, and their scores.
+NO_READINGS: Readings = np.zeros(0, np.int32), np.zeros(0, np.float32)
+
 
 class Layer(NamedTuple):
     matrix: Float[np.ndarray, "hidden hidden"]
@@ -37,12 +41,15 @@ class Adaptation:
         rounds: Of self-training.
         caution: The penalties are never weaker than for this many samples a dimension. At 0, the paper's rule, they
             shrink with the sample count, so a few samples are fitted exactly at the cost of all other characters.
+        sure: A label that contradicts a reading with a higher score than this may be a slip. It is left out until
+            another example makes the same correction. At 1, the paper's rule, every label counts.
     """
 
     beta: float = 0.2
     gamma: float = 0.0
     rounds: int = 3
     caution: float = 3.0
+    sure: float = 0.8
 
     def solve(self, sources: Vectors, targets: Vectors, weights: Float[np.ndarray, " samples"]) -> Layer:
         """The layer that moves sources nearest to their targets: the minimum of Eq. 2, in closed form.
@@ -51,9 +58,6 @@ class Adaptation:
             sources: A writer's embeddings.
             targets: The class mean that each should move to.
             weights: How far each target is trusted, from 0 to 1.
-
-        Returns:
-            The matrix and the offset.
         """
         size, total = sources.shape[1], float(weights.sum())
         weighted = sources * weights[:, None]
@@ -69,24 +73,30 @@ class Adaptation:
         matrix = np.linalg.solve(p, q.T).T
         return Layer(matrix.astype(np.float32), ((target_sum - matrix @ source_sum) / mass).astype(np.float32))
 
-    def fit(self, classify: Callable[[Vectors], Scores], class_means: Vectors, examples: Examples) -> Layer:
-        """Fits the layer to one writer, by Algorithm 1.
+    def fit(self, classify: Classify, class_means: Vectors, examples: Examples, readings: Readings) -> Layer:
+        """The layer for one writer, by Algorithm 1.
 
         Args:
             classify: The model's output layer.
             class_means: The mean embedding of each class.
             examples: The writer's embeddings and labels. An example with no label takes the model's reading, weighted
                 by its confidence.
-
-        Returns:
-            The matrix and the offset.
+            readings: The unadapted model's, of those examples.
         """
-        vectors, labels, weights = examples.vectors, examples.labels.copy(), np.ones(len(examples.labels), np.float32)
-        unknown = labels == UNKNOWN
-        layer = self.solve(vectors[:0], vectors[:0], weights[:0])
-        for _ in range(self.rounds if unknown.any() else 1):
-            if unknown.any():
-                scores = classify(layer(vectors[unknown]))
-                labels[unknown], weights[unknown] = scores.argmax(axis=1), np.exp(scores.max(axis=1))
+        (vectors, labels), (classes, confidence), unknown = examples, readings, examples.labels == UNKNOWN
+        _, pair, repeats = np.unique(np.c_[labels, classes], axis=0, return_inverse=True, return_counts=True)
+        slip = (classes != labels) & (confidence > self.sure) & (repeats[pair.ravel()] == 1)
+        weights = np.where(unknown, confidence, ~slip)
+        labels = np.where(unknown, classes, labels)
+        for _ in range(self.rounds - 1 if unknown.any() else 0):
             layer = self.solve(vectors, class_means[labels], weights)
-        return layer
+            labels[unknown], weights[unknown] = read(classify, layer(vectors[unknown]))
+        return self.solve(vectors, class_means[labels], weights)
+
+
+def read(classify: Classify, vectors: Vectors, known: Readings = NO_READINGS) -> Readings:
+    """The best class for each embedding and its probability, given those that are `known` for the first ones."""
+    if not len(new := vectors[len(known[0]) :]):
+        return known
+    scores = classify(new)
+    return np.r_[known[0], scores.argmax(axis=1)], np.r_[known[1], np.exp(scores.max(axis=1))]

@@ -11,7 +11,7 @@ from hccr_jax.data.dataset import UNKNOWN, Dataset
 from hccr_jax.data.second_look import with_second_look
 from hccr_jax.errors import HccrError
 from hccr_jax.models.scores import SINGLY_UP_TO, Scores, Vectors
-from hccr_jax.recognition.adaptation import Adaptation, Examples, Layer
+from hccr_jax.recognition.adaptation import NO_READINGS, Adaptation, Examples, Layer, Readings, read
 from hccr_jax.recognition.scorer import Scorer
 
 
@@ -23,6 +23,7 @@ class EnsembleMember:
     columns: Int[np.ndarray, " classes"]  # Where its classes lie in the recogniser's vocabulary.
     examples: Examples | None = None
     layer: Layer | None = None
+    readings: Readings = NO_READINGS  # Of the examples, kept so that each is classified once.
 
     @functools.cached_property
     def in_order(self) -> bool:
@@ -57,7 +58,9 @@ class EnsembleMember:
             raise HccrError("The model has no class means, so it cannot adapt. `hccr export WORKDIR FILE` adds them.")
         if self.examples is not None:
             examples = Examples(*(np.concatenate(pair) for pair in zip(self.examples, examples, strict=True)))
-        return dataclasses.replace(self, examples=examples, layer=adaptation.fit(self.scorer.classify, means, examples))
+        readings = read(self.scorer.classify, examples.vectors, self.readings)
+        layer = adaptation.fit(self.scorer.classify, means, examples, readings)
+        return dataclasses.replace(self, examples=examples, layer=layer, readings=readings)
 
     def unadapted(self) -> "EnsembleMember":
         return EnsembleMember(self.scorer, self.columns)

@@ -69,7 +69,7 @@ def _carried_over(member: EnsembleMember, bridge: ProfileMigration) -> EnsembleM
     examples, means = member.examples, member.scorer.model.class_means
     assert examples is not None
     assert means is not None
-    return member.unadapted().adapted(bridge(examples, means), Adaptation())
+    return member.unadapted().adapted(bridge(examples, means), Adaptation(sure=1))  # As it was first fitted.
 
 
 def _adapted(member: EnsembleMember, arrays: dict[str, np.ndarray], path: Path) -> EnsembleMember:
