@@ -1,29 +1,50 @@
+"""Both pads in real browsers, and the server behind one of them. They are in one file so as to share that server."""
+
 import base64
 import functools
+import gzip
 import http.client
 import http.server
+import io
 import json
+import re
 import runpy
 import shutil
 import subprocess
 import sys
 import threading
+import time
+import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
+import webdriver
 from helpers import ROOT, drawn, image_bytes
+from PIL import Image, ImageOps
 from playwright.sync_api import expect, sync_playwright
 
 from hccr_jax import Recognizer, load_dataset
 from hccr_jax.data.templates import template
-from hccr_jax.formats import limits
-from hccr_jax.web.app import create_app
 
 expect.set_options(timeout=60_000)
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+QUIET += ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+STORAGE_KEY = "hccr_jax.samples.v1"
+PHONE = {"viewport": {"width": 390, "height": 740}, "has_touch": True, "is_mobile": True}
+STUB_RECOGNIZER = """export async function load(source) {
+    if (!(await fetch(source, { method: "HEAD" })).ok) throw new Error("No model.");
+    const recognize = async ({ length }) => [..." 一十三天永"[length].repeat(10)].map((text) => ({ text, score: 0.1 }));
+    return { recognize, vocabulary: [], charsets: ["simplified", "traditional"], notice: "" };
+}"""
+PIXELS = "(canvas) => [...canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data]"
+WITHOUT_NEWER_METHODS = """
+    for (const name of ["toReversed", "toSorted", "toSpliced", "with", "findLast"]) delete Array.prototype[name];
+    for (const name of ["any", "timeout"]) delete AbortSignal[name];
+    delete Promise.withResolvers, delete Object.groupBy, delete Element.prototype.ariaLabel;
+"""
 
 
 def strokes(character):
@@ -38,6 +59,28 @@ def url():
             yield json.loads(server.stdout.readline())["url"]
         finally:
             server.kill()
+
+
+@pytest.fixture(scope="module")
+def static_site(tmp_path_factory):
+    if not (ROOT / "examples/web/node_modules/onnxruntime-web").exists():
+        pytest.skip("onnxruntime-web is not installed: run npm install in examples/web")
+    runpy.run_path(ROOT / "examples/web/build.py")["build"]("online", folder := tmp_path_factory.mktemp("site"))
+    return folder
+
+
+@pytest.fixture(scope="module")
+def static_url(static_site):
+    handler = functools.partial(runpy.run_path(ROOT / "examples/web/build.py")["Handler"], directory=static_site)
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}/"
+        server.shutdown()
+
+
+@pytest.fixture(params=["url", "static_url"])
+def either_url(request):
+    return request.getfixturevalue(request.param)
 
 
 def post(url, body, **headers):
@@ -67,29 +110,6 @@ def test_32_clients_get_their_own_answers_and_only_their_own_adaptation(url):
     assert answers[:32] == answers[32:]
 
 
-@pytest.mark.parametrize(
-    ("body", "status", "message"),
-    [
-        (b"{", 400, "invalid JSON"),
-        (b"[" * 10**5, 400, "invalid JSON"),
-        (b"[]", 400, "expected an object"),
-        (b'{"strokes": "README.md"}', 400, "expected a list of strokes"),
-        (b'{"image": "README.md"}', 400, "base64"),
-        (b'{"image": "AAAA"}', 400, "not an image"),
-        (b'{"strokes": [[[0, NaN]]]}', 400, "not a finite number"),
-        (b'{"strokes": [[[0, 0]]], "top": "3"}', 400, '"top" should be'),
-        (b'{"strokes": [[[0, 0]]], "examples": ["README.md"]}', 400, "Example 1: expected an object"),
-        (b'{"strokes": [[[0, 0]]], "examples": [{"label": [], "strokes": [[[0, 0]]]}]}', 400, "label"),
-        (b" " * (limits.REQUEST_BYTES + 1), 413, "over the limit"),
-    ],
-    ids=range(11),
-)
-def test_bad_requests_get_a_message(shipped, body, status, message):
-    response = create_app(shipped).test_client().post("/api/recognize", data=body)
-    assert response.status_code == status
-    assert message in response.json["error"]
-
-
 @pytest.fixture(scope="module")
 def browser():
     if not (path := next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)):
@@ -98,9 +118,40 @@ def browser():
         yield playwright.chromium.launch(executable_path=path, args=QUIET)
 
 
+def fulfil_script(body, route):
+    route.fulfill(body=body, content_type="text/javascript")
+
+
+@pytest.fixture
+def new_page(browser):
+    """Opens pages that lack what the oldest supported browsers lack, and fails the test on any error in a script.
+
+    The static pad's model is slow to start, so without `real_model` a stub answers by the number of strokes.
+    """
+    pages, errors = [], []
+
+    def opened(url=None, samples=None, real_model=False, **options):
+        pages.append(page := browser.new_context(**options).new_page())
+        page.on("pageerror", lambda error: errors.append(error))
+        page.add_init_script(WITHOUT_NEWER_METHODS)
+        for name, body in {} if real_model else {"recognizer": STUB_RECOGNIZER, "onnxruntime": ""}.items():
+            page.route(f"**/{name}.js", functools.partial(fulfil_script, body))
+        if samples is not None:
+            page.add_init_script(f"localStorage['{STORAGE_KEY}'] ??= JSON.stringify({json.dumps(samples)})")
+        if url:
+            page.goto(url)
+            page.wait_for_selector("#about:not(:empty)")
+        return page
+
+    yield opened
+    for page in pages:
+        page.context.close()
+    assert errors == []
+
+
 def places(page, character):
     box = page.locator("#pad").bounding_box()
-    return [[(box["x"] + x * box["width"], box["y"] + y * box["height"]) for x, y in own] for own in strokes(character)]
+    return [[(box["x"] + x * box["width"], box["y"] + y * box["height"]) for x, y in xy] for xy in strokes(character)]
 
 
 def write(page, character, pointer="mouse"):
@@ -117,15 +168,43 @@ def write(page, character, pointer="mouse"):
                 session.send("Input.dispatchMouseEvent", fields)
 
 
+def best(page):
+    """The first candidate's text, once it is up to date."""
+    return page.locator("#candidates[aria-busy=false] b").first
+
+
+def pick(page, label):
+    page.locator("#candidates[aria-busy=false] button", has_text=label).first.click()
+
+
+def on_pad(page):
+    return page.evaluate("document.querySelector('hccr-pad').strokes")
+
+
+def kept(page):
+    return json.loads(page.evaluate(f"localStorage['{STORAGE_KEY}']"))
+
+
+def sample(url, character, label=None):
+    ink = [np.rint(1000 * stroke).astype(int).tolist() for stroke in template(character)]
+    with urllib.request.urlopen(f"{url}api/model") as response:
+        return {"label": label or character, "strokes": ink, "model": json.load(response)["id"]}
+
+
+def choose_file(page, path, content):
+    path.write_bytes(content)
+    page.set_input_files("#file", path)
+
+
 @pytest.mark.parametrize(("pointer", "width"), [("mouse", 1100), ("pen", 800), ("touch", 360)])
-def test_writing_undoing_picking_and_downloading(browser, url, shipped, pointer, width, tmp_path):
-    page = browser.new_page(viewport={"width": width, "height": 740}, has_touch=pointer == "touch")
+def test_writing_undoing_picking_and_downloading(new_page, url, shipped, pointer, width, tmp_path):
+    page = new_page(viewport={"width": width, "height": 740}, has_touch=pointer == "touch")
     asked, errors = [], []
     page.on("request", lambda request: asked.append(request))
     page.on("pageerror", lambda error: errors.append(error))
     page.goto(url)
     expect(page.locator("#about")).to_have_text(f"{len(shipped.vocabulary):,} characters")
-    first = page.locator("#candidates b").first
+    first = best(page)
     write(page, "天", pointer)
     expect(first).to_have_text("天")
     assert page.evaluate("document.documentElement.scrollWidth") <= width
@@ -136,7 +215,8 @@ def test_writing_undoing_picking_and_downloading(browser, url, shipped, pointer,
     expect(page.locator("#text")).to_have_value("二")
     write(page, "十", pointer)
     expect(first).to_have_text("十")
-    assert [example["label"] for example in asked[-1].post_data_json["examples"]] == ["二"]
+    sent = [each["label"] for request in asked for each in (request.post_data_json or {}).get("examples", [])]
+    assert sent == ["二"]
     with page.expect_download() as download:
         page.click("#download")
     download.value.save_as(tmp_path / "ink.jsonl")
@@ -147,19 +227,30 @@ def test_writing_undoing_picking_and_downloading(browser, url, shipped, pointer,
     assert (errors, [each.url for each in asked if not each.url.startswith(url)]) == ([], [])
 
 
-def test_samples_picked_under_earlier_shipped_weights_still_count(browser, url):
-    first_online, page = "1722f9415967fe70", browser.new_page()
-    samples = [{"label": "二", "strokes": strokes("二"), "model": model} for model in (first_online, "another")]
-    page.add_init_script(f"localStorage.setItem('hccr_jax.samples.v1', JSON.stringify({json.dumps(samples)}))")
-    page.goto(url)
-    expect(page.locator("#learnt")).to_have_text("2 sample(s) kept in this browser; adapting to 1.")
+@pytest.mark.parametrize("release", ["21ea318", "1ecc153"])
+def test_samples_that_a_release_stored_open_whole(new_page, url, release):
+    stored = json.loads((ROOT / f"tests/formats/pad-storage-{release}.json").read_bytes())[STORAGE_KEY]
+    first_online = {"label": "二", "strokes": strokes("二"), "model": "1722f9415967fe70"}
+    samples = [*json.loads(stored), first_online, first_online | {"model": "another"}]
+    page = new_page(url, samples)
+    expect(page.locator("#learnt")).to_have_text("7 sample(s) kept in this browser; adapting to 6.")
+    page.get_by_text("Kept samples").click()
+    expect(page.locator("#samples b")).to_have_text(list("二二十永未未未"))
+    with page.expect_download() as download:
+        page.click("#download")
+    rows = [json.loads(line) for line in download.value.path().read_bytes().splitlines()]
+    assert rows == [{"label": each["label"], "strokes": each["strokes"]} for each in samples]
+    write(page, "末")
+    expect(best(page)).to_have_text("未")
+    pick(page, "未")
+    assert kept(page)[:-1] == samples
 
 
 @pytest.mark.parametrize("event", ["drop", "paste"])
-def test_an_image_and_its_feature_maps(browser, url, event):
-    page = browser.new_page()
+def test_an_image_and_its_feature_maps(new_page, url, event):
+    page = new_page()
     page.goto(url)
-    page.click("summary")
+    page.click("#show-maps summary")
     script = """([name, bytes]) => {
         const data = new DataTransfer();
         data.items.add(new File([new Uint8Array(bytes)], "a.png", { type: "image/png" }));
@@ -169,17 +260,17 @@ def test_an_image_and_its_feature_maps(browser, url, event):
     page.evaluate(
         script, [event, list(image_bytes(drawn("永", 96 if event == "drop" else 2400, 5 if event == "drop" else 70)))]
     )
-    expect(page.locator("#candidates b").first).to_have_text("永")
+    expect(best(page)).to_have_text("永")
     expect(page.locator("#maps canvas")).to_have_count(8)
     expect(page.locator("#character canvas")).to_be_visible()
     assert page.evaluate("document.querySelector('#character canvas').width") == 64
     page.evaluate(script, [event, list(b"<b>text</b>")])
-    expect(page.locator("#status")).to_contain_text("not an image")
+    expect(page.locator("#status")).to_contain_text("a.png is not an image")
 
 
 def limit_pick_and_copy(page):
     """On a page in simplified Chinese."""
-    first, status = page.locator("#candidates b").first, page.locator("#status")
+    first, status = best(page), page.locator("#status")
     expect(status).to_contain_text("请写一个字")
     expect(page.locator("#notice")).to_contain_text("仅供研究使用")
     expect(page.locator("#notice")).to_contain_text("research use only", ignore_case=True)
@@ -199,37 +290,31 @@ def limit_pick_and_copy(page):
     assert page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
 
 
-def chinese_page(browser):
-    return browser.new_page(locale="zh-CN", permissions=["clipboard-read"], viewport={"width": 360, "height": 740})
+def chinese_page(new_page):
+    return new_page(
+        real_model=True, locale="zh-CN", permissions=["clipboard-read"], viewport={"width": 360, "height": 740}
+    )
 
 
-def test_the_pad_in_chinese_with_limits_and_copying(browser, url):
-    (page := chinese_page(browser)).goto(url)
+def test_the_pad_in_chinese_with_limits_and_copying(new_page, url):
+    (page := chinese_page(new_page)).goto(url)
     limit_pick_and_copy(page)
 
 
-def test_the_browser_s_preferences_choose_the_language(browser, url):
+def test_the_browser_s_preferences_choose_the_language(new_page, url):
     for languages, undo in ((["zh-HK"], "復原"), (["ja", "zh-Hans-HK", "en"], "撤销"), (["de", "en", "zh"], "Undo")):
-        page = browser.new_page()
+        page = new_page()
         page.add_init_script(f"Object.defineProperty(navigator, 'languages', {{ value: {languages} }})")
         page.goto(url)
         expect(page.locator("#undo")).to_have_text(undo)
         page.close()
 
 
-@pytest.fixture(scope="module")
-def static_site(tmp_path_factory):
-    if not (ROOT / "examples/web/node_modules/onnxruntime-web").exists():
-        pytest.skip("onnxruntime-web is not installed: run npm install in examples/web")
-    runpy.run_path(ROOT / "examples/web/build.py")["build"]("online", folder := tmp_path_factory.mktemp("site"))
-    return folder
-
-
-def test_the_static_page_reads_what_is_drawn_and_loads_nothing_from_outside(browser, static_site):
+def test_the_static_page_reads_what_is_drawn_and_loads_nothing_from_outside(new_page, static_site):
     handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=static_site.parent)
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        page, asked, errors = chinese_page(browser), [], []
+        page, asked, errors = chinese_page(new_page), [], []
         page.on("request", lambda request: asked.append(request.url))
         page.on("pageerror", lambda error: errors.append(error))
         page.goto(address := f"http://127.0.0.1:{server.server_port}/{static_site.name}/")
@@ -263,7 +348,7 @@ def test_the_module_in_node_answers_as_python_does(static_site):
         assert tuple(each["text"] for each in found) == texts
         np.testing.assert_allclose([each["score"] for each in found], scores, atol=1e-3)
     causes = [
-        "blank",
+        "no strokes",
         "finite",
         "top should",
         'no charset "greek"',
@@ -272,3 +357,338 @@ def test_the_module_in_node_answers_as_python_does(static_site):
     ]
     for cause, message in zip(causes, answers[len(good) :], strict=True):
         assert cause in message
+
+
+def test_a_tap_just_after_a_quick_stroke_is_not_lost(new_page, either_url):
+    page = new_page(either_url, **PHONE)
+    touch = functools.partial(page.context.new_cdp_session(page).send, "Input.dispatchTouchEvent")
+    page.evaluate("addEventListener('touchmove', (event) => (window.cancelled = event.defaultPrevented))")
+    pad, undo = (page.locator(name).bounding_box() for name in ("#pad", "#undo"))
+    for _ in range(5):
+        started = time.time()
+        for step in range(12):  # The events' own times make it a fling, however slow the machine.
+            point = {"x": pad["x"] + pad["width"] / 2, "y": pad["y"] + pad["height"] * (1 + step) / 14}
+            kind = "touchMove" if step else "touchStart"
+            touch({"type": kind, "touchPoints": [point], "timestamp": started + step / 100})
+        touch({"type": "touchEnd", "touchPoints": [], "timestamp": started + 0.115})
+        page.touchscreen.tap(undo["x"] + 20, undo["y"] + 20)
+        expect(page.locator("#clear")).to_be_disabled()
+    assert page.evaluate("cancelled")
+
+
+def test_a_palm_and_a_cancelled_touch_leave_no_ink(new_page, either_url):
+    page = new_page(either_url, **PHONE)
+    session, box = page.context.new_cdp_session(page), page.locator("#pad").bounding_box()
+    palm = {"x": box["x"] + 0.9 * box["width"], "y": box["y"] + 0.9 * box["height"], "id": 1}
+
+    def touch(kind, *points):
+        session.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+
+    touch("Start", palm)
+    touch("Move", palm | {"x": palm["x"] - 60})
+    touch("Cancel")
+    expect(page.locator("#candidates")).to_have_attribute("aria-busy", "false")
+    assert on_pad(page) == []
+    touch("Start", palm)
+    for stroke in places(page, "十"):  # With a finger, and then with a pen.
+        for at, (x, y) in enumerate(stroke):
+            touch("Move" if at else "Start", palm, finger := {"x": x, "y": y, "id": 2})
+        touch("End", finger)
+    touch("End")
+    expect(best(page)).to_have_text("十")
+    assert len(on_pad(page)) == 2
+    page.keyboard.press("Escape")
+    touch("Start", palm)
+    touch("Move", palm | {"x": palm["x"] - 60})
+    write(page, "十", "pen")
+    touch("End")
+    expect(best(page)).to_have_text("十")
+    assert len(on_pad(page)) == 2
+
+
+# Every control lies within the page's width. Those that it takes to write and pick lie within its height too.
+OFF_SCREEN = """(width, height) => [...document.querySelectorAll("hccr-pad, button, input, label, #candidates b")]
+    .filter((each) => {
+        const { left, right, bottom } = each.getBoundingClientRect();
+        return left < 0 || right > width || (each.closest("#writing, #candidates") && bottom + scrollY > height);
+    })
+    .map((each) => each.id || each.textContent)"""
+
+
+@pytest.mark.parametrize("locale", ["en", "zh-CN"])
+def test_nothing_is_cut_off_on_a_phone(new_page, either_url, locale):
+    page = new_page(either_url, locale=locale, **PHONE)
+    write(page, "永")
+    expect(best(page)).to_have_text("永")
+    for width, height, font in [(320, 568, 16), (844, 340, 16), (568, 280, 16), (390, 844, 24), (320, 2000, 32)]:
+        page.set_viewport_size({"width": width, "height": height})
+        page.evaluate(f"document.documentElement.style.fontSize = '{font}px'")
+        assert page.evaluate(f"({OFF_SCREEN})({width}, {height})") == [], (width, height)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.locator("#pad").bounding_box()["width"] > 200
+
+
+def test_a_wrong_pick_overturns_no_sure_answer_and_can_be_undone(new_page, url):
+    page = new_page(url)
+    write(page, "人")
+    expect(best(page)).to_have_text("人")
+    before = page.locator("#candidates").text_content()
+    with page.expect_response(lambda response: "examples" in response.request.post_data):
+        pick(page, "入")
+    write(page, "人")
+    expect(best(page)).to_have_text("人")
+    pick(page, "入")
+    write(page, "人")
+    expect(best(page)).to_have_text("入")  # The same correction twice is no slip.
+    for _ in range(6):
+        page.click("#undo")
+    expect(page.locator("#candidates[aria-busy=false]")).to_have_text(before)
+    assert (page.input_value("#text"), kept(page), len(on_pad(page))) == ("", [], 2)
+
+
+def test_each_kept_sample_is_shown_and_can_be_deleted(new_page, url):
+    samples = [sample(url, "天"), sample(url, "末", "未"), sample(url, "末", "未")]
+    page = new_page(url, samples)
+    write(page, "末")
+    expect(best(page)).to_have_text("未")
+    page.get_by_text("Kept samples").click()
+    expect(page.locator("#samples b")).to_have_text(["未", "未", "天"])
+    assert max(page.locator("#samples canvas").first.evaluate(PIXELS)[3::4]) == 255
+    page.get_by_label("Delete this sample of 未").first.press("Enter")
+    page.keyboard.press("Enter")  # The focus has moved on to the next.
+    expect(best(page)).to_have_text("末")
+    assert kept(page) == samples[:1]
+    page.click("#undo")
+    assert kept(page) == samples[:2]
+
+
+def test_two_tabs_keep_each_other_s_samples(new_page, url):
+    page = new_page(url)
+    write(page, "十")
+    pick(page, "十")
+    (other := page.context.new_page()).goto(url)
+    write(other, "二")
+    pick(other, "二")
+    expect(page.locator("#learnt")).to_contain_text("2 sample(s)")
+    page.click("#undo")
+    assert [each["label"] for each in kept(page)] == ["二"]
+
+
+def test_a_stroke_neither_carries_the_samples_nor_waits_for_them(new_page, url):
+    page, held, bodies = new_page(samples=[sample(url, "末", "未")] * 12), [], []
+
+    def hold_examples(route):
+        bodies.append(route.request.post_data_json)
+        return held.append(route) if "examples" in bodies[-1] else route.continue_()
+
+    page.route("**/api/recognize", hold_examples)
+    page.route("**/api/model", lambda route: route.fulfill(json=route.fetch().json() | {"most_examples": 10}))
+    page.goto(url)
+    write(page, "末")
+    expect(best(page)).to_have_text("末")
+    held[0].continue_()
+    expect(best(page)).to_have_text("未")  # With no new stroke.
+    pick(page, "未")
+    write(page, "十")
+    expect(best(page)).to_have_text("十")
+    assert [len(body["examples"]) for body in bodies if "examples" in body] == [10, 1]
+    assert all("adaptation" in body for body in bodies[-3:])
+
+
+def test_the_samples_are_sent_again_to_a_server_that_has_forgotten_them(new_page, url):
+    page = new_page(url, [sample(url, "末", "未")] * 3)
+    write(page, "末")
+    expect(best(page)).to_have_text("未")
+
+    def with_a_lost_key(route):
+        route.continue_(post_data=route.request.post_data_json | {"adaptation": "lost"})
+
+    page.route("**/api/recognize", with_a_lost_key, times=1)
+    with page.expect_request(lambda request: "examples" in request.post_data):
+        page.get_by_label("Only").fill("末未")
+    expect(page.locator("#candidates[aria-busy=false] b")).to_have_text(["未", "末"])
+
+
+def test_old_candidates_cannot_be_picked_and_a_silent_server_is_asked_again(new_page, url):
+    page, held = new_page(), []
+    page.clock.install()
+    page.goto(url)
+    write(page, "口")
+    expect(best(page)).to_have_text("口")
+    page.clock.pause_at(time.time() + 3600)
+    page.route("**/api/recognize", lambda route: held.append(route))
+    write(page, "丨")
+    page.locator("#candidates button").first.click(force=True)
+    assert page.input_value("#text") == ""
+    expect(page.locator("#candidates")).to_have_css("opacity", "0.35")
+    for seconds, message in ((1, "Reading…"), (5, "There is no answer yet."), (55, "The server does not answer.")):
+        page.clock.run_for(1000 * seconds)
+        expect(page.locator("#status")).to_contain_text(message)
+    expect(page.locator("#retry")).to_be_visible()
+    page.unroute("**/api/recognize")
+    page.clock.run_for(3000)
+    expect(best(page)).to_be_visible()
+    expect(page.locator("#retry")).to_be_hidden()
+
+
+def test_a_page_that_failed_to_load_its_model_recovers(new_page, either_url):
+    page = new_page()
+    page.route(model := re.compile(r"api/model|model\.onnx"), lambda route: route.fulfill(status=500))
+    page.goto(either_url)
+    write(page, "十")
+    expect(page.locator("#status")).to_have_class("error")
+    page.unroute(model)
+    page.locator("#retry").dispatch_event("click")
+    expect(best(page)).to_have_text("十")
+
+
+def test_a_reload_loses_nothing_and_clearing_can_be_undone(new_page, either_url):
+    page = new_page(either_url)
+    page.fill("#text", "今")
+    page.get_by_label("Simplified (GB2312)").check()
+    write(page, "天")
+    pick(page, "天")
+    write(page, "天")
+    ink = on_pad(page)
+    page.click("#clear")
+    page.click("#undo")
+    page.reload()
+    expect(best(page)).to_have_text("天")
+    assert (page.input_value("#text"), on_pad(page)) == ("今天", ink)
+    expect(page.get_by_label("Simplified (GB2312)")).to_be_checked()
+    expect(page.get_by_label("Traditional (Big5)")).not_to_be_checked()
+    page.keyboard.press("Control+Z")  # As under Caps Lock.
+    assert on_pad(page) == ink[:-1]
+
+
+def test_a_pick_goes_to_the_caret_which_stays_in_view_and_the_focus_is_kept(new_page, url):
+    page, text = new_page(url), "天地玄黄" * 30
+    field = page.locator("#text")
+    field.fill(text)
+    field.evaluate("(field) => field.setSelectionRange(60, 61)")
+    write(page, "十")
+    expect(best(page)).to_have_text("十")
+    page.locator("#candidates button").first.press("Enter")
+    expect(field).to_have_value(f"{text[:60]}十{text[61:]}")
+    expect(page.locator("#pad")).to_be_focused()
+    left, width, whole = field.evaluate("(field) => [field.scrollLeft, field.clientWidth, field.scrollWidth]")
+    assert left < whole * 61 / 120 < left + width
+    page.keyboard.press("Control+z")
+    expect(field).to_have_value(text)
+
+
+def test_a_full_storage_is_reported_for_as_long_as_a_sample_is_not_stored(new_page, url):
+    page = new_page(url, [sample(url, "天")])
+    page.evaluate("""() => {
+        for (let size = 2 ** 22, at = 0; size >= 1; at++) {
+            try { localStorage.setItem(at, "x".repeat(size)); } catch { size /= 2; }
+        }
+    }""")
+    write(page, "十")
+    pick(page, "十")
+    write(page, "二")
+    expect(best(page)).to_have_text("二")
+    expect(page.locator("#not-stored")).to_contain_text("1 sample(s) could not be stored")
+    expect(page.locator("#learnt")).to_contain_text("1 sample(s) kept")
+    page.evaluate("localStorage.removeItem(0)")
+    pick(page, "二")
+    expect(page.locator("#not-stored")).to_be_hidden()
+    assert [each["label"] for each in kept(page)] == ["天", "十", "二"]
+
+
+def test_the_pad_works_with_storage_turned_off(new_page, url):
+    page = new_page()
+    page.add_init_script("""for (const name of ["localStorage", "sessionStorage"]) {
+        Object.defineProperty(window, name, { get() { throw new DOMException("", "SecurityError"); } });
+    }""")
+    page.goto(url)
+    write(page, "十")
+    pick(page, "十")
+    expect(page.locator("#no-draft")).to_be_visible()
+    expect(page.locator("#not-stored")).to_be_visible()
+
+
+def test_a_file_that_cannot_be_read_is_named_in_the_page_s_language_and_costs_no_strokes(new_page, url, tmp_path):
+    page = new_page(url, locale="zh-CN")
+    write(page, "十")
+    files = {
+        "notes.txt": (b"<b>text</b>", "notes.txt 不是图片"),
+        "white.png": (image_bytes(Image.new("L", (96, 96), 255)), "在 white.png 中没有找到字"),
+        "two.tif": (image_bytes(drawn("永"), "TIFF", save_all=True, append_images=[drawn("十")]), "two.tif 含有多页"),
+        "one.gz": (gzip.compress(image_bytes(drawn("永"))), "one.gz 是压缩文件"),
+        "big.tif": (bytes(14_000_000), "big.tif 有 14 MB，超过了 12.5 MB 的上限"),
+    }
+    for name, (content, message) in files.items():
+        choose_file(page, tmp_path / name, content)
+        expect(page.locator("#status")).to_contain_text(message)
+        expect(best(page)).to_have_text("十")
+    choose_file(page, tmp_path / "good.png", image_bytes(drawn("永")))
+    expect(best(page)).to_have_text("永")
+    page.click("#undo")
+    expect(best(page)).to_have_text("十")
+
+
+def test_every_file_that_is_read_shows_on_the_pad(new_page, url, tmp_path):
+    lines = "".join(f'<polyline points="{" ".join(f"{x:.3f},{y:.3f}" for x, y in xy)}"/>' for xy in strokes("大"))
+    svg = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 1 1" fill="none" stroke="#000">{lines}</svg>'
+    files = {"永": image_bytes(drawn("永"), "TIFF"), "大": svg.encode()}
+    for label, level in (("天", 255), ("中", 0)):
+        files[label] = image_bytes(Image.merge("LA", [Image.new("L", (96, 96), level), ImageOps.invert(drawn(label))]))
+    page = new_page(url)
+    for label, content in files.items():
+        choose_file(page, tmp_path / "file", content)
+        expect(best(page)).to_have_text(label)
+        shown = np.array(Image.open(io.BytesIO(page.locator("#pad").screenshot())).convert("L"), float)
+        assert 0.02 < (abs(shown - np.median(shown)) > 100).mean() < 0.4, label
+
+
+@pytest.fixture(scope="module", params=["firefox", "webkit"])
+def other_browser(request):
+    with webdriver.session(request.param) as session:
+        yield session
+
+
+def test_the_pads_in_other_browsers(other_browser, either_url):
+    browser, candidate = other_browser, "#candidates[aria-busy=false] b"
+    count = "document.querySelector('hccr-pad').strokes.length"
+    browser.open(either_url)
+    browser.evaluate("document.querySelector('hccr-pad').clear()")
+    browser.draw("#pad", strokes("天"))
+    browser.wait_for(candidate, "天")
+    for button in ("#clear", "#undo", "#undo", "#undo"):
+        browser.click(button)
+    browser.wait_for(candidate, "二")
+    browser.evaluate("document.querySelector('#text').value = '天'.repeat(99)")
+    browser.click(candidate)
+    assert browser.evaluate("document.querySelector('#text').scrollLeft") > 0
+    browser.draw("#pad", strokes("十"))
+    browser.open(either_url)
+    browser.wait_for(candidate, "十")
+    assert browser.evaluate(f"[document.querySelector('#text').value, {count}]") == ["天" * 99 + "二", 2]
+    browser.click(candidate)
+    browser.click("#undo")
+    browser.wait_for(candidate, "十")
+    assert browser.evaluate("document.querySelector('#text').value") == "天" * 99 + "二"
+    for width, height in ((500, 800), (844, 450)):
+        browser.call("window/rect", {"width": width, "height": height})
+        assert browser.evaluate(f"({OFF_SCREEN})(innerWidth, innerHeight)") == []
+    browser.call("window/rect", {"width": 1100, "height": 800})
+
+
+def test_files_and_kept_samples_in_other_browsers(other_browser, url):
+    browser, samples = other_browser, [sample(url, "末", "未")] * 3
+    browser.open(url)
+    browser.evaluate(f"localStorage['{STORAGE_KEY}'] = {json.dumps(json.dumps(samples))}")
+    browser.open(url)
+    browser.evaluate("document.querySelector('hccr-pad').clear()")
+    browser.draw("#pad", strokes("末"))
+    browser.wait_for("#candidates[aria-busy=false] b", "未")
+    for label, kind in (("永", "PNG"), ("中", "TIFF")):
+        file = f"new File([new Uint8Array({list(image_bytes(drawn(label), kind))})], 'file')"
+        browser.evaluate(f"dispatchEvent(Object.assign(new Event('drop'), {{ dataTransfer: {{ files: [{file}] }} }}))")
+        browser.wait_for("#candidates[aria-busy=false] b", label)
+    browser.click("#show-samples summary")
+    browser.wait_for("#samples b", "未")
+    browser.click("#samples button")
+    browser.wait_for("#learnt", "2 sample(s)")
+    browser.evaluate("localStorage.clear()")

@@ -1,11 +1,14 @@
 """Builds the drawing pad as a folder of static files, which any web server can host.
 
-    python examples/web/build.py [--model MODEL] [--output FOLDER]
+    python examples/web/build.py [--model MODEL] [--output FOLDER] [--serve PORT]
 
 It needs the `onnx` extra, and npm to fetch onnxruntime-web the first time.
 """
 
 import argparse
+import contextlib
+import functools
+import http.server
 import json
 import shutil
 import subprocess
@@ -49,19 +52,35 @@ def install_runtime() -> None:
     subprocess.run([npm, "install", "--no-package-lock", "--ignore-scripts", "--no-audit"], cwd=HERE, check=True)
 
 
+class Handler(http.server.SimpleHTTPRequestHandler):
+    """Python's own handler asks the system for media types, and Windows may call a script plain text."""
+
+    extensions_map = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".wasm": "application/wasm"}
+
+
+def serve(folder: Path, port: int) -> None:
+    with http.server.ThreadingHTTPServer(("127.0.0.1", port), functools.partial(Handler, directory=folder)) as server:
+        print(f"Write at http://127.0.0.1:{server.server_port}/ (Ctrl-C stops it)", flush=True)
+        with contextlib.suppress(KeyboardInterrupt):
+            server.serve_forever()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--model", default=DEFAULT, help=f"any model, or ONNX with features (default: {DEFAULT})")
     parser.add_argument("--output", type=Path, default=HERE / "dist", help="default: dist, beside this script")
     parser.add_argument("--plugin", action="append", default=[], help="Python code that registers the model's parts")
+    parser.add_argument("--serve", type=int, metavar="PORT", help="then serve the folder on this machine, to try it")
     arguments = parser.parse_args()
     try:
         for plugin in arguments.plugin:
             load_plugin(plugin)
         build(arguments.model, arguments.output)
-    except (hccr_jax.HccrError, OSError, subprocess.CalledProcessError) as error:
+        print(f"Built {arguments.output}. Any web server can host it, and so can --serve 8000.")
+        if arguments.serve is not None:
+            serve(arguments.output, arguments.serve)
+    except (hccr_jax.HccrError, OSError, OverflowError, subprocess.CalledProcessError) as error:
         sys.exit(f"error: {error}")
-    print(f"Built. To try it: python -m http.server --bind 127.0.0.1 --directory {arguments.output}")
 
 
 if __name__ == "__main__":

@@ -14,5 +14,6 @@ try {
   model = await load(new URL("model.onnx", import.meta.url), { runtime });
   panel.start({ ...model, classes: model.vocabulary.length });
 } catch (error) {
-  panel.say(words("notLoaded", error.message), true);
+  // ONNX Runtime cannot start twice in one page. The text and the strokes outlast the reload.
+  panel.complain(words("notLoaded", error.message), () => location.reload());
 }
