@@ -296,6 +296,11 @@ def test_straight_strokes_in_two_colours_are_not_ruling():
     assert_holds(read(svg(paths(CROSS[:1], 'stroke="red"') + paths(CROSS[1:], 'stroke="blue"'))), CROSS)
 
 
+def test_strokes_that_fill_a_tight_page_are_not_ruling():
+    strokes = [*CROSS, [[110, 110], [80, 160], [30, 190]]]
+    assert_holds(read(svg(paths(strokes), 'viewBox="20 20 180 180"')), strokes)
+
+
 def test_a_box_under_the_pen_is_read_or_named():
     pen, box = 'fill="white" stroke="black" stroke-width="5"', [[9, 9], [30, 9], [30, 30], [9, 30], [9, 9]]
     assert_holds(read(svg(f'<path {pen} d="M9 9H30V30H9z"/>{paths(YONG)}')), [box, *YONG])

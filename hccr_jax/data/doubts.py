@@ -69,11 +69,14 @@ def _forwardness(points: Real[np.ndarray, "points 3"], starts: Int[np.ndarray, "
 
     It adds which way the strokes run to how far the later ones lie beyond the earlier. Fewer than three give none.
     """
+    # One character passes here on its way to be recognised, so NumPy's slower wrappers are avoided.
     (first,) = points[:, 2].nonzero()
-    begin, end = points[first, :2] / PACKED_SIDE, points[np.append(first[1:], len(points)) - 1, :2] / PACKED_SIDE
-    counts = np.diff(openers := first.searchsorted(starts), append=len(first))
-    lateness = np.arange(len(first)) - np.repeat(openers + (counts - 1) / 2, counts)
-    lateness /= np.repeat(np.maximum(counts**2 // 4, 1), counts)  # Its magnitudes now sum to 1 in each character.
-    parts = [np.maximum(end - begin, 0), np.maximum(begin - end, 0), lateness[:, None] * (begin + end) / 2]
-    forth, back, progress = np.add.reduceat(parts, openers, axis=1)[:, counts > 2]
-    return (np.log((forth + 0.5) / (back + 0.5)) + 5 * progress).sum(axis=0) / max(len(progress), 1) ** 0.5
+    last, openers = np.concatenate([first[1:], first[:1]]) - 1, first.searchsorted(starts)
+    begin, end = (points.take(at, axis=0).T[:2] / PACKED_SIDE for at in (first, last))
+    counts = np.concatenate([openers[1:], [len(first)]]) - openers
+    lateness = np.arange(len(first)) - (openers + (counts - 1) / 2).repeat(counts)
+    lateness /= np.maximum(counts * counts // 4, 1).repeat(counts)  # Its magnitudes now sum to 1 in each character.
+    runs = end - begin
+    parts = np.concatenate([np.maximum(runs, 0), np.maximum(-runs, 0), lateness[None] * (begin + end) / 2])
+    forth, back, progress = np.add.reduceat(parts, openers, axis=1).compress(counts > 2, axis=1).reshape(3, 2, -1)
+    return (np.log((forth + 0.5) / (back + 0.5)) + 5 * progress).sum(axis=1) / max(progress.shape[1], 1) ** 0.5

@@ -103,7 +103,7 @@ def _ruling(lines: dict[int, Mark], contrasts: Sequence[float]) -> set[int]:
     """The lines that are ruling, a grid or a frame.
 
     They are ruled, and not drawn by hand. Either they are in another style than the pen's and as long as the
-    character, or several of them cross the whole page.
+    character, or three or more cross the whole page.
     """
     weights = {at: mark.width * contrasts[at] / (1 + mark.dashed) for at, mark in lines.items()}
     ruled = {at: mark for at, mark in lines.items() if _is_ruled(mark.xy)}
@@ -118,7 +118,7 @@ def _ruling(lines: dict[int, Mark], contrasts: Sequence[float]) -> set[int]:
     ruling = {at for at in long if counts[lines[at].style] > 1 or weights[at] < 0.6 * lightest}
     ruling |= {at for at in long if (lines[at].xy[0] == lines[at].xy[-1]).all()}
     across = {at for at, mark in ruled.items() if (np.ptp(mark.xy, axis=0) >= np.ptp(mark.window, axis=0)).any()}
-    return ruling | across if by_hand and len(across) > 1 else ruling
+    return ruling | across if by_hand and len(across) > 2 else ruling
 
 
 def _is_ruled(xy: Stroke) -> bool:

@@ -17,7 +17,7 @@ _RELATIVE = "every stroke starts at (0, 0). If its points are relative to each s
 def without_false_origins(strokes: list[Stroke], notes: list[str]) -> list[Stroke]:
     """The strokes without their points at (0, 0), if those lie off a corner of the ink and the pen leaps to them."""
     xy = np.concatenate(strokes)
-    if np.count_nonzero(np.logical_or(xy[:, 0], xy[:, 1])) == len(xy):
+    if np.count_nonzero(xy) == xy.size or np.logical_or(xy[:, 0], xy[:, 1]).all():
         return strokes
     kept = [inked for stroke in strokes if len(inked := stroke[stroke.any(axis=1)])]
     steps = np.concatenate([[], *(np.abs(np.diff(stroke / 2, axis=0)).max(axis=1) for stroke in kept)])
