@@ -102,21 +102,22 @@ def _paper(marks: Sequence[Mark]) -> Float[np.ndarray, "3"]:
 def _ruling(lines: dict[int, Mark], contrasts: Sequence[float]) -> set[int]:
     """The lines that are ruling, a grid or a frame.
 
-    They are ruled, and not drawn by hand. Either they are in another style than the pen's and as long as the
+    They are ruled, and not drawn by hand. Either they are in another style than the pen's and about as long as the
     character, or three or more cross the whole page.
     """
     weights = {at: mark.width * contrasts[at] / (1 + mark.dashed) for at, mark in lines.items()}
     ruled = {at: mark for at, mark in lines.items() if _is_ruled(mark.xy)}
     by_hand, heaviest = [at for at in lines if at not in ruled], max(weights.values(), default=0)
     pen = by_hand or [at for at in lines if weights[at] > 0.6 * heaviest]
-    styles, side = {lines[at].style for at in pen}, _side([lines[at].xy for at in pen])
-    long = [at for at, mark in ruled.items() if mark.style not in styles and _side([mark.xy]) >= 0.95 * side]
-    counts, lightest = (
-        collections.Counter(lines[at].style for at in long),
-        min(map(weights.__getitem__, pen), default=0),
-    )
-    ruling = {at for at in long if counts[lines[at].style] > 1 or weights[at] < 0.6 * lightest}
-    ruling |= {at for at in long if (lines[at].xy[0] == lines[at].xy[-1]).all()}
+    styles, lightest = {lines[at].style for at in pen}, min(map(weights.__getitem__, pen), default=0)
+    counts = collections.Counter(mark.style for mark in ruled.values())
+    # A line that is alone in its style may be one of the pen's, unless it is a frame, or is faint and much too long.
+    reaches = {at: 0.8 for at, mark in ruled.items() if counts[mark.style] > 1 or (mark.xy[0] == mark.xy[-1]).all()}
+    reaches = {at: 1.2 for at in ruled if weights[at] < 0.4 * lightest} | reaches
+    ruling = {at for at in reaches if lines[at].style not in styles}
+    side = _side([mark.xy for at, mark in lines.items() if at not in ruling])
+    short = {lines[at].style for at in ruling if _side([lines[at].xy]) < reaches[at] * side}
+    ruling = {at for at in ruling if lines[at].style not in short}
     across = {at for at, mark in ruled.items() if (np.ptp(mark.xy, axis=0) >= np.ptp(mark.window, axis=0)).any()}
     return ruling | across if by_hand and len(across) > 2 else ruling
 
