@@ -112,7 +112,7 @@ def _ruling(lines: dict[int, Mark], contrasts: Sequence[float]) -> set[int]:
     styles, lightest = {lines[at].style for at in pen}, min(map(weights.__getitem__, pen), default=0)
     counts = collections.Counter(mark.style for mark in ruled.values())
     # A line that is alone in its style may be one of the pen's, unless it is a frame, or is faint and much too long.
-    reaches = {at: 0.8 for at, mark in ruled.items() if counts[mark.style] > 1 or (mark.xy[0] == mark.xy[-1]).all()}
+    reaches = {at: 0.95 for at, mark in ruled.items() if counts[mark.style] > 1 or (mark.xy[0] == mark.xy[-1]).all()}
     reaches = {at: 1.2 for at in ruled if weights[at] < 0.4 * lightest} | reaches
     ruling = {at for at in reaches if lines[at].style not in styles}
     side = _side([mark.xy for at, mark in lines.items() if at not in ruling])
