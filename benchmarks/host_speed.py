@@ -41,7 +41,10 @@ def main() -> int:
     rates = []
     for spec, rule in CASES:
         config = load_config(spec, {"sampler.kind": rule, "train.batch_size": BATCH})
-        classifier, splits = Classifier(config, train.vocabulary), Splits(train, train, train.labels, 0)
+        classifier, splits = (
+            Classifier(config, train.vocabulary),
+            Splits(train, train, train.labels, 0, None, 0, {}, str),
+        )
         rates.append(np.median([rate(classifier, splits) for _ in range(RUNS)]))
         print(f"{spec} ({config.features.points} points), {rule}: {rates[-1]:,.0f} samples/s on {len(train):,}")
     return int(min(rates) < LEAST_RATE)

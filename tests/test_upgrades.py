@@ -6,7 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import ROOT, contents, drawn, unfinished_copy
+from helpers import ROOT, contents, drawn, tiny_config, unfinished_copy
 
 from hccr_jax import HccrError, Recognizer, load_config, train
 from hccr_jax.data import splits
@@ -103,6 +103,15 @@ def test_a_run_on_images_notices_any_change_to_its_files(released, folder, chang
         (folder / "list.csv").write_text("".join(["file,label\n", *rows]))
     with pytest.raises(HccrError, match="36 samples that are not the same"):
         train(settings, "run")
+
+
+def test_another_word_list_is_other_data(tmp_path):
+    changes = {"data.add_classes": "digits", "data.spliced": 1, "data.frequencies": tmp_path / "words.txt"}
+    fingerprints = set()
+    for text in ("啊 5\n阿 9\n", "啊 9\n阿 5\n"):
+        (tmp_path / "words.txt").write_text(text, "utf-8")
+        fingerprints.add(splits.splits_for(tiny_config(changes)).source_fingerprint())
+    assert len(fingerprints) == 2
 
 
 @pytest.mark.parametrize("rule", ["spaced", "ds2"])

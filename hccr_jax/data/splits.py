@@ -7,6 +7,7 @@ import hashlib
 import logging
 import os
 from collections.abc import Callable, Collection
+from pathlib import Path
 
 import numpy as np
 from jaxtyping import Bool, Int
@@ -74,7 +75,7 @@ def splits_for(config: ConfigDict, train: Dataset | None = None, test: Dataset |
         train = train.with_labels(redraw_labels(true_labels, len(train.vocabulary), data.label_noise, config.seed))
     is_generated = [each is None or ("images" in each.kinds and data.find_character) for each in given]
     generated = {"train": is_generated[0] or added is not None, "test": is_generated[given[1] is not None]}
-    fingerprint = functools.partial(_source_fingerprint, given, paths, kinds)
+    fingerprint = functools.partial(_source_fingerprint, given, paths, kinds, f"{data.frequencies},{data.fonts}")
     return Splits(train, test, true_labels, left_out, added, bad_files, generated, functools.cache(fingerprint))
 
 
@@ -89,18 +90,19 @@ def redraw_labels(
     return noisy
 
 
-def _source_fingerprint(given: list[Dataset | None], paths: list[str], kinds: Collection[str]) -> str:
-    """A digest of the data sets. Images, which have been through the finder, count by their files and labels."""
-    digest = hashlib.sha256()
+def _source_fingerprint(given: list[Dataset | None], paths: list[str], kinds: Collection[str], others: str) -> str:
+    """A digest of the data sets and some other files. Images pass through the finder, so they count by their files."""
+    digest, files = hashlib.sha256(), [Path(name.strip()).expanduser() for name in others.split(",") if name.strip()]
     for dataset, pattern in zip(given, paths, strict=True):
         if dataset is None or not (pattern and "images" in dataset.kinds):
             digest.update(b"none" if dataset is None else dataset.fingerprint().encode())
             continue
         sources = find_sources(pattern, kinds).sources
         digest.update(ascii([(source.member, source.label, source.writer) for source in sources]).encode())
-        for path in dict.fromkeys(file.path for source in sources for file in (source, source.labels) if file):
-            with contextlib.suppress(OSError), path.open("rb") as file:  # `data.skip_bad` may have passed it over.
-                digest.update(hashlib.file_digest(file, "sha256").digest())
+        files += dict.fromkeys(file.path for source in sources for file in (source, source.labels) if file)
+    for path in files:
+        with contextlib.suppress(OSError), path.open("rb") as file:  # `data.skip_bad` may have passed it over.
+            digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()[:16]
 
 

@@ -256,7 +256,7 @@ def _are_columns(records: Any) -> bool:
     """Whether this is a few long sequences of one length, such as (inputs, labels), and so no list of records."""
     if not isinstance(records, tuple | list) or not 0 < len(records) <= 4:
         return False
-    lengths = {len(each) if isinstance(each, list | range) or getattr(each, "shape", ()) else 0 for each in records}
+    lengths = {len(each) if isinstance(each, list | range) or getattr(each, "ndim", 0) > 0 else 0 for each in records}
     return len(lengths) == 1 and lengths.pop() > len(records)
 
 

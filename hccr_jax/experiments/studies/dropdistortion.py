@@ -12,7 +12,7 @@ _FEATURES: dict[str, dict[str, Any]] = {
     "2D signature": {"features.depth": 4, "features.time": False},
     "3D signature": {"features.depth": 4, "features.time": True},
 }
-_DEGREES = {
+_DEGREES: dict[str, dict[str, Any]] = {
     "fixed 0.1": {"distortion.degrees": (0.1,)},
     "fixed 0.3": {"distortion.degrees": (0.3,)},
     "DropDistortion": {"distortion.degrees": (0.3, 0.2, 0.1)},
