@@ -63,7 +63,8 @@ def main() -> int:
             right.setdefault(name, []).append((best_classes(adaptation, examples, vectors) == labels)[FEW:])
         seconds.append(time.perf_counter() - started)
         for sure, outcomes in overturned.items():
-            adaptation, hits = Adaptation(sure=sure), []
+            adaptation = Adaptation(sure=sure)
+            hits: list[np.ndarray] = []
             for taught, scored in ((slice(half), slice(half, None)), (slice(half, None), slice(half))):
                 examples = Examples(vectors[taught], labels[taught])
                 hits.insert(0, best_classes(adaptation, examples, vectors[scored]) == labels[scored])

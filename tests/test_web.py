@@ -495,15 +495,17 @@ def test_a_stroke_neither_carries_the_samples_nor_waits_for_them(new_page, url):
     assert all("adaptation" in body for body in bodies[-3:])
 
 
-def test_the_samples_are_sent_again_to_a_server_that_has_forgotten_them(new_page, url):
+@pytest.mark.parametrize("times", [1, None], ids=["after a restart", "in several processes"])
+def test_the_samples_are_sent_again_to_a_server_that_lacks_them(new_page, url, times):
     page = new_page(url, [sample(url, "末", "未")] * 3)
     write(page, "末")
     expect(best(page)).to_have_text("未")
 
     def with_a_lost_key(route):
-        route.continue_(post_data=route.request.post_data_json | {"adaptation": "lost"})
+        body = route.request.post_data_json
+        route.continue_(post_data=body | {"adaptation": "lost"} if "adaptation" in body else body)
 
-    page.route("**/api/recognize", with_a_lost_key, times=1)
+    page.route("**/api/recognize", with_a_lost_key, times=times)
     with page.expect_request(lambda request: "examples" in request.post_data):
         page.get_by_label("Only").fill("末未")
     expect(page.locator("#candidates[aria-busy=false] b")).to_have_text(["未", "末"])

@@ -34,6 +34,7 @@ export async function call(route, body, signal) {
  */
 export class Adaptation {
   #key;
+  #workingKey;
   #sent = []; // The samples that the key stands for.
   #wanted = [];
   #updating = false;
@@ -71,17 +72,21 @@ export class Adaptation {
 
   /** The answer for these strokes. */
   async recognize(fields, signal) {
+    const adaptation = this.#key;
     try {
-      return await call("recognize", { ...fields, layout: "points", adaptation: this.#key }, signal);
+      const answer = await call("recognize", { ...fields, layout: "points", adaptation }, signal);
+      this.#workingKey = adaptation;
+      return answer;
     } catch (error) {
-      if (error.status !== 404) throw error;
+      if (error.status !== 404 || !adaptation) throw error;
     }
-    // The server has restarted, or has made room for other people.
-    const sent = this.#wanted.slice(-this.#most);
+    // A key that has worked has expired, and is renewed in the background. One that never has may be from another of
+    // the server's processes, so this stroke carries the samples.
+    const sent = adaptation === this.#workingKey ? [] : this.#wanted.slice(-this.#most);
     this.#forget();
     try {
       const answer = await call("recognize", { ...fields, ...examplesField(sent) }, signal);
-      [this.#key, this.#sent] = [answer.adaptation, sent];
+      if (sent.length) [this.#key, this.#sent] = [answer.adaptation, sent];
       return answer;
     } finally {
       this.update();
@@ -89,7 +94,7 @@ export class Adaptation {
   }
 
   #forget() {
-    [this.#key, this.#sent] = [undefined, []];
+    [this.#key, this.#workingKey, this.#sent] = [undefined, undefined, []];
   }
 }
 
