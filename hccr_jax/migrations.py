@@ -4,9 +4,17 @@ Settings here are flat mappings, by dotted key.
 """
 
 from collections.abc import Collection, Mapping
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
 
 Settings = Mapping[str, Any]
+Vectors = Float[np.ndarray, "_ hidden"]
+
+EARLIER_DEFAULT = "online"  # Profiles and the pad's samples that were made under it still work with no model named.
+BRIDGES = Path(__file__).parent / "models/weights/bridges.npz"  # Written by scripts/bridge_profiles.py.
 
 # What a run had in place of each setting before it existed. A setting that is not listed had its default.
 EARLIER_SETTINGS = {
@@ -43,3 +51,32 @@ def may_have_same_source(stored: Settings, wanted: Settings, extra_samples: int)
     """
     same_paths = all(stored[key] == wanted[key] for key in ("data.train", "data.test"))
     return same_paths and abs(extra_samples) <= wanted["data.cluttered"] / 10
+
+
+class Bridge(NamedTuple):
+    """A linear map that carries a profile's embeddings from a shipped model's earlier weights to its present ones.
+
+    It maps only how far an example lies from its class's mean. A map of whole embeddings would also misplace the
+    classes, and adaptation would take that for the person's hand.
+    """
+
+    matrix: Float[np.ndarray, "hidden hidden"]
+    class_means: Vectors  # Under the earlier weights.
+
+    def __call__(self, vectors: Vectors, labels: Int[np.ndarray, " _"], new_means: Vectors) -> Vectors:
+        """The embeddings under the present weights. One with a negative label counts as of the nearest class."""
+        nearest = (2 * vectors @ self.class_means.T - (self.class_means**2).sum(axis=1)).argmax(axis=1)
+        classes = np.where(labels < 0, nearest, labels)
+        return new_means[classes] + (vectors - self.class_means[classes]) @ self.matrix
+
+
+def bridges_to(fingerprint: str) -> dict[str, Bridge]:
+    """The bridges to the weights with this fingerprint, by the earlier fingerprints. Only shipped models have any."""
+    with np.load(BRIDGES, allow_pickle=False) as arrays:  # Named PRESENT/EARLIER/FIELD, and 8-bit if they have a scale.
+        folders = dict.fromkeys(name.rpartition("/")[0] for name in arrays if name.startswith(f"{fingerprint}/"))
+        return {
+            folder.partition("/")[2]: Bridge(
+                *(arrays[f"{folder}/{name}"] * arrays.get(f"{folder}/{name}@scale", 1) for name in Bridge._fields)
+            )
+            for folder in folders
+        }

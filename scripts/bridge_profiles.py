@@ -11,8 +11,11 @@ import argparse
 import numpy as np
 
 from hccr_jax import load_dataset
+from hccr_jax.migrations import BRIDGES, Bridge, bridges_to
+from hccr_jax.models.model_file import load_arrays, save_arrays
+from hccr_jax.models.quantisation import quantise
+from hccr_jax.models.trained import flat_arrays
 from hccr_jax.recognition.loading import load_classifier
-from hccr_jax.recognition.profile_migration import ProfileMigration, migrations_to, replace_migrations
 
 SAMPLES = 19_200
 
@@ -33,11 +36,11 @@ def main() -> None:
     matrix = np.linalg.lstsq(sources, targets, rcond=1e-4)[0]
     print(f"The map explains {1 - (sources @ matrix - targets).var() / targets.var():.1%} of the variance in a class")
 
-    bridges = {
-        name: each._replace(matrix=each.matrix @ matrix) for name, each in migrations_to(old.fingerprint()).items()
-    }
-    bridges[old.fingerprint()] = ProfileMigration(matrix, old.class_means)
-    replace_migrations(old.fingerprint(), new.fingerprint(), bridges)
+    bridges = {name: each._replace(matrix=each.matrix @ matrix) for name, each in bridges_to(old.fingerprint()).items()}
+    bridges[old.fingerprint()] = Bridge(matrix, old.class_means)
+    others = {name: arrays for name, arrays in load_arrays(BRIDGES).items() if name != old.fingerprint()}
+    arrays = quantise(flat_arrays({name: bridge._asdict() for name, bridge in bridges.items()}))
+    save_arrays(BRIDGES, others | {new.fingerprint(): arrays}, compress=True)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from PIL import Image
 
 from hccr_jax.data.python_inputs import dataset_of
 from hccr_jax.data.templates import template
+from hccr_jax.web.app import create_app
 
 
 def as_json(character):
@@ -82,3 +83,14 @@ def test_upright_characters_get_no_such_warning(caplog):
     for character in "乡多勿么必为心小刁习形影飞书与%#A":
         dataset_of([template(character)])
     assert not caplog.text
+
+
+def test_the_route_names_a_best_answer_outside_the_charset(shipped):
+    body = {"strokes": json.loads(as_json("永")), "charset": "digits"}
+    (warning,) = create_app(shipped).test_client().post("/api/recognize", json=body).json["warnings"]
+    assert "it reads best as 永" in warning
+
+
+def test_inspect_names_the_label_column_of_a_table_of_points(hccr, tmp_path):
+    (tmp_path / "a.csv").write_text("sample,class,label,stroke,x,y\n1,7,十,0,0,5\n1,7,十,0,9,5\n", "utf-8")
+    assert hccr("inspect", "--json", "a.csv")[1][0]["labels_from"] == {"column label": 1}

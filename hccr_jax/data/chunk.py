@@ -27,7 +27,7 @@ class Chunk(NamedTuple):
     empty_records: int = 0
     notes: tuple[str, ...] = ()  # Warnings about how the samples were read.
     label_notes: tuple[str, ...] = ()  # Warnings that matter only where labels do.
-    labelled_by: str = ""  # Where the labels came from, if not from the file itself.
+    labelled_by: str = ""  # Where the labels came from, if there was a choice.
 
     @property
     def is_ink(self) -> bool:
@@ -75,4 +75,4 @@ def _chunk(source: str, samples: Samples, content: np.ndarray, lengths: np.ndarr
     labels, writers = samples.labels, samples.writers
     if blank := len(labels) - len(records):
         labels, writers = [labels[at] for at in records], [writers[at] for at in records]
-    return Chunk(source, content, lengths, labels, writers, records, blank, samples.notes, samples.label_notes)
+    return Chunk(source, content, lengths, labels, writers, records, blank, *samples[3:])

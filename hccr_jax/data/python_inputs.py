@@ -110,7 +110,7 @@ def _single(character: Any, where: str, options: ReadOptions) -> Chunk:
         except (OSError, ValueError) as error:  # A PIL image reads its file only now.
             raise HccrError(f"{where}: the image cannot be read ({error}).") from error
     if (count := sum(len(chunk.lengths) + chunk.empty_records for chunk in chunks)) > 1:
-        raise HccrError(f"{where}: it holds {count:,} characters. Use `candidates(load_dataset(path))`.")
+        raise HccrError(f"{where}: it holds {count:,} characters, where one is expected.")
     if chunks[0].empty_records:
         raise BlankError.of(where)
     return chunks[0]

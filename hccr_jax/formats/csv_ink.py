@@ -31,11 +31,13 @@ def read_csv_ink(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) ->
     """The table's ink. Labels whose encoding is in doubt are left out, with a warning."""
     text, doubt = table.table_text(data)
     notes: list[str] = []
+    column = ""
     if separator := table.best_separator(text, lambda rows: _heading(rows)[0]):
         rows = table.rows_of(text, separator, source)
         start = list(itertools.islice(rows, 4 * table.TITLE_ROWS))
         heading, *start = start[_heading(start)[1] :]
         body = (row for row in itertools.chain(start, rows) if row.cells != heading.cells)
+        column = heading.cell(table.label_column(heading.cells))
         if "strokes" in _axes(heading):
             objects = _whole_characters(heading, body, source)
         else:
@@ -44,7 +46,7 @@ def read_csv_ink(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) ->
         objects, options = _unnamed(table.rows_of(text, separator, source), source, notes), options.as_points()
     else:
         raise HccrError(f"{source}: it lists no files, and no row names the columns x and y with numbers under both.")
-    samples = samples_from_objects(source, objects, options)
+    samples = samples_from_objects(source, objects, options)._replace(labelled_by=column and f"column {column}")
     if doubt and not "".join(samples.labels).isascii():
         samples = samples._replace(labels=[""] * len(samples.labels), label_notes=(f"{source}: {doubt}",))
     return samples._replace(notes=(*samples.notes, *(f"{source}: {note}" for note in dict.fromkeys(notes))))

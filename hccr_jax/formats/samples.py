@@ -27,3 +27,4 @@ class Samples(NamedTuple):
     writers: Sequence[str]
     notes: tuple[str, ...] = ()  # Warnings about how the samples were read.
     label_notes: tuple[str, ...] = ()  # Warnings that matter only where labels do.
+    labelled_by: str = ""  # The column that the labels came from, in a table.

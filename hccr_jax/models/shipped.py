@@ -9,9 +9,7 @@ _WEIGHTS = Path(__file__).with_name("weights")
 
 SHIPPED = {name: _WEIGHTS / f"{name}.npz" for name in ("ink", "ink-free", "image", "online", "offline")}
 DEFAULT = "ink"
-EARLIER_DEFAULT = "online"  # Profiles and the pad's samples that were made under it still work under `DEFAULT`.
 IMAGE_READER = {"ink": "image", "online": "offline"}  # The model that an ink model hands images on to.
-BRIDGES = _WEIGHTS / "bridges.npz"  # Written by scripts/bridge_profiles.py.
 WORKDIR_MODEL = "model.npz"  # Of a finished run.
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from hccr_jax import outputs
 from hccr_jax.data.dataset import UNKNOWN
 from hccr_jax.errors import HccrError
+from hccr_jax.migrations import Bridge, bridges_to
 from hccr_jax.models.model_file import load_with_header, save_with_header
 from hccr_jax.models.trained import Variables
 from hccr_jax.recognition.adaptation import Adaptation, Examples, Layer
 from hccr_jax.recognition.ensemble_member import EnsembleMember
-from hccr_jax.recognition.profile_migration import ProfileMigration, migrations_to
 
 PROFILE_FORMAT = 1
 
@@ -34,7 +34,7 @@ def save_profile(members: Sequence[EnsembleMember], path: Path) -> None:
 def was_made_with(members: Sequence[EnsembleMember], path: Path) -> bool:
     """Whether every model that the profile adapts is among the members, now or with earlier weights."""
     present = [member.scorer.fingerprint for member in members]
-    return _stored(path).keys() <= {*present, *(earlier for each in present for earlier in migrations_to(each))}
+    return _stored(path).keys() <= {*present, *(earlier for each in present for earlier in bridges_to(each))}
 
 
 def load_profile(members: Sequence[EnsembleMember], path: Path) -> list[EnsembleMember]:
@@ -42,7 +42,7 @@ def load_profile(members: Sequence[EnsembleMember], path: Path) -> list[Ensemble
     arrays, loaded, used = _stored(path), [], set()
     for member in members:
         present = member.scorer.fingerprint
-        bridges = {} if present in arrays else migrations_to(present)
+        bridges = {} if present in arrays else bridges_to(present)
         name = next((name for name in (present, *bridges) if name in arrays), None)
         stored = member.unadapted() if name is None else _adapted(member, arrays[name], path)
         loaded.append(_carried_over(stored, bridges[name]) if name in bridges else stored)
@@ -65,11 +65,13 @@ def _unordered(examples: Examples) -> Examples:
     return Examples(examples.vectors[order], examples.labels[order])
 
 
-def _carried_over(member: EnsembleMember, bridge: ProfileMigration) -> EnsembleMember:
+def _carried_over(member: EnsembleMember, bridge: Bridge) -> EnsembleMember:
     examples, means = member.examples, member.scorer.model.class_means
     assert examples is not None
     assert means is not None
-    return member.unadapted().adapted(bridge(examples, means), Adaptation(sure=1))  # As it was first fitted.
+    return member.unadapted().adapted(
+        examples._replace(vectors=bridge(*examples, means)), Adaptation(sure=1)
+    )  # As it was first fitted.
 
 
 def _adapted(member: EnsembleMember, arrays: dict[str, np.ndarray], path: Path) -> EnsembleMember:

@@ -18,8 +18,9 @@ from hccr_jax.data.report import warn
 from hccr_jax.errors import HccrError, suggestion
 from hccr_jax.formats.options import ReadOptions
 from hccr_jax.locations import locate
+from hccr_jax.migrations import EARLIER_DEFAULT
 from hccr_jax.models.scores import Scores
-from hccr_jax.models.shipped import DEFAULT, EARLIER_DEFAULT, IMAGE_READER, SHIPPED, shipped_name
+from hccr_jax.models.shipped import DEFAULT, IMAGE_READER, SHIPPED, shipped_name
 from hccr_jax.models.trained import TrainedModel
 from hccr_jax.recognition import profile
 from hccr_jax.recognition.adaptation import Adaptation

@@ -15,10 +15,11 @@ from hccr_jax.errors import HccrError
 from hccr_jax.features.viewing import viewable_maps
 from hccr_jax.formats import limits
 from hccr_jax.formats.options import ReadOptions
+from hccr_jax.migrations import EARLIER_DEFAULT, bridges_to
 from hccr_jax.models.scores import SINGLY_UP_TO
-from hccr_jax.models.shipped import DEFAULT, EARLIER_DEFAULT, SHIPPED
-from hccr_jax.recognition.loading import load_classifier
-from hccr_jax.recognition.profile_migration import migrations_to
+from hccr_jax.models.shipped import DEFAULT, SHIPPED
+from hccr_jax.recognition.candidates import describe_excluded
+from hccr_jax.recognition.loading import load_scorer
 from hccr_jax.recognition.recognizer import Recognizer
 from hccr_jax.text.charsets import CHARSETS, in_charset
 from hccr_jax.web.adaptations import Adaptations
@@ -38,10 +39,10 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
     app = Flask(__name__, static_folder=None)
     app.config.update(MAX_CONTENT_LENGTH=limits.REQUEST_BYTES, TRUSTED_HOSTS=hosts)
 
-    versions = [(latest := each.fingerprint(), *migrations_to(latest)) for each in recognizer.classifiers]
+    versions = [(latest := each.fingerprint(), *bridges_to(latest)) for each in recognizer.classifiers]
     identity, *earlier = map("-".join, itertools.product(*versions))
     if recognizer.shipped == DEFAULT:  # It has all the classes of the earlier default, so that one's samples fit it.
-        earlier += [latest := load_classifier(SHIPPED[EARLIER_DEFAULT]).fingerprint(), *migrations_to(latest)]
+        earlier += [latest := load_scorer(SHIPPED[EARLIER_DEFAULT]).fingerprint, *bridges_to(latest)]
     charsets = [name for name in CHARSETS if in_charset(recognizer.vocabulary, name)]
     adaptations = Adaptations(recognizer)
 
@@ -75,9 +76,10 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
         charset = ",".join(map(str, names)) if isinstance(names, list) else field(fields, "charset", "")
         top, only = field(fields, "top", 10), field(fields, "only", "")
         (candidates,) = person.candidates(dataset, top, only or None, charset=charset or None)
+        excluded = [f"The request: {describe_excluded(candidates.excluded)}"] if candidates.excluded else []
         answer = {
             "candidates": [each._asdict() for each in candidates],
-            "warnings": [*warnings, *dataset.report.notes],
+            "warnings": [*warnings, *dataset.report.notes, *excluded],
             "adaptation": key,
             "maps": field(fields, "maps", False) and feature_maps(recognizer, dataset),
             **(_as_read(dataset) if isinstance(character, bytes) else {}),
