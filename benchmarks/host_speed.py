@@ -41,10 +41,8 @@ def main() -> int:
     rates = []
     for spec, rule in CASES:
         config = load_config(spec, {"sampler.kind": rule, "train.batch_size": BATCH})
-        classifier, splits = (
-            Classifier(config, train.vocabulary),
-            Splits(train, train, train.labels, 0, None, 0, {}, str),
-        )
+        classifier = Classifier(config, train.vocabulary)
+        splits = Splits(train, train, train.labels, 0, added=None, bad_files=0, generated={}, source_fingerprint=str)
         rates.append(np.median([rate(classifier, splits) for _ in range(RUNS)]))
         print(f"{spec} ({config.features.points} points), {rule}: {rates[-1]:,.0f} samples/s on {len(train):,}")
     return int(min(rates) < LEAST_RATE)
