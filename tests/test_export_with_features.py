@@ -122,3 +122,16 @@ def test_what_cannot_be_exported_gets_a_message(hccr):
     vectors = Classifier(tiny_config({"features.kind": "vectors", "model.layers": "9FC"}), "啊阿")
     with pytest.raises(HccrError, match="starts at ink, but this model reads vectors"):
         classifiers.from_points(vectors)
+
+
+@pytest.mark.parametrize("with_features", [False, True])
+def test_every_node_has_a_name_of_its_own_as_older_runtimes_need(tmp_path, with_features):
+    def nodes(graph):
+        return [each for node in graph.node for each in [node, *(x for part in node.attribute for x in nodes(part.g))]]
+
+    export("online", tmp_path / "a.onnx", with_features=with_features)
+    model = onnx.load(tmp_path / "a.onnx")
+    onnx.checker.check_model(model)
+    names = [node.name for node in nodes(model.graph)]
+    assert len(set(filter(None, names))) == len(names) > 20
+    assert model.opset_import[0].version == (18 if with_features else 17)

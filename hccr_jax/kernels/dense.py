@@ -11,7 +11,7 @@ from hccr_jax.kernels import fourier, winograd
 from hccr_jax.kernels.devices import on_one_cpu
 from hccr_jax.kernels.matmul import matmul
 from hccr_jax.kernels.reductions import add_to_rows, winning_slots
-from hccr_jax.kernels.xla import materialise
+from hccr_jax.kernels.xla import is_exporting, materialise
 
 Maps = Float[Array, "batch _ _ _"]
 Blocks = Float[Array, "side _ side _ values"]
@@ -79,6 +79,8 @@ def add_bias(maps: Maps, bias: Float[Array, " channels"]) -> Maps:
 def max_pool(maps: Maps, size: int) -> Maps:
     """The maxima of whole blocks. Of equal maxima, the last gets the gradient."""
     batch, side = len(maps), maps.shape[1] // size
+    if is_exporting():
+        return jax.lax.reduce_window(maps, -jnp.inf, jax.lax.max, (1, size, size, 1), (1, size, size, 1), "VALID")
     if not on_one_cpu():
         blocks = maps[:, : side * size, : side * size].reshape(batch * side, size, side, size, -1)
         return _block_maxima(blocks).reshape(batch, side, side, -1)

@@ -14,11 +14,13 @@ Session = Callable[[np.ndarray], np.ndarray]
 _ERRORS_ONLY = 3
 
 
-def load_session(content: bytes, threads: int = 1) -> Session:
-    """A serialised model with one input and one output, as a function that runs on the CPU."""
+def load_session(content: bytes) -> Session:
+    """A serialised model with one input and one output, as a function that runs on the caller's thread.
+
+    A second thread gains little on one character, and on a busy machine waiting for it takes longer than the work.
+    """
     options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads, options.log_severity_level = threads, _ERRORS_ONLY
-    options.add_session_config_entry("session.force_spinning_stop", "1")  # Between characters it uses no CPU.
+    options.intra_op_num_threads, options.log_severity_level = 1, _ERRORS_ONLY
     session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
     name, outputs = session.get_inputs()[0].name, [session.get_outputs()[0].name]
     return lambda array: session.run(outputs, {name: array})[0]

@@ -14,7 +14,7 @@ Tree = TypeVar("Tree")
 
 
 # Each thread has its own value, and `jit` keeps what it traces under one value apart from the other.
-_PLAIN = jax.make_user_context(False)
+_PLAIN = jax.make_user_context("")
 
 
 def on_cpu() -> bool:
@@ -22,9 +22,14 @@ def on_cpu() -> bool:
     return not _PLAIN.value and jax.default_backend() == "cpu"
 
 
-def plain_route() -> AbstractContextManager[None]:
+def is_exporting() -> bool:
+    """Whether to take the routes that suit ONNX, where no gradient is needed."""
+    return _PLAIN.value == "export"
+
+
+def plain_route(exporting: bool = False) -> AbstractContextManager[None]:
     """Within it, this thread traces the plain operations that an accelerator gets, whatever the device."""
-    return _PLAIN(True)
+    return _PLAIN("export" if exporting else "accelerator")
 
 
 def has_bfloat16() -> bool:

@@ -35,7 +35,7 @@ def translate(graph: Graph, function: Callable[..., Any], *arguments: Any) -> An
     operation that ONNX lacks, and the line that uses it.
     """
     abstract = jax.tree.map(lambda view: jax.ShapeDtypeStruct(view.shape, view.dtype), arguments)
-    with plain_route():
+    with plain_route(exporting=True):
         closed, result = jax.make_jaxpr(function, return_shape=True)(*abstract)
     live, _ = dce_jaxpr(closed.jaxpr, [True] * len(closed.jaxpr.outvars), instantiate=True)
     outputs = _run(graph, ClosedJaxpr(live, closed.consts), jax.tree.leaves(arguments))
@@ -104,7 +104,7 @@ def _lowered(equation: JaxprEqn) -> ClosedJaxpr:
     """Newer JAX keeps some operations, such as `searchsorted`, whole. This traces what they stand for."""
     expand: Any = equation.primitive.to_lojax
     abstract = [atom.aval for atom in equation.invars]
-    with plain_route():
+    with plain_route(exporting=True):
         return jax.make_jaxpr(lambda *arrays: expand(*arrays, **equation.params))(*abstract)
 
 

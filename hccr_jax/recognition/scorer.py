@@ -97,7 +97,7 @@ class Scorer:
         if part not in self._sessions:
             with _LOADING:
                 if part not in self._sessions:
-                    self._sessions[part] = load_session(cached(self._key(part), lambda: self._graph(part)), THREADS)
+                    self._sessions[part] = load_session(cached(self._key(part), lambda: self._graph(part)))
         return self._sessions[part]
 
     def _graph(self, part: str) -> bytes:
@@ -124,6 +124,3 @@ class Scorer:
             raise WrongKindError(f"{dataset.source_names[0]}: its vectors have {size} values, not {wanted}.")
         mixed = len(dataset.images) and len(dataset.points)
         return dataset.of_kind(kinds[0]) if mixed and len(kinds) == 1 else dataset
-
-
-THREADS = 1
