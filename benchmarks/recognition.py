@@ -23,7 +23,8 @@ from hccr_jax.runtime import cache_compilations, tune_process
 
 CHARACTERS, TURN, BATCH = 300, 50, 2880
 TARGETS = {"online": (2.0, 3000), "ink": (1.0, 2000), "ink-free": (1.0, 2000)}  # Times dinkit's speed; batch rate.
-MOST_SECONDS = {"recognize": 1.5, "--help": 0.5}
+MOST_SECONDS = {"hccr recognize": 1.5, "the same in Python": 1.5, "hccr --help": 0.5}
+PROGRAM = "import sys; from hccr_jax import Recognizer; Recognizer.load(sys.argv[1]).recognize(sys.argv[2])"
 
 
 def seconds(function: Callable[..., object], *arguments: object) -> float:
@@ -32,9 +33,9 @@ def seconds(function: Callable[..., object], *arguments: object) -> float:
     return time.perf_counter() - started
 
 
-def command_seconds(*words: str) -> float:
+def command_seconds(program: str, *words: str) -> float:
     """The median of five runs, after one that warms the caches."""
-    command = [str(Path(sys.executable).with_name("hccr")), *words]
+    command = [str(Path(sys.executable).with_name(program)), *words]
     runs = [seconds(lambda: subprocess.run(command, check=True, capture_output=True)) for _ in range(6)]
     return float(np.median(runs[1:]))
 
@@ -65,10 +66,13 @@ def main() -> int:
 
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "ink.json")).write_text(json.dumps(characters[0]))
-        recognize = command_seconds("recognize", "--model", arguments.model, str(file))
-        starts = {"recognize": recognize, "--help": command_seconds("--help")}
+        starts = {
+            "hccr recognize": command_seconds("hccr", "recognize", "--model", arguments.model, str(file)),
+            "the same in Python": command_seconds("python", "-c", PROGRAM, arguments.model, str(file)),
+            "hccr --help": command_seconds("hccr", "--help"),
+        }
     for name, limit in MOST_SECONDS.items():
-        print(f"hccr {name}: {starts[name]:.2f} s (target: {limit})")
+        print(f"{name}: {starts[name]:.2f} s (target: {limit})")
     slow_start = any(starts[name] > limit for name, limit in MOST_SECONDS.items())
     return int(theirs / ours < least_ratio or rate < least_rate or slow_start)
 

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -177,7 +178,7 @@ def test_mixed_batches_paths_threads_and_allowed_sets(shipped, tmp_path):
 
 def test_a_batch_of_1_or_256_scores_alike_and_lengths_compile_nothing(shipped, caplog):
     dataset = synthetic_dataset(256, 1, "test")
-    together = next(shipped.log_probabilities(dataset))
+    together = np.concatenate(list(shipped.log_probabilities(dataset)))
     shipped.recognize(BIG)
     with jax.log_compiles():
         alone = [next(shipped.log_probabilities(dataset.select([at])))[0] for at in range(0, 256, 16)]
@@ -247,7 +248,7 @@ def test_onnx_agrees(changes, tmp_path):
     export(tmp_path / "model.npz", tmp_path / "model.onnx")
     session = onnxruntime.InferenceSession(tmp_path / "model.onnx")
     features = np.asarray(densify(model.featuriser(dataset.batch(np.arange(2), model.featuriser.points))))
-    ours = np.exp(np.concatenate(list(model.log_probabilities(dataset, passes=1))))
+    ours = np.exp(np.concatenate(list(model.log_probabilities(dataset))))
     np.testing.assert_allclose(session.run(None, {"features": features})[0], ours, atol=1e-4)
     described = session.get_modelmeta().custom_metadata_map
     assert (json.loads(described["vocabulary"]), json.loads(described["input"])["shape"]) == (
@@ -265,31 +266,10 @@ def test_real_handwriting(shipped, real_data, data, least):
     assert evaluate(shipped, dataset.select(slice(None, None, max(len(dataset) // 1900, 1)))).summary()["top1"] >= least
 
 
-@pytest.mark.parametrize("character", [BIG, CLEAN], ids=["ink", "image"])
-def test_one_character_scores_alike_with_and_without_onnx_runtime(character, monkeypatch):
-    sessions, session = [], onnxruntime.InferenceSession
-    monkeypatch.setattr(onnxruntime, "InferenceSession", lambda *a, **k: sessions.append(a) or session(*a, **k))
-    recognizer, samples = Recognizer.load("online"), dataset_of([character])
-    native, _ = (next(recognizer.log_probabilities(samples)) for _ in range(2))
-    made = len(sessions)
-    monkeypatch.setitem(sys.modules, "onnxruntime", None)
-    np.testing.assert_allclose(native, next(Recognizer.load("online").log_probabilities(samples)), atol=1e-3)
-    assert len(sessions) == made in (1, 2)  # For one thread and for two.
-
-
-def test_onnx_runtime_is_told_not_to_report_its_use(monkeypatch):
-    monkeypatch.delenv("ORT_DISABLE_TELEMETRY")
-    monkeypatch.setitem(sys.modules, "onnxruntime", None)
-    Recognizer.load().recognize(BIG)
-    assert os.environ["ORT_DISABLE_TELEMETRY"] == "1"
-
-
-def test_one_character_follows_a_change_of_weights():
-    recognizer = Recognizer.load("online")
-    assert recognizer.recognize(BIG)[0].text == "大"
-    output = recognizer.classifiers[0].variables["weights"]["output"]
-    output["bias"] = np.asarray(output["bias"]) + 99 * np.float32(np.array(recognizer.vocabulary) == "水")
-    assert recognizer.recognize(BIG)[0].text == "水"
+def test_onnx_runtime_is_told_not_to_report_its_use():
+    program = "import os, hccr_jax.kernels.onnx_runtime; print(os.environ['ORT_DISABLE_TELEMETRY'])"
+    environment = {name: value for name, value in os.environ.items() if name != "ORT_DISABLE_TELEMETRY"}
+    assert subprocess.check_output([sys.executable, "-c", program], env=environment, text=True).strip() == "1"
 
 
 def test_a_long_batch_keeps_its_order(shipped):

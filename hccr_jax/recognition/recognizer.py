@@ -99,7 +99,10 @@ class Recognizer:
 
     @property
     def classifiers(self) -> "tuple[Classifier, ...]":
-        """The models that it was given, in JAX. Each has its `featuriser`, `network` and `notice`."""
+        """The models that it was given, in JAX. Each has its `featuriser`, `network` and `notice`.
+
+        They are for reading. To recognise with changed weights, give the changed models to `of`.
+        """
         return tuple(member.scorer.classifier for member in self._ensemble.members[: self._ensemble.voters])
 
     def recognize(
