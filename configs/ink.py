@@ -3,21 +3,37 @@
     python -m hccr_jax.main --config=configs/ink.py:finetune --config.data.train=my_ink.jsonl
 
 With real ink as `data.train`, it adds every class that has a template, by splicing. `free` uses no real ink at all.
-`trunk` is the hybrid network without its branch, and `branch` is that branch alone.
-`finetune` fits the shipped `ink` to new classes, and `free,finetune` does so with `ink-free`.
+`further` goes on from the shipped `ink`. `trunk` is the hybrid network without its branch, and `branch` is that branch
+alone. `finetune` fits the shipped `ink` to new classes, and `free,finetune` does so with `ink-free`.
 """
 
 from ml_collections import ConfigDict
 
 from hccr_jax.config.overrides import Overrides, with_presets
+from hccr_jax.migrations import revised
 
 BRANCH = (64, 128, 192, 320)
 
+# What a model learns beside whole characters.
+MISHAPS = {"data.no_character": 0.08, "data.strayed": 0.015, "data.prefixes": 0.22}
+WITHOUT_MISHAPS = dict.fromkeys(MISHAPS, 0.0) | {"calibration.writers": 0}
+
 PRESETS: dict[str, Overrides] = {
+    "further": {
+        "model.start_from": "ink",
+        "data.spliced": 32,
+        "data.spliced_known": 6,
+        "data.template_writers": 10,
+        "distortion.degrees": (0.1,),
+        "optimiser.learning_rate": 8e-4,
+        "optimiser.warmup": 0.05,
+        "sampler.kind": "uniform",
+        "train.steps": 1500,
+    },
     "free": {
         "data.spliced": 0,
         "data.spliced_known": 0,
-        "data.template_writers": 60,
+        **revised({"data.template_writers": 144, "sampler.kind": "uniform", "train.epochs": 1.0}),
         "model.options": {"width": 32, "kernels": (5, 3), "body": "64C1-64R3-MP2-128C3P-128R3-128L"},
         "distortion.degrees": (0.25,),
         "distortion.deformation": 0.5,
@@ -26,6 +42,8 @@ PRESETS: dict[str, Overrides] = {
     },
     "trunk": {"model.options": {}},
     "branch": {
+        **WITHOUT_MISHAPS,
+        "model.completion": 0,
         "data.spliced": 24,
         "data.template_writers": 5,
         "data.synthetic.seed": 2,
@@ -38,6 +56,7 @@ PRESETS: dict[str, Overrides] = {
         "train.batch_size": 384,
     },
     "finetune": {
+        **WITHOUT_MISHAPS,
         "model.start_from": "ink",
         "model.frozen": True,
         "data.add_classes": "",
@@ -57,6 +76,7 @@ BASE = {
     "data.spliced": 80,
     "data.spliced_known": 30,
     "data.template_writers": 20,
+    **MISHAPS,
     "features.kind": "hybrid",
     "features.normalisation": "bimoment",
     "features.size": 15,
@@ -79,6 +99,7 @@ BASE = {
     "distortion.join": 0.12,
     "model.name": "hybrid",
     "model.options": {"branch": BRANCH},
+    "model.completion": 512,
     "optimiser.kind": "muon",
     "optimiser.learning_rate": 3e-3,
     "optimiser.weight_decay": 0.08,
@@ -91,6 +112,8 @@ BASE = {
     "train.epochs": 2.0,
     "train.checkpoint_every": 250,
     "train.mean_samples": 6,
+    "calibration.writers": 4,
+    "calibration.prior": 0.35,
 }
 
 

@@ -18,6 +18,7 @@ BRIDGES = Path(__file__).parent / "models/weights/bridges.npz"  # Written by scr
 
 # What a run had in place of each setting before it existed. A setting that is not listed had its default.
 EARLIER_SETTINGS = {
+    "data.composed": False,
     "data.find_character": False,
     "plateau.after": 0.0,
     "plateau.least_steps": 0,

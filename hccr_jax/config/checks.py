@@ -91,6 +91,12 @@ def _relations(config: ConfigDict) -> list[tuple[bool, str]]:
             not model.output_from or (model.classifier == "softmax" and not (model.start_from or model.features_from)),
             "model.output_from needs model.classifier=softmax, and neither model.start_from nor model.features_from.",
         ),
+        (not model.completion or model.name == "hybrid", "model.completion needs model.name=hybrid."),
+        (model.completion or not config.data.prefixes, "data.prefixes needs model.completion."),
+        (
+            model.classifier == "softmax" or not config.calibration.writers,
+            "calibration.writers needs model.classifier=softmax. The others calibrate themselves.",
+        ),
         (model.start_from or not model.frozen, "model.frozen needs model.start_from."),
         (
             not model.start_from or (model.classifier == "softmax" and not config.rbm.epochs),

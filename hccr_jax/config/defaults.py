@@ -45,6 +45,7 @@ _DATA = {
     "template_writers": 0,  # Simulated writers to add: neat, or casual with `add_classes`.
     "template_classes": 0,  # Simulated writers also write the first N characters that have templates.
     "add_classes": "",  # Classes to add to the data's own: charsets joined by commas, or `all` that have templates.
+    "composed": True,  # The added classes include those whose templates are composed from other characters' parts.
     "spliced": 0,  # Samples of each added class, spliced from the real writers' components.
     "spliced_known": 0,  # Spliced samples of each class that has real samples.
     "frequencies": "",  # Word lists joined by commas. Frequent added classes then get more spliced samples.
@@ -52,6 +53,10 @@ _DATA = {
     "cluttered": 0,  # For image features: so many samples are added again, put in clutter and found by the finder.
     "markers": 0,  # For image features: so many samples of simple ink are added again, drawn with a very broad pen.
     "balance": 0,  # If not 0, every class is brought to this many samples (DropSample, section 6.8).
+    # Each of the next three adds ink, as a fraction of the samples so far:
+    "no_character": fraction(0.0),  # Scribbles, cross-outs and neighbours. The model gets an output for them.
+    "strayed": fraction(0.0),  # Characters with a tap or a palm's line beside them.
+    "prefixes": fraction(0.0),  # The first strokes of characters, for `model.completion`.
     "synthetic": {"classes": Setting(50, 2), "train_writers": positive(50), "test_writers": positive(10), "seed": 0},
 }
 
@@ -117,6 +122,7 @@ _MODEL = {
     "frozen": False,  # Train only the output layer.
     "output_from": "",  # A model whose output kernel is taken and kept fixed, so that the two can later be joined.
     "precision": one_of("float32", "bfloat16"),  # Of a training step's products. Weights stay float32.
+    "completion": 0,  # For `hybrid`: the width of the layer that completes a character from its first strokes. 0: none.
     # For `notation`:
     "layers": "",  # In the notation of `models/notation.py`. The output layer is added, sized by the data.
     "lda": 0,  # If not 0, LDA first reduces the features to this many dimensions.
@@ -226,6 +232,13 @@ _TRAIN = {
     "revised": "",
 }
 
+_CALIBRATION = {
+    "writers": 0,  # Training writers who are set aside to calibrate the scores on. 0: no calibration, and no prior.
+    "prior": fraction(0.0),  # A class's prior is its frequency in text, to this power.
+    "no_character": positive(0.01, 1),  # The odds, before any ink is seen, that it is no single character.
+    "sharpness": positive(1.0),  # Multiplies the fitted one. Under 1 if real ink is harder than the writers set aside.
+}
+
 # The features of the directMap paper, by what they are made from. Its config and `direct_map` share them.
 DIRECT_MAP = {"size": 30, "grid": 32, "points": 160, "samples": 384}
 DIRECT_MAP_OF = {
@@ -246,6 +259,7 @@ SETTINGS = {
     "plateau": _PLATEAU,
     "sampler": _SAMPLER,
     "train": _TRAIN,
+    "calibration": _CALIBRATION,
 }
 
 

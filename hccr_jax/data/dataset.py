@@ -79,9 +79,14 @@ class Dataset:
         parts = (np.unique(self.writers[start : start + _ROWS_AT_ONCE]) for start in range(0, len(self), _ROWS_AT_ONCE))
         return {self.writer_names[writer] for part in parts for writer in part if writer != UNKNOWN}
 
+    def packed(self, sample: int) -> Int[np.ndarray, "points 3"]:
+        """One sample's rows of (x, y, opens). An image has none."""
+        start, length, *_ = self.index[sample].item()
+        return np.asarray(self.points[start : start + max(length, 0)])
+
     def strokes(self, sample: int) -> list[Stroke]:
         """One sample's strokes, within the unit square. An image has none."""
-        points = self._points_of(sample)
+        points = self.packed(sample)
         return [stroke / PACKED_SIDE for stroke in split_strokes(points)] if len(points) else []
 
     def image(self, sample: int) -> UInt8[np.ndarray, "canvas canvas"] | None:
@@ -122,7 +127,7 @@ class Dataset:
         return batch
 
     def _ink_row(self, sample: int, limit: int) -> Float[np.ndarray, "limit 3"]:
-        points, row = self._points_of(sample), np.zeros((limit, 3), np.float32)
+        points, row = self.packed(sample), np.zeros((limit, 3), np.float32)
         if len(points) > limit or np.count_nonzero(points[:, 2]) > limit // POINTS_PER_STROKE:
             points = shorten(points, limit)
         row[:, 0], row[:, 1], _ = points[-1].tolist()
@@ -151,9 +156,6 @@ class Dataset:
                 digest.update(self.index[column][start : start + _ROWS_AT_ONCE].tobytes())
         return digest.hexdigest()[:16]
 
-    def _points_of(self, sample: int) -> Int[np.ndarray, "points 3"]:
-        start, length, *_ = self.index[sample].item()
-        return np.asarray(self.points[start : start + max(length, 0)])
 
 
 def pack(chunks: Iterable[Chunk], points_file: BinaryIO, arrays_file: BinaryIO) -> tuple[np.ndarray, dict[str, Any]]:

@@ -17,7 +17,7 @@ from hccr_jax.config.checks import kinds_read
 from hccr_jax.data.dataset import UNKNOWN, Dataset
 from hccr_jax.data.sources import find_sources
 from hccr_jax.data.store import SKIP_ADVICE, load_dataset
-from hccr_jax.data.synthesis.additions import with_additions
+from hccr_jax.data.synthesis.additions import with_additions, with_mishaps
 from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.errors import BadFilesError, HccrError, WrongKindError
 
@@ -37,6 +37,13 @@ class Splits:
     bad_files: int  # Left out under `data.skip_bad`.
     generated: dict[str, bool]  # For "train" and "test": whether a simulator or the finder made any sample.
     source_fingerprint: Callable[[], str]  # Identifies what the user gave, whatever simulators and the finder do.
+    set_aside: Dataset | None = None  # The writers of `calibration.writers`, who are not trained on.
+    prefixes: int = 0  # So many of the last training samples are the first strokes of others.
+
+    @property
+    def finished(self) -> Dataset:
+        """The training samples that are not prefixes."""
+        return self.train.select(slice(len(self.train) - self.prefixes))
 
 
 def splits_for(config: ConfigDict, train: Dataset | None = None, test: Dataset | None = None) -> Splits:
@@ -56,7 +63,12 @@ def splits_for(config: ConfigDict, train: Dataset | None = None, test: Dataset |
     if test is None:
         held_out = _held_out(train, name, data.holdout)
         train, test = train.select(~held_out), train.select(held_out)
+    set_aside = None
     train, added = with_additions(train, data)
+    if writers := config.calibration.writers:
+        aside = _set_aside(train, writers)
+        train, set_aside, added = train.select(~aside), train.select(aside), None if added is None else added[~aside]
+    train, added, prefixes = with_mishaps(train, added, data)
 
     test = test.with_vocabulary(train.vocabulary)
     left_out = int((test.labels == UNKNOWN).sum())
@@ -76,7 +88,7 @@ def splits_for(config: ConfigDict, train: Dataset | None = None, test: Dataset |
     is_generated = [each is None or ("images" in each.kinds and data.find_character) for each in given]
     generated = {"train": is_generated[0] or added is not None, "test": is_generated[given[1] is not None]}
     fingerprint = functools.partial(_source_fingerprint, given, paths, kinds, f"{data.frequencies},{data.fonts}")
-    return Splits(train, test, true_labels, left_out, added, bad_files, generated, functools.cache(fingerprint))
+    return Splits(train, test, true_labels, left_out, added, bad_files, generated, functools.cache(fingerprint), set_aside, prefixes)
 
 
 def redraw_labels(
@@ -208,3 +220,11 @@ def _held_out(dataset: Dataset, name: str, holdout: str) -> Bool[np.ndarray, " s
         raise HccrError(f"{name}: each class has one sample, so none can be held out. Set data.test.")
     logger.info("No data.test is set: holding out every tenth sample of each class")
     return by_sample
+
+
+def _set_aside(train: Dataset, count: int) -> Bool[np.ndarray, " samples"]:
+    """The samples of so many random writers. Those who wrote more are likelier to be chosen."""
+    writers, samples = np.unique(train.writers[train.writers != UNKNOWN], return_counts=True)
+    if len(writers) < 2 * count:
+        raise HccrError(f"calibration.writers is {count}, but the training data names only {len(writers)} writer(s).")
+    return np.isin(train.writers, np.random.default_rng(0).choice(writers, count, False, samples / samples.sum()))

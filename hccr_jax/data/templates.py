@@ -30,8 +30,8 @@ class Variant(NamedTuple):
 
 
 def template_characters() -> tuple[str, ...]:
-    """Every character that has a template: the core hanzi in class order, the other hanzi likewise, then symbols."""
-    return (*_arrays()[0], *_entries("symbols.txt"))
+    """Every character that has a template: the core hanzi in class order, the other hanzi, then symbols."""
+    return tuple(dict.fromkeys([*_arrays()[0], *compositions(), *_entries("symbols.txt")]))
 
 
 def template(character: str) -> list[Stroke] | None:
@@ -40,6 +40,8 @@ def template(character: str) -> list[Stroke] | None:
     if character in number:
         strokes = range(first_stroke[number[character]], first_stroke[number[character] + 1])
         return [points[first_point[stroke] : first_point[stroke + 1]].copy() for stroke in strokes]
+    if character in compositions():
+        return _composed(*compositions()[character].split())
     return variants[0].strokes() if (variants := symbol_variants(character)) else None
 
 
@@ -51,13 +53,33 @@ def everyday_template(character: str) -> list[Stroke] | None:
 
 def template_strokes(characters: Sequence[str]) -> Strokes:
     """The everyday templates of characters that have one, in flat arrays."""
-    templates = [everyday_template(character) or [] for character in characters]
-    strokes = [stroke for each in templates for stroke in each]
-    return Strokes(np.concatenate(strokes), np.array(list(map(len, strokes))), np.array(list(map(len, templates))))
+    return Strokes.of([everyday_template(character) or [] for character in characters])
 
 
 def has_hanzi_template(character: str) -> bool:
-    return character in _arrays()[0]
+    return character in _arrays()[0] or character in compositions()
+
+
+def compositions() -> dict[str, str]:
+    """How each character of `composed.txt` is made."""
+    return _entries("composed.txt")
+
+
+def component(name: str) -> list[Stroke]:
+    """The strokes that a name such as 江1-3 stands for. A character alone stands for all of its own."""
+    return (everyday_template(name[0]) or [])[_span(name[1:])]
+
+
+def fitted(strokes: Sequence[Stroke], place: Sequence[Stroke]) -> list[Stroke]:
+    """The strokes, moved and stretched to fill the box around some others."""
+    own, other = np.concatenate(strokes), np.concatenate(place)
+    scale = np.ptp(other, axis=0) / np.maximum(np.ptp(own, axis=0), 1e-6)
+    return [(stroke - own.min(axis=0)) * scale + other.min(axis=0) for stroke in strokes]
+
+
+def forms(name: str) -> dict[str, list[list[Stroke]]]:
+    """The other ways to write each component in a file of forms."""
+    return {each: [_variant(way).strokes() for way in ways.split(";")] for each, ways in _lines(name)}
 
 
 @functools.cache
@@ -83,9 +105,24 @@ def _arrays() -> tuple[dict[str, int], np.ndarray, np.ndarray, np.ndarray]:
 
 @functools.cache
 def _entries(name: str) -> dict[str, str]:
+    return dict(sorted((character, ways) for characters, ways in _lines(name) for character in characters))
+
+
+def _lines(name: str) -> list[list[str]]:
     entries = (_ASSETS / name).read_text("utf-8").split("\n\n", 1)[1]
-    pairs = (entry.split(maxsplit=1) for entry in re.split(r"\n(?=\S)", entries))
-    return dict(sorted((character, ways) for characters, ways in pairs for character in characters))
+    return [entry.split(maxsplit=1) for entry in re.split(r"\n(?=\S)", entries)]
+
+
+def _span(strokes: str) -> slice:
+    first, _, last = strokes.partition("-")
+    return slice(int(first) - 1, int(last)) if first else slice(None)
+
+
+def _composed(host: str, *changes: str) -> list[Stroke]:
+    strokes = component(host)
+    for place, name in reversed(list(zip(map(_span, changes[::2]), changes[1::2], strict=True))):
+        strokes[place] = [] if name == "-" else fitted(component(name), strokes[place])
+    return strokes
 
 
 def _variant(text: str) -> Variant:

@@ -23,7 +23,7 @@ class SparseMaps(NamedTuple):
 
 
 def draw(layers: Sequence[tuple[Walk, Float[Array, "_ _"]]], size: int, grid: int) -> SparseMaps:
-    """Draws each walk, with its values, into channels of its drawn. A pixel keeps the values of the first visit.
+    """Draws each walk, with its values, into channels of its own. A pixel keeps the values of the first visit.
 
     A normalised character covers the middle `size` pixels of the grid.
     """

@@ -2,11 +2,13 @@
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from hccr_jax.ink.ragged import spread, starts_of
+from hccr_jax.ink.raw import Stroke
 
 KEY_FRACTIONS = (0.0, 0.3, 0.6, 0.88, 1.0)  # Where along a stroke its key points lie. The last two span a hook.
 KEYS = len(KEY_FRACTIONS)
@@ -19,6 +21,11 @@ class Strokes:
     xy: Float[np.ndarray, "points 2"]
     sizes: Int[np.ndarray, " strokes"]  # Points in each stroke.
     counts: Int[np.ndarray, " characters"]  # Strokes in each character.
+
+    @classmethod
+    def of(cls, characters: Sequence[Sequence[Stroke]]) -> "Strokes":
+        strokes = [stroke for character in characters for stroke in character]
+        return cls(np.concatenate(strokes), np.array(list(map(len, strokes))), np.array(list(map(len, characters))))
 
     @functools.cached_property
     def first_point(self) -> Int[np.ndarray, " strokes"]:

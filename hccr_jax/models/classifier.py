@@ -83,11 +83,12 @@ class Classifier(TrainedModel):
         for vectors in self._passes(compiled.embed, dataset, None):
             yield vectors.mean(axis=0)
 
-    def classify(self, vectors: Vectors) -> Iterator[Scores]:
-        """The log probabilities that the output layer gives to these embeddings, a batch at a time."""
+    def classify(self, vectors: Vectors, partial: bool = False) -> Iterator[Scores]:
+        """The log probabilities of these embeddings, a batch at a time. `partial` ones may be of first strokes."""
+        output = compiled.complete if partial else compiled.classify
         devices, variables, place = self._spread(len(vectors) > _VECTOR_BATCH)
         for ids, count in _batches(len(vectors), devices * _VECTOR_BATCH):
-            scores = compiled.classify(self.architecture, variables, place(vectors[ids].astype(np.float32)))
+            scores = output(self.architecture, variables, place(vectors[ids].astype(np.float32)))
             yield np.asarray(scores)[:count]
 
     def _passes(
@@ -137,7 +138,7 @@ def checked_classifier(model: TrainedModel, path: Path) -> Classifier:
             wanted = initial_variables(classifier.architecture, seed=None)
         except (TypeError, ValueError, MemoryError, OverflowError) as error:
             raise HccrError("this is not an hccr_jax model.") from error
-    check_shapes(model.variables, wanted, path)
+    check_shapes(model.variables, wanted | (model.neutral_calibration() if "log_prior" in model.variables else {}), path)
     means = model.class_means
     if means is not None and means.shape != (
         len(model.vocabulary),

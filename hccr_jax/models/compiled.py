@@ -6,6 +6,7 @@ from collections.abc import Callable
 import jax
 from jaxtyping import Array, Float
 
+from hccr_jax.models.module_network import ModuleArchitecture, ModuleNetwork
 from hccr_jax.features.featuriser import Features, Featuriser
 from hccr_jax.features.inputs import Inputs
 from hccr_jax.kernels.xla import compiler_options
@@ -20,7 +21,7 @@ Forward = Callable[[AnyArchitecture, Variables, Features, Plan], Array]
 def log_probabilities(
     architecture: AnyArchitecture, variables: Variables, features: Features, plan: Plan
 ) -> Float[Array, "batch classes"]:
-    return jax.nn.log_softmax(assemble(architecture, variables)(features, plan))
+    return _calibrated(variables, assemble(architecture, variables)(features, plan))
 
 
 def embed(
@@ -33,7 +34,15 @@ def embed(
 def classify(
     architecture: AnyArchitecture, variables: Variables, vectors: Float[Array, "batch hidden"]
 ) -> Float[Array, "batch classes"]:
-    return jax.nn.log_softmax(assemble(architecture, variables).classify(vectors))
+    return _calibrated(variables, assemble(architecture, variables).classify(vectors))
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def complete(
+    architecture: ModuleArchitecture, variables: Variables, vectors: Float[Array, "batch hidden"]
+) -> Float[Array, "batch classes"]:
+    """Each class's log probability, if these are the embeddings of characters that may be unfinished."""
+    return classify(architecture, variables, ModuleNetwork(architecture, variables).complete(vectors))
 
 
 @functools.cache
@@ -51,3 +60,9 @@ def from_inputs(
         return forward(architecture, variables, featuriser(inputs), Plan({}))
 
     return jax.jit(program, compiler_options=compiler_options(batched=batched))
+
+
+def _calibrated(variables: Variables, logits: Float[Array, "batch classes"]) -> Float[Array, "batch classes"]:
+    if "log_prior" in variables:
+        logits = variables["sharpness"] * logits + variables["log_prior"][None]
+    return jax.nn.log_softmax(logits)

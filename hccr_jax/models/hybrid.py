@@ -1,9 +1,11 @@
 """The hybrid network: learnt features of the pen's path, on a grid beside the direction maps, then a 2-D network."""
 
+import jax
 import jax.numpy as jnp
 from flax import nnx
 from jaxtyping import Array, Float
 
+from hccr_jax.models.network import Weights
 from hccr_jax.errors import HccrError
 from hccr_jax.features.sequence import STEP_CHANNELS
 from hccr_jax.kernels.sequences import splat_sequence
@@ -28,6 +30,7 @@ class Hybrid(nnx.Module):
         kernels: Their sizes. All but the first are residual.
         body: The 2-D network, in the papers' notation. It has batch normalisation.
         branch: The widths of a sequence network beside it, if any. Its vector is added to the body's.
+        completion: The width of the layer that `complete` uses, if any. `model.completion` sets it.
     """
 
     def __init__(
@@ -40,6 +43,7 @@ class Hybrid(nnx.Module):
         kernels: tuple[int, ...] = (5, 3, 3),
         body: str = "96C1-96R3-MP2-192C3P-192R3-192L",
         branch: tuple[int, ...] = (),
+        completion: int = 0,
     ) -> None:
         if len(shape) != 3 or shape[2] - TOKEN_CHANNELS not in (32, 64):
             raise HccrError("model.name=hybrid needs features.kind=hybrid.")
@@ -53,6 +57,7 @@ class Hybrid(nnx.Module):
         self.body = NotationModel(grid, classes, rngs=rngs, layers=body, batch_norm=True)
         hidden = self.body.network.architecture.hidden
         self.branch = PathEncoder(shape[0] * shape[1], branch, hidden, rngs) if branch else None
+        self.completion = Completion(hidden, completion, rngs) if completion else None
 
     def __call__(self, features: Features) -> Float[Array, "batch classes"]:
         return self.classify(self.embed(features))
@@ -69,3 +74,19 @@ class Hybrid(nnx.Module):
 
     def classify(self, hidden: Float[Array, "batch hidden"]) -> Float[Array, "batch classes"]:
         return self.body.classify(hidden)
+
+    def complete(self, hidden: Float[Array, "batch hidden"]) -> Float[Array, "batch hidden"]:
+        """From the embedding of a character's first strokes, one that `classify` reads as all that begin so."""
+        assert self.completion is not None
+        return self.completion(hidden)
+
+
+class Completion(nnx.Module):
+    """A residual block of two dense layers, which starts as the identity."""
+
+    def __init__(self, hidden: int, width: int, rngs: nnx.Rngs) -> None:
+        self.widen = Weights(jax.nn.initializers.he_normal()(rngs.params(), (hidden, width)))
+        self.narrow = Weights(jnp.zeros((width, hidden)))
+
+    def __call__(self, hidden: Float[Array, "batch hidden"]) -> Float[Array, "batch hidden"]:
+        return hidden + self.narrow(jax.nn.relu(self.widen(hidden)))

@@ -16,8 +16,8 @@ from hccr_jax.models.quantisation import dequantise, quantise
 from hccr_jax.models.trained import TrainedModel, Variables, flat_arrays, nested_arrays
 
 # Version 2 adds `class_means`, the header's `notice`, and 8-bit arrays. All three are optional. So is the `state` of a
-# registered model.
-MODEL_FORMAT = 2
+# registered model. Version 3 adds, also optional, `log_prior` with `sharpness`, and the class `NO_CHARACTER`.
+MODEL_FORMAT = 3
 
 
 def save_model(model: TrainedModel, path: Path, bits: int = 32) -> None:

@@ -42,7 +42,8 @@ class ModuleArchitecture:
 
     @classmethod
     def from_config(cls, config: ConfigDict, input_shape: tuple[int, ...], classes: int) -> "ModuleArchitecture":
-        options = json.dumps(config.model.options.to_dict(), sort_keys=True)
+        completion = {"completion": width} if (width := config.model.completion) else {}
+        options = json.dumps(config.model.options.to_dict() | completion, sort_keys=True)
         architecture = cls(lookup("model", config.model.name), options, input_shape, classes)
         _hidden(architecture)  # So that a module that does not fit is reported before any work.
         return architecture
@@ -103,6 +104,9 @@ class ModuleNetwork:
 
     def classify(self, hidden: Float[Array, "batch hidden"]) -> Float[Array, "batch classes"]:
         return self._run("classify", hidden, None)
+
+    def complete(self, hidden: Float[Array, "batch hidden"]) -> Float[Array, "batch hidden"]:
+        return self._run("complete", hidden, None)
 
     def variables(self) -> Variables:
         """Its arrays, with whatever the last pass in train mode changed."""

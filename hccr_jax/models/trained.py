@@ -14,6 +14,7 @@ from hccr_jax.config.checks import kinds_read
 # A network's arrays as plain nested dictionaries: {"weights": {"layer1": {"kernel": ..., "bias": ...}, ...}}.
 # Only "weights" are trained by gradient. A network may also have batch normalisation's "statistics", and an input
 # "gain", an "lda" and a "head", which are fitted. A registered module keeps all that is not a weight under "state".
+# A calibrated model also has a "sharpness", which multiplies the logits, and a "log_prior", which is added to them.
 Variables = dict[str, Any]
 
 
@@ -35,6 +36,10 @@ class TrainedModel:
     @property
     def parameters(self) -> int:
         return sum(array.size for array in flat_arrays(self.variables).values())
+
+    def neutral_calibration(self) -> Variables:
+        """The variables of a calibration that changes no score."""
+        return {"log_prior": np.zeros(len(self.vocabulary), np.float32), "sharpness": np.float32(1)}
 
     def fingerprint(self) -> str:
         """A digest of the classes and the weights. Profiles name their models by it."""

@@ -8,7 +8,7 @@ from hccr_jax.errors import HccrError, suggestion
 
 
 def is_hanzi(character: str) -> bool:
-    return unicodedata.name(character, "").startswith("CJK UNIFIED")
+    return character == "〇" or unicodedata.name(character, "").startswith("CJK UNIFIED")
 
 
 def is_gb1(character: str) -> bool:
@@ -21,10 +21,15 @@ def is_common_big5(character: str) -> bool:
     return b"\xa4\x40" <= character.encode("big5", "ignore") <= b"\xc6\x7e"
 
 
+def _is_hanzi_of(encoding: str, character: str) -> bool:
+    """〇 counts too. Dates need it, and both standards have only a circle."""
+    return character == "〇" or (is_hanzi(character) and bool(character.encode(encoding, "ignore")))
+
+
 CHARSETS: dict[str, Callable[[str], bool]] = {
     "gb1": is_gb1,
-    "simplified": lambda character: is_hanzi(character) and bool(character.encode("gb2312", "ignore")),
-    "traditional": lambda character: is_hanzi(character) and bool(character.encode("cp950", "ignore")),
+    "simplified": lambda character: _is_hanzi_of("gb2312", character),
+    "traditional": lambda character: _is_hanzi_of("cp950", character),
     "digits": lambda character: character in string.digits,
     "latin": lambda character: character in string.ascii_letters,
     "punctuation": lambda character: unicodedata.category(character)[0] in "PS",

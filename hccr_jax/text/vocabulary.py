@@ -1,6 +1,9 @@
-"""The order of classes."""
+"""The order of classes, and the one class that is no character."""
 
 from collections.abc import Iterable
+
+# The label of ink that is no single character. Unicode keeps this code point out of all text, and it sorts last.
+NO_CHARACTER = "\U0010ffff"
 
 
 def in_class_order(labels: Iterable[str]) -> tuple[str, ...]:
@@ -9,6 +12,11 @@ def in_class_order(labels: Iterable[str]) -> tuple[str, ...]:
     Symbols come after hanzi so that the first 3,755 classes of a CASIA download are the usual level-1 set.
     """
     return tuple(sorted(set(labels), key=_rank))
+
+
+def characters_of(vocabulary: tuple[str, ...]) -> tuple[str, ...]:
+    """A model's classes without `NO_CHARACTER`."""
+    return vocabulary[:-1] if vocabulary[-1] == NO_CHARACTER else vocabulary
 
 
 def _rank(label: str) -> tuple[int, bytes]:

@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Bool, Int
 from ml_collections import ConfigDict
 
+from hccr_jax.text.vocabulary import characters_of
 from hccr_jax.data.splits import Splits
 from hccr_jax.features.inputs import Inputs
 from hccr_jax.models.classifier import Classifier
@@ -17,6 +18,7 @@ class Batch(NamedTuple):
     inputs: Inputs
     labels: Int[np.ndarray, " batch"]
     real: Bool[np.ndarray, " batch"] | None = None  # Under `train.mask_synthetic`: which were written by people.
+    partial: Bool[np.ndarray, " batch"] | None = None  # Under `data.prefixes`: which may be unfinished.
 
 
 def synthetic_classes(config: ConfigDict, splits: Splits) -> tuple[int, ...]:
@@ -27,7 +29,7 @@ def synthetic_classes(config: ConfigDict, splits: Splits) -> tuple[int, ...]:
     if not config.train.mask_synthetic or splits.added is None:
         return ()
     counts = np.bincount(splits.train.labels[~splits.added], minlength=len(splits.train.vocabulary))
-    return tuple(np.flatnonzero(counts == 0).tolist())
+    return tuple(np.flatnonzero(counts[: len(characters_of(splits.train.vocabulary))] == 0).tolist())
 
 
 def training_source(classifier: Classifier, splits: Splits, steps: int, part: slice = slice(None)) -> DropSample:
@@ -38,7 +40,8 @@ def training_source(classifier: Classifier, splits: Splits, steps: int, part: sl
     def load(ids: Ids) -> Batch:
         local = ids[part]
         real = None if added is None else ~added[local]
-        return Batch(train.batch(local, classifier.featuriser.points), train.labels[local], real)
+        partial = local >= len(train) - splits.prefixes if splits.prefixes else None
+        return Batch(train.batch(local, classifier.featuriser.points), train.labels[local], real, partial)
 
     settings = config.sampler.to_dict()
     sizes = config.train.batch_size, len(classifier.vocabulary), steps

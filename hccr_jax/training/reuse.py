@@ -4,15 +4,17 @@ import logging
 
 import numpy as np
 from flax.traverse_util import flatten_dict, unflatten_dict
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
+from hccr_jax.data.dataset import Dataset
+from hccr_jax.models.scores import Vectors
 from hccr_jax.config.overrides import flatten
 from hccr_jax.errors import HccrError
 from hccr_jax.models.classifier import Classifier, load_model
 from hccr_jax.models.initialisation import FIRST_LAYER
 from hccr_jax.models.shipped import WORKDIR_MODEL, model_path
 from hccr_jax.models.trained import Variables
-from hccr_jax.training.fitting import Fit
+from hccr_jax.training.fitting import Fit, class_means
 
 logger = logging.getLogger(__name__)
 
@@ -43,8 +45,11 @@ def reuse_stage(classifier: Classifier) -> Fit:
     return trunk, {}
 
 
-def start_stage(classifier: Classifier) -> Fit:
-    """The variables of `model.start_from`, with its output weights for the classes that both models have."""
+def start_stage(classifier: Classifier, train: Dataset) -> Fit:
+    """The variables of `model.start_from`, with its output weights for the classes that both models have.
+
+    If those are many, the other classes' weights are inferred from them.
+    """
     settings = classifier.config.model
     donor, refusal = load_donor(model := settings.start_from), f"{model}: training cannot start from it"
     notation = settings.name == "notation"
@@ -61,8 +66,28 @@ def start_stage(classifier: Classifier) -> Fit:
         if path in donated and fresh[path].shape[axis] == len(columns):
             new, known = (np.moveaxis(np.asarray(each[path]), axis, -1) for each in (fresh, donated))
             arrays[path] = np.moveaxis(np.where(columns >= 0, known[..., columns], new), -1, axis)
+        if path[-1] == "bias" and classifier.config.calibration.writers and "log_prior" not in donor.variables:
+            arrays[path] = fresh[path]  # It may hold a prior, which this run keeps apart.
     logger.info("Starting from %s, which knows %d of the %d classes", model, (columns >= 0).sum(), len(columns))
+    kernel, new = output_kernel(classifier), columns < 0
+    if kernel and donor.class_means is not None and new.any() and (~new).sum() > 4 * len(arrays[kernel]):
+        started = Classifier(classifier.config, classifier.vocabulary, classifier.variables | unflatten_dict(arrays))
+        means = class_means(started, train.select(new[train.labels]))
+        assert means is not None
+        arrays[kernel][:, new] = _weights_from_means(donor.class_means, donated[kernel], means[new])
     return unflatten_dict(arrays), {}
+
+
+def _weights_from_means(means: Vectors, kernel: Float[np.ndarray, "hidden known"], new: Vectors) -> Float[np.ndarray, "hidden new"]:
+    """Output weights for new classes, by the linear map that best gives the known classes' from their mean embeddings."""
+
+    def directions(vectors: Vectors) -> Vectors:
+        # A mean is shorter where the samples disagree, which says nothing about how long the weights should be.
+        centred = vectors - means.mean(axis=0)
+        return np.c_[centred / np.linalg.norm(centred, axis=1, keepdims=True), np.ones(len(vectors))]
+
+    known = directions(means)
+    return (directions(new) @ np.linalg.solve(known.T @ known + np.eye(known.shape[1]), known.T @ kernel.T)).T
 
 
 def output_stage(classifier: Classifier) -> Fit:

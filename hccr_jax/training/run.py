@@ -96,7 +96,7 @@ def _fit_and_test(classifier: Classifier, stages: Stages, synthetic: bool) -> No
     )
     classifier.notice = from_leader(workdir.data)["notice"]
     stages.fit(classifier)
-    save_finished(classifier, splits.train, workdir.model)
+    save_finished(classifier, splits.finished, workdir.model)
 
     ranks = shared_ranks(classifier, splits.test)
     from_leader(lambda: save_arrays(workdir.ranks, {"ranks": ranks}))

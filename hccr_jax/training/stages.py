@@ -1,4 +1,5 @@
-"""The stages that a config calls for, in order: first weights (LDA, RBMs, another model), the network, a fitted head.
+"""The stages that a config calls for, in order: first weights (LDA, RBMs, another model), the network, then a
+fitted head or calibration.
 
 Most configs have only the network. It has its checkpoints; every other stage is saved once it ends, and not run again.
 """
@@ -12,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from hccr_jax.training.calibration import calibration_stage
 from hccr_jax.config.overrides import override
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.splits import Splits
@@ -43,13 +45,16 @@ class Stages:
             self._stage("reuse", classifier, reuse_stage)
         else:
             if model.start_from:
-                self._stage("start", classifier, start_stage)
+                self._stage("start", classifier, start_stage, lambda: self.splits.finished)
             elif model.lda:
                 self._stage("lda", classifier, fitting.lda_stage, lambda: self.splits.train)
             if model.classifier == "softmax" or classifier.architecture.kernels:
                 self._train_network(classifier)
         if model.classifier != "softmax":
             self._fit_head(classifier)
+        if self.splits.set_aside is not None:
+            classifier.variables |= classifier.neutral_calibration()
+            self._stage("calibration", classifier, calibration_stage, lambda: self.splits.set_aside)
 
     def _train_network(self, classifier: Classifier) -> None:
         config, network = classifier.config, classifier

@@ -11,6 +11,7 @@ import numpy as np
 import optax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
+from hccr_jax.models.module_network import ModuleNetwork
 from hccr_jax.features.featuriser import Features, Featuriser
 from hccr_jax.features.inputs import Inputs
 from hccr_jax.models.architecture import AnyArchitecture, Architecture
@@ -128,6 +129,7 @@ def forward(
     labels: Int[ArrayLike, " batch"],
     plan: Plan,
     real: Bool[ArrayLike, " batch"] | None,
+    partial: Bool[ArrayLike, " batch"] | None,
     weights: Variables,
 ) -> tuple[Float[Array, ""], tuple[Array, Array, Variables]]:
     """The loss under these weights. Beside it, the outputs of each label and the best class, and the variables."""
@@ -135,7 +137,13 @@ def forward(
     weights = _trained_part(recipe, weights, jax.lax.stop_gradient(weights))
     weights = jax.tree.map(lambda weight: weight.astype(recipe.precision), weights)
     network = assemble(recipe.architecture, state.variables | {"weights": weights})
-    logits = network(features, plan, None if recipe.frozen else _key(state.seed, step, _DROPOUT_STREAM))
+    key = None if recipe.frozen else _key(state.seed, step, _DROPOUT_STREAM)
+    if partial is None:
+        logits = network(features, plan, key)
+    else:
+        assert isinstance(network, ModuleNetwork)
+        hidden = network.embed(features, plan, key)
+        logits = network.classify(jnp.where(jnp.asarray(partial)[:, None], network.complete(hidden), hidden))
     loss, confidence, best = _loss(recipe, logits.astype(jnp.float32), jnp.asarray(labels), step, real)
     return loss, (confidence, best, network.variables())
 
@@ -147,9 +155,10 @@ def update(
     labels: Int[ArrayLike, " batch"],
     plan: Plan,
     real: Bool[ArrayLike, " batch"] | None = None,
+    partial: Bool[ArrayLike, " batch"] | None = None,
 ) -> tuple[State, Outcome]:
     step, weights, optimiser = jnp.asarray(state.step), state.variables["weights"], recipe.optimiser
-    loss_of = functools.partial(forward, recipe, state, features, labels, plan, real)
+    loss_of = functools.partial(forward, recipe, state, features, labels, plan, real, partial)
     (loss, (confidence, best, variables)), gradients = jax.value_and_grad(loss_of, has_aux=True)(weights)
     transformation = optimiser.transformation(state.plateau.plateaus)
     with optimiser.part.blamed():
@@ -178,7 +187,7 @@ def update(
 def train_step(recipe: Recipe, state: State, batch: Batch, plan: Plan) -> tuple[State, Outcome]:
     """The state after one batch, and its outcome. Sparse execution runs the halves apart, and plans between them."""
     features = featurise(recipe.featuriser, batch.inputs, distortion_degree(recipe, state), state.seed, state.step)
-    return update(recipe, state, features, batch.labels, plan, batch.real)
+    return update(recipe, state, features, batch.labels, plan, batch.real, batch.partial)
 
 
 def _trained_part(recipe: Recipe, changed: Variables, fixed: Variables) -> Variables:

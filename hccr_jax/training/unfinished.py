@@ -44,4 +44,4 @@ def complete_from_data(classifier: Classifier, folder: Path, with_means: bool) -
         return
     classifier.notice = classifier.notice or notice_for(config, splits.train)
     if with_means:
-        classifier.class_means = class_means(classifier, splits.train)
+        classifier.class_means = class_means(classifier, splits.finished)

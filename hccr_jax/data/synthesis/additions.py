@@ -1,14 +1,18 @@
 """The synthetic samples that a config's `data` settings add to a training set."""
 
+import dataclasses
 import functools
 import hashlib
 import logging
+import math
 from collections.abc import Iterator
 
 import numpy as np
 from jaxtyping import Bool
 from ml_collections import ConfigDict
 
+from hccr_jax.data.synthesis.mishaps import no_character_chunks, strayed_chunks
+from hccr_jax.data.synthesis.prefixes import prefixes_of
 from hccr_jax.data.dataset import Dataset, concatenate
 from hccr_jax.data.synthesis.balance import balanced
 from hccr_jax.data.synthesis.cache import cached
@@ -16,17 +20,19 @@ from hccr_jax.data.synthesis.casual import casual_chunks
 from hccr_jax.data.synthesis.splicing import spliced_chunks
 from hccr_jax.data.synthesis.symbols import symbol_chunks
 from hccr_jax.data.synthesis.writers import template_writers
-from hccr_jax.data.templates import CORE_TEMPLATES, has_hanzi_template, symbol_variants, template_characters
+from hccr_jax.data.templates import CORE_TEMPLATES, compositions, has_hanzi_template, symbol_variants, template_characters
 from hccr_jax.errors import HccrError
 from hccr_jax.text.charsets import in_charset
 from hccr_jax.text.frequencies import log_frequencies
 
 logger = logging.getLogger(__name__)
 
+Added = Bool[np.ndarray, " samples"] | None  # Which samples are synthetic, if any are.
+
 _FREQUENCY_POWER, _FREQUENCY_SHARES = 0.3, (0.3, 2.5)
 
 
-def with_additions(train: Dataset, data: ConfigDict) -> tuple[Dataset, Bool[np.ndarray, " samples"] | None]:
+def with_additions(train: Dataset, data: ConfigDict) -> tuple[Dataset, Added]:
     """Adds classes and synthetic samples to a training set, and balances its classes.
 
     Args:
@@ -55,6 +61,26 @@ def with_additions(train: Dataset, data: ConfigDict) -> tuple[Dataset, Bool[np.n
     return whole, added if added.any() else None
 
 
+def with_mishaps(train: Dataset, added: Added, data: ConfigDict) -> tuple[Dataset, Added, int]:
+    """The training set with `data.strayed`, `data.no_character` and last `data.prefixes`, and the count of those last."""
+    if not (data.strayed or data.no_character or data.prefixes):
+        return train, added, 0
+    if "ink" not in train.kinds:
+        raise HccrError("data.no_character, data.strayed and data.prefixes need ink in the training data.")
+    ink, seed = train.of_kind("ink"), data.synthetic.seed
+    source = ink.fingerprint(), hashlib.sha256(ink.writers.tobytes()).hexdigest()
+    parts = [
+        cached((make.__name__, source, count, seed), count, functools.partial(make, ink, count, seed))
+        for make, share in ((strayed_chunks, data.strayed), (no_character_chunks, data.no_character))
+        if (count := math.ceil(share * len(ink)))
+    ]
+    whole = concatenate(train, functools.reduce(concatenate, parts)) if parts else train
+    if prefixes := math.ceil(data.prefixes * len(ink)):
+        whole = dataclasses.replace(whole, index=np.append(whole.index, prefixes_of(ink, prefixes, seed).index))
+    flags = np.zeros(len(train), bool) if added is None else added
+    return whole, np.pad(flags, (0, len(whole) - len(train)), constant_values=True), prefixes
+
+
 def _check(train: Dataset, data: ConfigDict) -> None:
     if len(train.vectors) and (data.add_classes or data.spliced or data.spliced_known):
         raise HccrError(
@@ -71,7 +97,7 @@ def _check(train: Dataset, data: ConfigDict) -> None:
 
 def _synthesise(train: Dataset, data: ConfigDict) -> Iterator[Dataset]:
     seed, known = data.synthetic.seed, set(train.vocabulary)
-    named = _named_classes(data.add_classes)
+    named = [each for each in _named_classes(data.add_classes) if data.composed or each not in compositions()]
     if (new := [each for each in named if each not in known]) and not (data.spliced or data.template_writers):
         raise HccrError(
             f"data.add_classes adds {len(new):,} classes, such as {new[0]}, that would have no samples. "

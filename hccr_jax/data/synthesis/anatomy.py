@@ -62,6 +62,17 @@ def gaps(strokes: Strokes) -> Float[np.ndarray, "points 2"]:
     return result
 
 
+def crosses_next(strokes: Strokes) -> Bool[np.ndarray, " strokes"]:
+    """Whether the next stroke crosses each one, as in 十. People write such a pair in either order."""
+    start, end = (strokes.key_points[:, at] @ (1, 1j) for at in (0, -2))  # Without any hook.
+
+    def straddles(step: int) -> Bool[np.ndarray, " strokes"]:
+        sides = [((np.roll(each, step) - start) * (end - start).conj()).imag for each in (start, end)]
+        return sides[0] * sides[1] < 0
+
+    return straddles(-1) & np.roll(straddles(1), -1) & (strokes.owner == np.roll(strokes.owner, -1))
+
+
 def hook_roots(strokes: Strokes, weights: Float[np.ndarray, " points"]) -> Int[np.ndarray, " strokes"]:
     """The point at which each stroke turns into its hook, or its last point if it has none."""
     xy, corners, last = strokes.xy @ (1, 1j), np.flatnonzero(weights > CORNER), strokes.last_point

@@ -4,13 +4,17 @@ A writer writes all characters at once. Points are complex numbers, x + iy, with
 """
 
 import dataclasses
+import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from jaxtyping import Bool, Complex, Int
 
+from hccr_jax.data.synthesis.forms import Forms
+from hccr_jax.ink.geometry import Strokes
 from hccr_jax.data.chunk import Chunk
 from hccr_jax.data.synthesis import anatomy
+from hccr_jax.data.synthesis.haste import Haste, hurried
 from hccr_jax.data.templates import template_strokes
 from hccr_jax.ink.packing import pack_points
 from hccr_jax.ink.ragged import ranges, spread, starts_of
@@ -19,6 +23,10 @@ from hccr_jax.progress import with_progress
 Points = Complex[np.ndarray, " points"]
 Sizes = Int[np.ndarray, " groups"]
 
+_KINDS = ("pen", "corners", "running", "cursive", "finger", "running", "cursive", "cursive")
+# The forms that each kind of writer takes in place of the templates' components, and the chance of each.
+_FORMS = {"running": ("running.txt", 0.3), "cursive": ("running.txt", 0.65), "finger": ("beginner.txt", 0.4)}
+_SHARING = 24  # Among so many writers in a row, those of one kind take the same forms.
 _TEMPLATE_RISE = 0.1  # The templates' level strokes climb by about this much.
 
 
@@ -40,13 +48,20 @@ class CasualStyle:
     slant: float
     rise: float
     aspect: float
+    contrast: float  # How far long strokes grow, and short ones shrink.
+    sweep: float  # How much longer every stroke grows, and its hook three times as much.
+    crowding: float  # How far a character's components move into each other.
+    omission: float  # The chance of leaving out a short stroke of a crowded character.
+    haste: Haste | None  # Without it, the pen reaches every point that it aims at.
 
     @classmethod
     def draw(cls, writer: int, rng: np.random.Generator) -> "CasualStyle":
         """A random style. Writers take turns to be of each kind, so that a few of them already differ."""
-        kind = ("pen", "corners", "finger", "cursive", "running")[writer % 5]
-        ruled, joined = kind in ("corners", "finger"), kind in ("cursive", "running")
-        joining = {"pen": 0.12, "corners": 0.0, "finger": 0.05, "cursive": 1.1, "running": 0.55}[kind]
+        kind = _KINDS[writer % len(_KINDS)]
+        if kind in ("running", "cursive"):
+            return cls._quick(rng.uniform(0, 0.6) if kind == "running" else rng.uniform(0.5, 1.1), rng)
+        ruled = kind != "pen"
+        joining = {"pen": 0.12, "corners": 0.0, "finger": 0.05}[kind]
         return cls(
             sloppiness=rng.uniform(1.1, 1.7) if kind == "finger" else rng.uniform(0.75, 1.5),
             tolerance=rng.uniform(0.025, 0.06) if ruled else rng.uniform(0.012, 0.035),
@@ -57,20 +72,61 @@ class CasualStyle:
             hookless=rng.uniform(0.05, 0.55),
             reordering=rng.uniform(0, 0.05),
             joining=joining * rng.uniform(0.6, 1.3),
-            rounding=0 if kind == "corners" else rng.uniform(0.04, 0.1) if joined else rng.uniform(0.01, 0.05),
+            rounding=0 if kind == "corners" else rng.uniform(0.01, 0.05),
             tremor=rng.uniform(0.002, 0.006) if kind == "finger" else 0.001,
             slant=rng.normal(0, 0.04) if ruled else rng.normal(0.03, 0.09),
-            rise=rng.normal(0, 0.035) if ruled else rng.normal(0.17 if joined else 0.08, 0.07),
+            rise=rng.normal(0, 0.035) if ruled else rng.normal(0.08, 0.07),
             aspect=rng.lognormal(0 if ruled else -0.06, 0.12),
+            contrast=rng.uniform(-0.12, 0.08),
+            sweep=0,
+            crowding=rng.uniform(-0.1, 0.1),
+            omission=0,
+            haste=None,
+        )
+
+    @classmethod
+    def _quick(cls, speed: float, rng: np.random.Generator) -> "CasualStyle":
+        """A random style of a practised hand. `speed` is 0 for a careful one, and 1 for a scrawl."""
+        return cls(
+            sloppiness=rng.uniform(0.9, 1.7),
+            tolerance=rng.uniform(0.02, 0.06),
+            squareness=rng.uniform(0, 0.4),
+            evenness=rng.uniform(-0.1, 0.25),
+            openness=rng.uniform(-0.65, 0.3),
+            closing=rng.uniform(0, 1.5),
+            hookless=rng.uniform(0.1, 0.7),
+            reordering=rng.uniform(0.005, 0.055),
+            joining=0.15 + speed * rng.uniform(0.6, 1.6),
+            rounding=0,
+            tremor=0.001,
+            slant=rng.normal(0.04, 0.1),
+            rise=rng.normal(0.12 + 0.12 * speed, 0.11),
+            aspect=rng.lognormal(-0.04, 0.15),
+            contrast=rng.uniform(-0.08, 0.2),
+            sweep=rng.uniform(0.02, 0.24),
+            crowding=rng.uniform(-0.05, 0.2),
+            omission=0.12 * speed * rng.random(),
+            haste=Haste.draw(speed, rng),
         )
 
 
 def casual_chunks(characters: Sequence[str], writers: int, seed: int) -> Iterator[Chunk]:
     """Each writer's samples: one of each character, which must have a hanzi template."""
-    copybook = _Copybook(characters)
+    plain = anatomy.without_brush_entries(template_strokes(characters))
+    forms = functools.cache(lambda file: Forms(plain, file))
+
+    @functools.lru_cache(len(_FORMS) + 1)
+    def copybook(kind: str | None, number: int) -> _Copybook:
+        if kind is None:
+            return _Copybook(plain)
+        file, chance = _FORMS[kind]
+        return _Copybook(forms(file).drawn(chance, np.random.default_rng([seed, 10, _KINDS.index(kind), number])))
+
     for writer in with_progress(range(writers), "Simulating", writers, "writer"):
         rng, name = np.random.default_rng([seed, 4, writer]), f"casual-{writer}"
-        xy, opens, lengths = copybook.write(CasualStyle.draw(writer, rng), rng)
+        kind = _KINDS[writer % len(_KINDS)]
+        book = copybook(kind, writer // _SHARING) if kind in _FORMS else copybook(None, 0)
+        xy, opens, lengths = book.write(CasualStyle.draw(writer, rng), rng)
         points = pack_points(np.column_stack([xy.real, xy.imag]), opens, lengths)
         yield Chunk(name, points, lengths, characters, [name] * len(lengths), np.arange(len(lengths)))
 
@@ -78,8 +134,8 @@ def casual_chunks(characters: Sequence[str], writers: int, seed: int) -> Iterato
 class _Copybook:
     """The templates, with what every writer needs to know of them."""
 
-    def __init__(self, characters: Sequence[str]) -> None:
-        self.strokes = strokes = anatomy.without_brush_entries(template_strokes(characters))
+    def __init__(self, strokes: Strokes) -> None:
+        self.strokes = strokes
         self.importance = anatomy.importance(strokes)
         self.hook_roots = anatomy.hook_roots(strokes, self.importance)
         self.is_dot = strokes.extents < anatomy.DOT
@@ -88,7 +144,7 @@ class _Copybook:
         self.components = anatomy.split_components(strokes, self.halves)
         x, y = strokes.xy.T
         self.xy = (x - 0.5 + 1j * (y - 0.5 + _TEMPLATE_RISE * (x - 0.5))).astype(np.complex64)
-        self.centres = _means(self.xy, strokes.sizes)
+        self.crosses_next = anatomy.crosses_next(strokes)
 
     def write(self, style: CasualStyle, rng: np.random.Generator) -> tuple[Points, Bool[np.ndarray, " points"], Sizes]:
         """Every character's points, which of them open a stroke, and how many each character has."""
@@ -96,13 +152,16 @@ class _Copybook:
         xy = self._vary_strokes(_squared(xy, sizes, style.squareness), sizes, style, rng)
         for groups, amount in ((self.components, 0.9), (self.halves, 1.1)):
             group_sizes = np.add.reduceat(sizes, starts_of(groups))
-            xy = _vary_groups(xy, group_sizes, amount * style.sloppiness, style.evenness / 2, rng)
+            xy = _vary_groups(xy, group_sizes, amount * style.sloppiness, style.evenness / 2, style.crowding / 2, rng)
         lengths = np.add.reduceat(sizes, self.strokes.first_stroke)
         xy = _vary_characters(xy, lengths, style, rng)
 
         order = self._stroke_order(style, rng)
-        xy, sizes = xy[ranges(starts_of(sizes)[order], sizes[order])], sizes[order]
-        opens = self._pen_lifts(xy, sizes, style, rng)
+        order = order[~self._omitted(style, rng)[order]]
+        xy, sizes, owners = xy[ranges(starts_of(sizes)[order], sizes[order])], sizes[order], self.strokes.owner[order]
+        lengths, opens = np.bincount(owners, sizes).astype(int), self._pen_lifts(xy, sizes, order, style, rng)
+        if style.haste:
+            return hurried(xy, np.bincount(starts_of(sizes), minlength=len(xy)) > 0, opens, lengths, style.haste, rng)
         if style.rounding:
             xy, opens, lengths = _rounded(xy, opens, lengths, style, rng)
             xy += style.tremor * _noise(len(xy), rng)
@@ -118,7 +177,8 @@ class _Copybook:
         hook_sizes = strokes.last_point - self.hook_roots
         hooks, roots = ranges(self.hook_roots + 1, hook_sizes), spread(self.xy[self.hook_roots], hook_sizes)
         xy = self.xy + style.closing * self.gaps
-        xy[hooks] = roots + (xy[hooks] - roots) * spread(np.exp(0.33 * _noise(count, rng)), hook_sizes)
+        growth = np.exp(2 * style.sweep + (0.33 + style.sweep) * _noise(count, rng))
+        xy[hooks] = roots + (xy[hooks] - roots) * spread(growth, hook_sizes)
         kept[hooks] &= spread(rng.random(count) > style.hookless, hook_sizes)
         return xy[kept], np.add.reduceat(kept.astype(int), strokes.first_point)
 
@@ -130,6 +190,7 @@ class _Copybook:
         change = np.where(
             self.is_dot, 0.22 * change.real + 0.26j * change.imag, 0.085 * change.real + 0.04j * change.imag
         )
+        change += style.sweep + style.contrast * np.log(self.strokes.extents / 0.35 + 0.1)
         moved = (xy - centres) * spread(np.exp(change).astype(np.complex64), sizes) + centres
         shifts = spread((0.01 * room * _noise(count, rng)).astype(np.complex64), sizes)
         return moved + shifts + np.float32(0.005 * style.sloppiness) * _noise(len(xy), rng)
@@ -138,8 +199,8 @@ class _Copybook:
         """The order of writing. A stroke may move within its component, and crossing strokes or halves may swap."""
         strokes, count = self.strokes, len(self.strokes.sizes)
         turn = np.arange(count, dtype=float)
-        crosses_next = np.abs(self.centres - np.roll(self.centres, -1)) < 0.08
-        turn += 1.5 * (crosses_next & (rng.random(count) < 4 * style.reordering))
+        swapped = self.crosses_next & (rng.random(count) < 4 * style.reordering)
+        turn += swapped * rng.choice([1.5, 1.5, 2.5], count) - np.roll(swapped, 1) * rng.choice([0, 0, 2.5], count)
         turn += (rng.random(count) < style.reordering) * rng.choice([-2.5, -1.5, 1.5, 2.5, 9], count)
         first = spread(starts_of(self.components), self.components)
         turn = np.clip(turn, first - 0.25, first + spread(self.components, self.components) - 0.75)
@@ -147,15 +208,22 @@ class _Copybook:
         turn += 100 * spread(is_first & (rng.random(len(is_first)) < style.reordering), self.halves)
         return np.argsort(turn + 200 * strokes.owner, kind="stable")
 
+    def _omitted(self, style: CasualStyle, rng: np.random.Generator) -> Bool[np.ndarray, " strokes"]:
+        """Which strokes are left out: short ones that open no component, and the more in a crowded character."""
+        strokes = self.strokes
+        chance = style.omission * np.clip((strokes.counts - 5) / 6, 0, 2)[strokes.owner] * (strokes.extents < 0.3)
+        chance[starts_of(self.components)] = 0
+        return rng.random(len(chance)) < chance
+
     def _pen_lifts(
-        self, xy: Points, sizes: Sizes, style: CasualStyle, rng: np.random.Generator
+        self, xy: Points, sizes: Sizes, order: Sizes, style: CasualStyle, rng: np.random.Generator
     ) -> Bool[np.ndarray, " points"]:
         """Which points open a stroke. The pen stays down more often over a short gap, and within a component."""
-        starts = starts_of(sizes)
-        haste = style.joining * rng.lognormal(0, 0.3, len(self.strokes.counts))[self.strokes.owner]
-        chance = haste * np.clip(1.25 - 1.7 * np.abs(xy[starts] - xy[starts - 1]), 0.05, 1)
-        chance[starts_of(self.halves)] *= 0.5
-        chance[self.strokes.first_stroke] = 0
+        starts, owners = starts_of(sizes), self.strokes.owner[order]
+        joining = style.joining * rng.lognormal(0, 0.3, len(self.strokes.counts))[owners]
+        chance = joining * np.clip(1.25 - 1.7 * np.abs(xy[starts] - xy[starts - 1]), 0.2 if style.haste else 0.05, 1)
+        halves = spread(np.arange(len(self.halves)), self.halves)[order]
+        chance *= np.where(np.diff(halves, prepend=-1), 0.5, 1) * (np.diff(owners, prepend=-1) == 0)
         return np.bincount(starts[rng.random(len(starts)) >= chance], minlength=len(xy)) > 0
 
 
@@ -177,7 +245,9 @@ def _squared(xy: Points, sizes: Sizes, squareness: float) -> Points:
     return xy + (change - spread(_means(change, sizes), sizes)).astype(np.complex64)
 
 
-def _vary_groups(xy: Points, sizes: Sizes, amount: float, evenness: float, rng: np.random.Generator) -> Points:
+def _vary_groups(
+    xy: Points, sizes: Sizes, amount: float, evenness: float, crowding: float, rng: np.random.Generator
+) -> Points:
     """Shifts, scales and turns each component as a whole."""
     centres = _means(xy, sizes)
     xy = xy - spread(centres, sizes)
@@ -187,13 +257,13 @@ def _vary_groups(xy: Points, sizes: Sizes, amount: float, evenness: float, rng: 
     xy = xy.real * spread(np.exp(0.07 * stretch.real), sizes) + 1j * xy.imag * spread(
         np.exp(0.07 * stretch.imag), sizes
     )
-    return xy * spread(scale, sizes) + spread(centres * (1 + evenness) + 0.016 * shift, sizes)
+    return xy * spread(scale, sizes) + spread(centres * (1 + evenness - crowding) + 0.016 * shift, sizes)
 
 
 def _vary_characters(xy: Points, lengths: Sizes, style: CasualStyle, rng: np.random.Generator) -> Points:
     """Swells one side of each character, tapers it, and gives it the writer's slant and proportions."""
     a, b, c, d, e, f, g = spread(style.sloppiness * rng.standard_normal((len(lengths), 7), np.float32), lengths).T
-    x, y = (axis / np.sqrt(1 + 4 * style.openness * axis**2) for axis in (xy.real, xy.imag))
+    x, y = (axis / (1 + 4 * axis**2) ** (0.47 * style.openness) for axis in (xy.real, xy.imag))
     x, y = x * (1 + 0.15 * a * x + 0.1 * b * y), y * (1 + 0.15 * c * y + 0.1 * d * x)
     return style.aspect * (1 + 0.06 * e) * x - (style.slant + 0.04 * f) * y + 1j * (y - (style.rise + 0.035 * g) * x)
 
