@@ -9,8 +9,10 @@ if TYPE_CHECKING:
     from hccr_jax.data.store import load_dataset as load_dataset
     from hccr_jax.errors import HccrError as HccrError
     from hccr_jax.evaluation.scoring import evaluate as evaluate
+    from hccr_jax.evaluation.text_errors import evaluate_text as evaluate_text
     from hccr_jax.experiments.ablation import ablate as ablate
     from hccr_jax.experiments.studies import run_study as run_study
+    from hccr_jax.lines.reader import TextReader as TextReader
     from hccr_jax.recognition.adaptation import Adaptation as Adaptation
     from hccr_jax.recognition.candidates import Candidate as Candidate
     from hccr_jax.recognition.export import export as export
@@ -26,8 +28,10 @@ _HOMES = {
     "Candidate": "recognition.candidates",
     "HccrError": "errors",
     "Recognizer": "recognition.recognizer",
+    "TextReader": "lines.reader",
     "ablate": "experiments.ablation",
     "evaluate": "evaluation.scoring",
+    "evaluate_text": "evaluation.text_errors",
     "export": "recognition.export",
     "load_config": "config.loading",
     "load_dataset": "data.store",

@@ -54,7 +54,7 @@ def _command(name: str) -> ModuleType:
     """A command's module. Imports make many objects and next to no garbage, so the collector is kept off them."""
     gc.disable()
     try:
-        return importlib.import_module(f"hccr_jax.commands.{name}")
+        return importlib.import_module(f"hccr_jax.commands.{name.replace('-', '_')}")
     finally:
         gc.freeze()
         gc.enable()
@@ -113,10 +113,11 @@ def _parser() -> argparse.ArgumentParser:
     _add_reading_arguments(inspect)
     inspect.add_argument("data", nargs="+", metavar="DATA", help=_DATA_HELP)
 
-    evaluate = command("evaluate", "score a model or an ensemble on labelled data")
+    evaluate = command("evaluate", "score a model or an ensemble on labelled characters or lines")
     _add_model_arguments(evaluate)
     _add_restrictions(evaluate)
     _add_reading_arguments(evaluate)
+    _add_text_arguments(evaluate)
     evaluate.add_argument(
         "--report", metavar="FOLDER", help="write top-N, writers and confused pairs as tables and plots"
     )
@@ -128,9 +129,17 @@ def _parser() -> argparse.ArgumentParser:
     recognize.add_argument("--top", type=_count, default=10, metavar="N", help="candidates to list (default: 10)")
     _add_restrictions(recognize)
     _add_reading_arguments(recognize, may_skip=False)
+    recognize.add_argument("--context", default="", metavar="TEXT", help="the text just before each character")
+    recognize.add_argument("--partial", action="store_true", help="list the characters that begin with these strokes")
     recognize.add_argument("--profile", metavar="FILE", help="a person's adaptation, from Recognizer.save_profile")
     recognize.add_argument("--csv", action="store_true", help="print a table for a spreadsheet")
     recognize.add_argument("files", nargs="+", metavar="FILE", help=_DATA_HELP)
+
+    _add_read_arguments(command("read", "read the text in files of ink: lines, columns or pages"))
+
+    language = command("build-language", "build a language model for `read` from text of your own")
+    language.add_argument("--output", required=True, metavar="FILE", help="the model's file, usually an .npz")
+    language.add_argument("files", nargs="+", metavar="TEXT", help="text files, or folders of .txt files")
 
     export = command("export", "write a model in the shipped format, or as ONNX")
     export.add_argument("model", metavar="MODEL", help=_MODEL_HELP)
@@ -185,6 +194,27 @@ def _add_reading_arguments(parser: argparse.ArgumentParser, may_skip: bool = Tru
     parser.set_defaults(skip_bad=False)
     if may_skip:
         parser.add_argument("--skip-bad", action="store_true", help="go on without the files that cannot be read")
+
+
+def _add_text_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--no-language", dest="language", action="store_false", help="read text by shape alone")
+    parser.add_argument("--language-model", metavar="FILE", help="from build-language (default: the shipped one)")
+    parser.add_argument(
+        "--segmenter", metavar="MODEL", help="a workdir or model file (default: the shipped one that suits)"
+    )
+
+
+def _add_read_arguments(parser: argparse.ArgumentParser) -> None:
+    _add_model_arguments(parser)
+    parser.add_argument("--context", default="", metavar="TEXT", help="the text just before each sample")
+    parser.add_argument("--words", metavar="FILE", help="names and terms that get a lead, one a line")
+    _add_restrictions(parser)
+    _add_text_arguments(parser)
+    _add_reading_arguments(parser, may_skip=False)
+    parser.add_argument("--profile", metavar="FILE", help="a person's adaptation, from Recognizer.save_profile")
+    parser.add_argument("--plot", metavar="FILE", help="draw the ink, coloured by character, to a .png or .svg")
+    parser.add_argument("--csv", action="store_true", help="print a table for a spreadsheet")
+    parser.add_argument("files", nargs="+", metavar="FILE", help=_DATA_HELP)
 
 
 def _add_cluster_arguments(parser: argparse.ArgumentParser) -> None:

@@ -12,6 +12,7 @@ from jaxtyping import Float, Int
 
 Settings = Mapping[str, Any]
 Vectors = Float[np.ndarray, "_ hidden"]
+Labels = Int[np.ndarray, " _"]
 
 EARLIER_DEFAULT = "online"  # Profiles and the pad's samples that were made under it still work with no model named.
 BRIDGES = Path(__file__).parent / "models/weights/bridges.npz"  # Written by scripts/bridge_profiles.py.
@@ -61,14 +62,16 @@ class Bridge(NamedTuple):
     classes, and adaptation would take that for the person's hand.
     """
 
-    matrix: Float[np.ndarray, "hidden hidden"]
-    class_means: Vectors  # Under the earlier weights.
+    matrix: Float[np.ndarray, "earlier_hidden hidden"]
+    class_means: Float[np.ndarray, "earlier_classes earlier_hidden"]
+    classes: Int[np.ndarray, " earlier_classes"]  # Each one's number in the present vocabulary.
 
-    def __call__(self, vectors: Vectors, labels: Int[np.ndarray, " _"], new_means: Vectors) -> Vectors:
-        """The embeddings under the present weights. One with a negative label counts as of the nearest class."""
+    def __call__(self, vectors: Vectors, labels: Labels, new_means: Vectors) -> tuple[Vectors, Labels]:
+        """The embeddings and labels of the present model. One with a negative label counts as of the nearest class."""
         nearest = (2 * vectors @ self.class_means.T - (self.class_means**2).sum(axis=1)).argmax(axis=1)
-        classes = np.where(labels < 0, nearest, labels)
-        return new_means[classes] + (vectors - self.class_means[classes]) @ self.matrix
+        earlier = np.where(labels < 0, nearest, labels)
+        moved = new_means[self.classes[earlier]] + (vectors - self.class_means[earlier]) @ self.matrix
+        return moved, np.where(labels < 0, labels, self.classes[earlier])
 
 
 def bridges_to(fingerprint: str) -> dict[str, Bridge]:

@@ -70,4 +70,5 @@ def _header(path: Path) -> dict[str, Any]:
 
 MODEL = Purpose("an exported model", lambda path: {"format_version", "vocabulary"} <= _header(path).keys())
 PROFILE = Purpose("a profile", lambda path: _header(path).get("kind") == "profile")
+LANGUAGE = Purpose("a language model", lambda path: _header(path).get("kind") == "language")
 ONNX = starting_with("an ONNX file that hccr_jax wrote", r"\x08.\x12\x08hccr_jax")  # The IR version, then the producer.

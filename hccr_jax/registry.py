@@ -29,14 +29,15 @@ CHOSEN_BY = {
 
 # The module that registers each built-in part. It is imported on first use, so checking a config does not load JAX.
 BUILT_IN = {
-    "model": {"notation": "models.notation_model", "hybrid": "models.hybrid", "sequence": "models.sequence"},
+    "model": {"notation": "models.notation_model"}
+    | {name: f"models.{name}" for name in ("hybrid", "sequence", "segmenter")},
     "features": dict.fromkeys(
-        ("signature", "directions", "sequence", "hybrid", "gradients", "pixels", "vectors"), "features.kinds"
+        ("signature", "directions", "sequence", "hybrid", "line", "gradients", "pixels", "vectors"), "features.kinds"
     ),
     "rule": dict.fromkeys(("uniform", "ds1", "ds2"), "sampling.rules")
     | dict.fromkeys(("spaced", "dropsample"), "sampling.spacing"),
     "optimiser": dict.fromkeys(("adamw", "momentum", "nesterov", "muon"), "training.optimiser"),
-    "loss": dict.fromkeys(("cross_entropy", "mse"), "training.losses"),
+    "loss": dict.fromkeys(("cross_entropy", "mse", "pointwise"), "training.losses"),
 }
 
 _READS = ("ink", "images", "vectors")

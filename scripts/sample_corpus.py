@@ -80,7 +80,12 @@ def spelt_out(before: Ids, after: Ids, words: list[str], rng: np.random.Generato
     }
     amounts = [amount + rng.choice(["", "", "%"]) for amount in choices[UNITS]]
     common = np.array(cased, object)[(len(cased) ** rng.random(len(after)) - 1).astype(int)]
-    kinds = ["\n", rng.choice(np.array(amounts, object), len(after)), common, rng.choice(np.array(SIGNS, object), len(after))]
+    kinds = [
+        "\n",
+        rng.choice(np.array(amounts, object), len(after)),
+        common,
+        rng.choice(np.array(SIGNS, object), len(after)),
+    ]
     texts = np.choose(rng.choice(4, len(after), p=[0.62, 0.1, 0.08, 0.2]), kinds)
     texts[np.isin(before, STOPS) & (rng.random(len(after)) < 0.9)] = "\n"
     for initials, options in choices.items():
@@ -92,7 +97,9 @@ def spelt_out(before: Ids, after: Ids, words: list[str], rng: np.random.Generato
 def cantonese(path: Path, rng: np.random.Generator) -> str:
     words, counts = zip(*(line.split("\t") for line in path.read_text("utf-8").splitlines()), strict=True)
     shares = np.array(counts, float)
-    drawn = rng.choice(np.array(words, object), (CANTONESE_WORDS // CANTONESE_PHRASE, CANTONESE_PHRASE), p=shares / shares.sum())
+    drawn = rng.choice(
+        np.array(words, object), (CANTONESE_WORDS // CANTONESE_PHRASE, CANTONESE_PHRASE), p=shares / shares.sum()
+    )
     return "\n".join(map("".join, drawn))
 
 

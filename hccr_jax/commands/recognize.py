@@ -10,7 +10,7 @@ from hccr_jax.data.store import Entry, read_each
 from hccr_jax.errors import BadFilesError
 from hccr_jax.evaluation.tables import BYTE_ORDER_MARK, csv_line
 from hccr_jax.formats.options import ReadOptions
-from hccr_jax.recognition.candidates import Candidates, describe_excluded
+from hccr_jax.recognition.candidates import Candidates
 from hccr_jax.recognition.recognizer import Recognizer
 from hccr_jax.recognition.scorer import QUICKER_THAN_STARTING_JAX
 
@@ -26,19 +26,25 @@ def run(arguments: argparse.Namespace) -> None:
         print(BYTE_ORDER_MARK + csv_line(["source", "index", "status", "note", *numbered]))
     for entry, candidates in _results(recognizer, arguments):
         status = "unreadable" if entry.error else "ok" if candidates else "blank"
-        excluded = describe_excluded(candidates.excluded) if candidates.excluded else ""
+        doubt = candidates.doubt()
         if arguments.json:
             row = {"source": entry.source, "index": entry.index, "status": status}
-            details = {"error": entry.error, "excluded": candidates.excluded and candidates.excluded._asdict()}
+            excluded = candidates.excluded and candidates.excluded._asdict()
+            details = {
+                "error": entry.error,
+                "excluded": excluded,
+                "no_character": candidates.no_character,
+                "note": doubt,
+            }
             listed = {"candidates": [each._asdict() for each in candidates]}
             print(json.dumps(row | listed | {key: each for key, each in details.items() if each}, ensure_ascii=False))
         elif arguments.csv:
             cells = [cell for text, score in candidates for cell in (text, round(score, 4))] or [""] * 2 * top
-            print(csv_line([entry.source, entry.index, status, entry.error or excluded, *cells]))
+            print(csv_line([entry.source, entry.index, status, entry.error or doubt, *cells]))
         else:
             place = entry.source if entry.index is None else f"{entry.source}[{entry.index}]"
             words = [f"{text} {score:.3f}" for text, score in candidates] or [status]
-            print(place, *words, *[f"({excluded})"] * bool(excluded), sep="  ")
+            print(place, *words, *[f"({doubt})"] * bool(doubt), sep="  ")
         if entry.error:
             errors.append(entry.error)
     if errors:
@@ -50,5 +56,6 @@ def _results(recognizer: Recognizer, arguments: argparse.Namespace) -> Iterator[
     dataset, entries = read_each(arguments.files, recognizer.kinds, ReadOptions(**reading(arguments)))
     singly = len(dataset) <= QUICKER_THAN_STARTING_JAX
     parts = (dataset.select(slice(at, at + 1)) for at in range(len(dataset))) if singly else [dataset]
-    found = (each for part in parts for each in recognizer.candidates(part, arguments.top, **restrictions(arguments)))
+    options = {"context": arguments.context, "partial": arguments.partial, **restrictions(arguments)}
+    found = (each for part in parts for each in recognizer.candidates(part, arguments.top, **options))
     return ((entry, Candidates() if entry.sample is None else next(found)) for entry in entries)

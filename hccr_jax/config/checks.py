@@ -18,6 +18,7 @@ KINDS_READ = {
     "directions": ("ink",),
     "sequence": ("ink",),
     "hybrid": ("ink",),
+    "line": ("ink",),
     "gradients": ("ink", "images"),
     "pixels": ("ink", "images"),
     "vectors": ("vectors",),
@@ -92,6 +93,10 @@ def _relations(config: ConfigDict) -> list[tuple[bool, str]]:
             "model.output_from needs model.classifier=softmax, and neither model.start_from nor model.features_from.",
         ),
         (not model.completion or model.name == "hybrid", "model.completion needs model.name=hybrid."),
+        (
+            features.kind == "line" if config.data.lines else config.train.loss != "pointwise",
+            "data.lines needs features.kind=line, and train.loss=pointwise needs data.lines. See configs/segmenter.py.",
+        ),
         (model.completion or not config.data.prefixes, "data.prefixes needs model.completion."),
         (
             model.classifier == "softmax" or not config.calibration.writers,

@@ -57,6 +57,7 @@ _DATA = {
     "no_character": fraction(0.0),  # Scribbles, cross-outs and neighbours. The model gets an output for them.
     "strayed": fraction(0.0),  # Characters with a tap or a palm's line beside them.
     "prefixes": fraction(0.0),  # The first strokes of characters, for `model.completion`.
+    "lines": 0,  # For a segmenter: train on so many windows of lines, composed of the characters, in their place.
     "synthetic": {"classes": Setting(50, 2), "train_writers": positive(50), "test_writers": positive(10), "seed": 0},
 }
 
@@ -64,7 +65,7 @@ _FEATURES = {
     # For ink, `signature` (sparse maps along the pen's path) or `directions` (dense maps of 8 directions).
     # For images and for ink drawn as images, `gradients` (8 directions too) or `pixels`. For .mpf files, `vectors`.
     # Also for ink, `sequence` (steps along the path), or `hybrid` (that and `directions`, for the model of that name).
-    # Or a registered featuriser.
+    # For a segmenter, `line`. Or a registered featuriser.
     "kind": "signature",
     "normalisation": one_of("box", "ldpi", "bimoment", "density"),
     "strip_strength": fraction(0.5),  # w0 of ldpi and bimoment. 0 makes them one-dimensional.
@@ -218,7 +219,7 @@ _TRAIN = {
     "epochs": 5.0,  # One epoch is as many samples as the training set holds.
     "steps": 0,  # If not 0, it wins over epochs.
     "batch_size": positive(96),  # Over all devices.
-    "loss": "cross_entropy",  # cross_entropy, mse on tanh outputs, or a registered loss.
+    "loss": "cross_entropy",  # cross_entropy, mse on tanh outputs, pointwise for `data.lines`, or a registered loss.
     "amplification": positive(1.0),  # mse: the true class's weight at the start. It falls linearly to 1.
     "label_smoothing": Setting(0.0, 0, 0.9),  # The share of each target that is spread evenly over all classes.
     "mask_synthetic": False,  # A real sample's softmax leaves out the classes that have only synthetic samples.

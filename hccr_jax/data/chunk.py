@@ -60,6 +60,12 @@ def as_characters(source: str, samples: Samples, find_character: bool = True) ->
     return _chunk(source, samples, kept, np.full(len(kept), IMAGE), records)
 
 
+def as_lines(source: str, samples: Samples, ink: RawInk) -> Chunk:
+    """The samples of ink as rows of (x, y, opens), in their own coordinates. Blank ones are left out, and counted."""
+    (records,) = ink.lengths.nonzero()
+    return _chunk(source, samples, np.column_stack([ink.xy, ink.opens]).astype(float), ink.lengths[records], records)
+
+
 def chunk_from_strokes(
     source: str, characters: Sequence[Sequence[Stroke]], labels: Sequence[str], writers: Sequence[str]
 ) -> Chunk:

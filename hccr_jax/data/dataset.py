@@ -110,6 +110,10 @@ class Dataset:
         ink[drawn] = self._ink(np.asarray(ids)[drawn], limit)
         return Pictures(images, ink)
 
+    def targets(self, ids: Int[np.ndarray, " batch"] | slice) -> Int[np.ndarray, "batch *points"]:
+        """What a network should give for these samples: their labels."""
+        return self.labels[ids]
+
     def _ink(self, ids: Int[np.ndarray, " batch"], limit: int) -> Float[np.ndarray, "batch limit 3"]:
         """Samples as rows of (x, y, opens). Long ones are resampled; short ones repeat their last point."""
         rows = self.index[ids]
@@ -155,7 +159,6 @@ class Dataset:
             for start in range(0, len(self), _ROWS_AT_ONCE):
                 digest.update(self.index[column][start : start + _ROWS_AT_ONCE].tobytes())
         return digest.hexdigest()[:16]
-
 
 
 def pack(chunks: Iterable[Chunk], points_file: BinaryIO, arrays_file: BinaryIO) -> tuple[np.ndarray, dict[str, Any]]:

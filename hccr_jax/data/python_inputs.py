@@ -46,8 +46,8 @@ def quiet_dataset_of(
 
 
 def _chunks(characters: Iterable[Any], options: ReadOptions, name: str) -> Iterator[Chunk]:
-    for is_ink, run in itertools.groupby(enumerate(characters, 1), lambda pair: _is_ink(pair[1])):
-        if is_ink:
+    for of_ink, run in itertools.groupby(enumerate(characters, 1), lambda pair: is_ink(pair[1])):
+        if of_ink:
             numbers, inks = zip(*run, strict=True)
             yield _ink_chunk(inks, numbers[0], options, name)
         else:
@@ -64,7 +64,7 @@ def _ink_chunk(inks: Sequence[Any], first: int, options: ReadOptions, name: str)
     return with_doubts(chunk, name, first)
 
 
-def _is_ink(character: Any) -> bool:
+def is_ink(character: Any) -> bool:
     """Whether a character is ink. An array is if one axis is as short as a point, and it does not look like pixels."""
     if type(character) is list:
         return True

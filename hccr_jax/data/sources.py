@@ -9,7 +9,7 @@ from collections.abc import Collection, Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from hccr_jax.data.chunk import KINDS, Chunk, as_characters
+from hccr_jax.data.chunk import KINDS, Chunk, as_characters, as_lines
 from hccr_jax.data.doubts import with_doubts
 from hccr_jax.data.files import Contents, Source, files_under, is_clutter
 from hccr_jax.data.labels.labelling import DirectoryListing, classify_files, labelled
@@ -19,6 +19,7 @@ from hccr_jax.formats.catalogue import ADVICE, KIND_OF, READERS, SELF_LABELLED, 
 from hccr_jax.formats.compressed import unpacked, unpacked_name
 from hccr_jax.formats.options import AS_WRITTEN, ReadOptions
 from hccr_jax.formats.sniffing import content_format
+from hccr_jax.ink.raw import RawInk
 
 logger = logging.getLogger(__name__)
 
@@ -98,6 +99,8 @@ def _read(data: bytes, name: str, suffix: str, options: ReadOptions, *labels: tu
             more = [options] if KIND_OF[suffix] == "ink" else labels
             if not data or not (samples := READERS[suffix](data, name, *more)).labels:
                 raise HccrError(f"{name}: the file is empty.")
+            if options.as_written and isinstance(samples.content, RawInk):
+                return as_lines(name, samples, samples.content), suffix
             return as_characters(name, samples, options.find_character), suffix
         except MemoryError:
             raise HccrError(f"{name}: there is not enough memory to read it.") from None

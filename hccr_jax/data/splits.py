@@ -18,12 +18,13 @@ from hccr_jax.data.dataset import UNKNOWN, Dataset
 from hccr_jax.data.sources import find_sources
 from hccr_jax.data.store import SKIP_ADVICE, load_dataset
 from hccr_jax.data.synthesis.additions import with_additions, with_mishaps
+from hccr_jax.data.synthesis.line_windows import line_windows
 from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.errors import BadFilesError, HccrError, WrongKindError
 
 logger = logging.getLogger(__name__)
 
-_HOLD_OUT_EVERY = 10
+_HOLD_OUT_EVERY, _TEST_WINDOWS_EVERY = 10, 50
 _COMPARED = 500  # Test samples that are looked for in the training data.
 
 
@@ -82,13 +83,28 @@ def splits_for(config: ConfigDict, train: Dataset | None = None, test: Dataset |
     if shared := train.named_writers() & test.named_writers():
         logger.warning("%d writer(s) are in both the training and the test data, such as %s", len(shared), min(shared))
 
+    if count := data.lines:
+        train = line_windows(train, count, config.features.points, data.synthetic.seed)
+        test = line_windows(test, -(-count // _TEST_WINDOWS_EVERY), config.features.points, data.synthetic.seed + 1)
+        added = np.ones(count, bool)
     true_labels = train.labels
     if data.label_noise:
         train = train.with_labels(redraw_labels(true_labels, len(train.vocabulary), data.label_noise, config.seed))
     is_generated = [each is None or ("images" in each.kinds and data.find_character) for each in given]
     generated = {"train": is_generated[0] or added is not None, "test": is_generated[given[1] is not None]}
     fingerprint = functools.partial(_source_fingerprint, given, paths, kinds, f"{data.frequencies},{data.fonts}")
-    return Splits(train, test, true_labels, left_out, added, bad_files, generated, functools.cache(fingerprint), set_aside, prefixes)
+    return Splits(
+        train,
+        test,
+        true_labels,
+        left_out,
+        added,
+        bad_files,
+        generated,
+        functools.cache(fingerprint),
+        set_aside,
+        prefixes,
+    )
 
 
 def redraw_labels(

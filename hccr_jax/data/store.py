@@ -24,7 +24,7 @@ from hccr_jax.runtime import cache_folder
 
 logger = logging.getLogger(__name__)
 
-STORE_FORMAT = 6  # Part of the cache key: raise it whenever a reader's output changes.
+STORE_FORMAT = 7  # Part of the cache key: raise it whenever a reader's output changes.
 CACHE_FROM_BYTES = 2**20
 SKIP_ADVICE = "To go on with the other files, pass --skip-bad (skip_bad=True)."
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
 
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.templates import template
@@ -18,7 +19,9 @@ def plain(text: str) -> str:
     return settable.replace("$", r"\$")
 
 
-def draw_ink(axes: Axes, strokes: Sequence[Stroke], x: float, y: float, size: float, colour: str = "black") -> None:
+def draw_ink(
+    axes: Axes, strokes: Sequence[Stroke], x: float, y: float, size: float, colour: ColorType = "black"
+) -> None:
     """Draws ink from the unit square into the square whose top left is (x, y). The y axis must point down."""
     for stroke in strokes:
         dot = "." if np.ptp(stroke, axis=0).max() == 0 else None
@@ -34,7 +37,7 @@ def draw_sample(axes: Axes, dataset: Dataset, sample: int, x: float, y: float, s
         axes.imshow(image, cmap="gray_r", extent=(x, x + size, y + size, y))
 
 
-def draw_label(axes: Axes, label: str, x: float, y: float, size: float, colour: str = "black") -> None:
+def draw_label(axes: Axes, label: str, x: float, y: float, size: float, colour: ColorType = "black") -> None:
     """Draws a label from its stroke template, unless it is ASCII or has none. Then it is set as text."""
     if not label.isascii() and (strokes := template(label)):
         draw_ink(axes, strokes, x, y, size, colour)

@@ -10,6 +10,7 @@ from hccr_jax import atomic, outputs
 from hccr_jax.evaluation.drawing import draw_label
 from hccr_jax.evaluation.scoring import Evaluation, describe_left_out
 from hccr_jax.evaluation.tables import Rows, write_csv
+from hccr_jax.evaluation.text_errors import TextEvaluation
 from hccr_jax.training.curves import save_figure
 
 _PAIRS_DRAWN = 12
@@ -19,6 +20,7 @@ REPORT_FILES = {
     "top_n.csv": (_TOP_N := outputs.table(_PART, "n", "accuracy")),
     "writers.csv": outputs.table(_PART, "writer", "samples", "top1"),
     "confused_pairs.csv": outputs.table(_PART, "label", "read_as", "count"),
+    "lines.csv": outputs.table(_PART, "file", "index", "label", "text"),
     "report.png": outputs.beside(_PART, "top_n.csv", _TOP_N),
 }
 
@@ -32,6 +34,12 @@ def write_report(evaluation: Evaluation, folder: Path) -> None:
     write_csv(folder / "writers.csv", writers, list(writers[0]))
     write_csv(folder / "confused_pairs.csv", evaluation.confused_pairs(), ("label", "read_as", "count"))
     save_figure(plot_report(evaluation), folder / "report.png")
+
+
+def write_text_report(evaluation: TextEvaluation, folder: Path) -> None:
+    outputs.check_folder(folder, REPORT_FILES)
+    folder.mkdir(parents=True, exist_ok=True)
+    write_csv(folder / "lines.csv", evaluation.rows, list(evaluation.rows[0]))
 
 
 def plot_report(evaluation: Evaluation) -> Figure:

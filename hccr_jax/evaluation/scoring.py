@@ -19,7 +19,7 @@ from hccr_jax.models.scores import Scores, accuracies, label_ranks
 from hccr_jax.progress import progress_bar
 from hccr_jax.recognition.adaptation import Adaptation
 from hccr_jax.recognition.recognizer import Recognizer
-from hccr_jax.recognition.restriction import Names, restricted
+from hccr_jax.recognition.restriction import Columns, Names, restricted
 
 logger = logging.getLogger(__name__)
 
@@ -137,11 +137,17 @@ def evaluate(
         allowed, are counted but not scored.
     """
     columns = recognizer.allowed_columns(only, charset)
-    allowed = np.arange(len(recognizer.vocabulary)) if columns is None else columns
-    name = "The data" if isinstance(data, Dataset) else describe(data)
-    dataset = (
-        data if isinstance(data, Dataset) else read_dataset(data, recognizer.kinds, ReadOptions(y_up, layout), skip_bad)
-    )
+    if isinstance(data, Dataset):
+        return score_dataset(recognizer, data, adapt, columns)
+    dataset = read_dataset(data, recognizer.kinds, ReadOptions(y_up, layout), skip_bad)
+    return score_dataset(recognizer, dataset, adapt, columns, describe(data))
+
+
+def score_dataset(
+    recognizer: Recognizer, dataset: Dataset, adapt: bool | Adaptation, columns: Columns | None, files: str = ""
+) -> Evaluation:
+    """The evaluation among some `columns`. If the samples were just read from `files`, doubts on labels are logged."""
+    allowed, name = np.arange(len(recognizer.vocabulary)) if columns is None else columns, files or "The data"
     examples, hint = dataset.vocabulary[:1], dataset.report.about_labels()
     unlabelled = int((dataset.labels == UNKNOWN).sum())
     dataset = dataset.with_vocabulary(recognizer.vocabulary)
@@ -155,7 +161,7 @@ def evaluate(
             f"the {len(allowed):,} classes allowed" if outside else f"the model's {len(dataset.vocabulary):,} classes"
         )
         raise HccrError(f"{name}: no sample has a label among {among} (the first is {examples[0]}).{hint}")
-    if not isinstance(data, Dataset):
+    if files:
         warn(dataset.report.label_notes)
     if unknown or unlabelled:
         logger.warning(

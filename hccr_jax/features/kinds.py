@@ -7,6 +7,7 @@ from hccr_jax.features.augment.variation import Variation
 from hccr_jax.features.gradients import Picture
 from hccr_jax.features.image_maps import offline_direct_map
 from hccr_jax.features.ink_maps import direction_maps, signature_maps
+from hccr_jax.features.line import LINE_CHANNELS, line_features
 from hccr_jax.features.maps import SparseMaps
 from hccr_jax.features.path import Ink
 from hccr_jax.features.sequence import STEP_CHANNELS, point_sequence
@@ -54,6 +55,11 @@ def hybrid(ink: Ink, settings: Settings) -> Maps:
     maps = space_to_depth(direction_maps(settings, ink)[None], 2)[0]
     steps = point_sequence(settings, ink, 2 * len(maps) ** 2)
     return jnp.concatenate([maps, steps.reshape(len(maps), len(maps), -1)], axis=-1)
+
+
+@register("features", "line", shape=lambda settings: (settings.points, LINE_CHANNELS))
+def line(ink: Ink) -> Float[Array, "points channels"]:
+    return line_features(ink)
 
 
 @register("features", "gradients", reads="images", shape=lambda settings: (settings.grid, settings.grid, 8))

@@ -23,13 +23,14 @@ IMAGE_FILES = (
 )
 JSON_FILES = (".json", ".jsonl", ".ndjson", ".jiix", ".excalidraw")
 TABLE_FILES = (".csv", ".tsv")
-CASIA_FILES = (".pot", ".gnt", ".mpf")
+CASIA_FILES = (".pot", ".gnt", ".mpf", ".wptt")
 SELF_LABELLED = (*CASIA_FILES, ".hgu1", ".idx3")  # Their paths never give a label.
 LABELS = "labels"  # In place of a suffix: text that may be a list or a map of labels.
 
 _BY_KIND: dict[str, dict[str, Reader]] = {
     "ink": {
         ".pot": read_pot,
+        ".wptt": _on_demand("wptt", "read_wptt"),
         **dict.fromkeys(JSON_FILES, read_json_ink),
         **dict.fromkeys((".inkml", ".xml", ".charcol"), _on_demand("xml_ink", "read_xml_ink")),
         **dict.fromkeys((".s", ".sexp", ".zinnia"), _on_demand("zinnia", "read_zinnia")),
@@ -66,7 +67,7 @@ ADVICE = {
         "file, which is not read. Load it in Python, and give its characters to make_dataset or recognize_batch",
     ),
     **dict.fromkeys(
-        (".unipen", ".unp", ".isf", ".uim", ".will", ".tdic", ".ptts", ".wptt"),
+        (".unipen", ".unp", ".isf", ".uim", ".will", ".tdic", ".ptts"),
         "file of ink, which is not read. Convert it to InkML, or to JSON ink with one character a sample",
     ),
     **dict.fromkeys((".dgr", ".dgrl"), "file of text lines, which is not read. Use CASIA's .gnt files of characters"),

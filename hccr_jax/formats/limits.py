@@ -2,9 +2,9 @@
 
 from hccr_jax.errors import HccrError
 
-POINTS = 1_000_000  # In one character.
+POINTS = 1_000_000  # In one sample: a character, a line or a page.
 ERASER_POINTS = 20_000  # In one character.
-STROKES = 10_000
+STROKES = 30_000
 PIXELS = 64_000_000  # In one image. A larger JPEG is decoded at a fraction of its size.
 NESTING = 100  # Of XML elements or brackets.
 COLUMNS = 1000  # Of a table.
@@ -15,6 +15,7 @@ SVG_BYTES = 2**21  # With every <use> expanded.
 FILE_BYTES = 2**31  # Of one file, unpacked.
 EXPANSION = 200  # Unpacked over packed size.
 FREE_BYTES = 2**25  # An archive may hold this much, whatever its expansion.
+TEXT_BYTES = 2**28  # That a language model is built from.
 REQUEST_BYTES = 2**24  # Of a request to `hccr serve`.
 EXAMPLES = 1000  # That one request may adapt to.
 

@@ -17,12 +17,14 @@ class ReadOptions:
             or "auto".
         padded: Whether strokes of equal length may have been filled up with zeros.
         find_character: Whether to pick an image's character out of its clutter. Otherwise every mark counts as ink.
+        as_written: Whether ink keeps its own coordinates, as a line must. Otherwise each sample is made a character.
     """
 
     y_up: bool = False
     layout: str = "auto"
     padded: bool = True
     find_character: bool = True
+    as_written: bool = False
 
     def __post_init__(self) -> None:
         if self.layout not in LAYOUTS:

@@ -48,6 +48,7 @@ def apparent_format(data: bytes) -> str | None:
         ".gnt": number(0, 4) == 10 + number(6, 8) * number(8, 10),
         ".hgu1": data.startswith(b"HGU1"),
         ".mpf": data[4:7] == b"MPF",
+        ".wptt": data[4:8] == b"WPTT",
         ".zip": data.startswith(b"PK\3\4"),
     }
     return next((suffix for suffix in reversed(signs) if signs[suffix]), None)

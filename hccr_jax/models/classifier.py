@@ -91,6 +91,11 @@ class Classifier(TrainedModel):
             scores = output(self.architecture, variables, place(vectors[ids].astype(np.float32)))
             yield np.asarray(scores)[:count]
 
+    def point_scores(self, rows: Float[np.ndarray, "batch points 3"]) -> Float[np.ndarray, "batch points classes"]:
+        """A segmenter's log probabilities for windows of a line."""
+        program = compiled.from_inputs(compiled.log_probabilities, self.featuriser, self.architecture, False)
+        return np.asarray(program(self.placed_variables(), rows))
+
     def _passes(
         self, forward: compiled.Forward, dataset: BatchSource, passes: int | None, redraw: bool = False
     ) -> Iterator[Float[np.ndarray, "passes batch _"]]:
@@ -138,7 +143,9 @@ def checked_classifier(model: TrainedModel, path: Path) -> Classifier:
             wanted = initial_variables(classifier.architecture, seed=None)
         except (TypeError, ValueError, MemoryError, OverflowError) as error:
             raise HccrError("this is not an hccr_jax model.") from error
-    check_shapes(model.variables, wanted | (model.neutral_calibration() if "log_prior" in model.variables else {}), path)
+    check_shapes(
+        model.variables, wanted | (model.neutral_calibration() if "log_prior" in model.variables else {}), path
+    )
     means = model.class_means
     if means is not None and means.shape != (
         len(model.vocabulary),

@@ -6,11 +6,11 @@ from collections.abc import Callable
 import jax
 from jaxtyping import Array, Float
 
-from hccr_jax.models.module_network import ModuleArchitecture, ModuleNetwork
 from hccr_jax.features.featuriser import Features, Featuriser
 from hccr_jax.features.inputs import Inputs
 from hccr_jax.kernels.xla import compiler_options
 from hccr_jax.models.architecture import AnyArchitecture
+from hccr_jax.models.module_network import ModuleArchitecture, ModuleNetwork
 from hccr_jax.models.network import assemble
 from hccr_jax.models.sparse_plan import Plan
 from hccr_jax.models.trained import Variables

@@ -5,10 +5,10 @@ import jax.numpy as jnp
 from flax import nnx
 from jaxtyping import Array, Float
 
-from hccr_jax.models.network import Weights
 from hccr_jax.errors import HccrError
 from hccr_jax.features.sequence import STEP_CHANNELS
 from hccr_jax.kernels.sequences import splat_sequence
+from hccr_jax.models.network import Weights
 from hccr_jax.models.notation_model import NotationModel
 from hccr_jax.models.sequence import TOKEN_CHANNELS, PathEncoder, SequenceLayer
 from hccr_jax.registry import register

@@ -176,7 +176,8 @@ def _value(leaf: Any) -> Any:
 @functools.cache
 def _hidden(architecture: ModuleArchitecture) -> int:
     """The size of the module's embeddings, or 0 if it has none. It refuses results of the wrong shape."""
-    title, wanted = architecture.part.title, (_PROBE_BATCH, architecture.classes)
+    points = architecture.input_shape[:1] if getattr(architecture.part.function, "pointwise", False) else ()
+    title, wanted = architecture.part.title, (_PROBE_BATCH, *points, architecture.classes)
 
     def outputs(variables: Variables, features: Array) -> dict[str, Any]:
         network = ModuleNetwork(architecture, variables)

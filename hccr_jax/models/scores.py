@@ -18,6 +18,18 @@ def mean_probabilities(scores: Float[np.ndarray, "passes batch classes"]) -> Sco
         return best + np.log(np.exp(scores - best[None]).mean(axis=0))
 
 
+def log_totals(scores: Scores) -> Float[np.ndarray, "batch 1"]:
+    """The logarithm of each sample's summed probabilities."""
+    best = scores.max(axis=1, keepdims=True)
+    return best + np.log(np.exp(scores - best).sum(axis=1, keepdims=True))
+
+
+def with_totals(scores: Scores, others: Scores) -> Scores:
+    """The scores, shifted so that their probabilities sum to those of the others. No single character has the rest."""
+    scores = scores - scores.max(axis=1, keepdims=True)
+    return scores - log_totals(scores) + log_totals(others)
+
+
 def best_columns(scores: Float[np.ndarray, " classes"], top: int) -> Int[np.ndarray, " top"]:
     """The places of the highest scores, best first. Ties go to the earlier class, and what is not a number is last."""
     costs = -scores

@@ -10,6 +10,7 @@ from jaxtyping import Float
 from ml_collections import ConfigDict
 
 from hccr_jax.config.checks import kinds_read
+from hccr_jax.text.vocabulary import characters_of
 
 # A network's arrays as plain nested dictionaries: {"weights": {"layer1": {"kernel": ..., "bias": ...}, ...}}.
 # Only "weights" are trained by gradient. A network may also have batch normalisation's "statistics", and an input
@@ -32,6 +33,11 @@ class TrainedModel:
     def kinds(self) -> tuple[str, ...]:
         """The kinds of sample that it reads."""
         return kinds_read(self.config.features.kind)
+
+    @property
+    def characters(self) -> tuple[str, ...]:
+        """Its classes, without the last if that is `NO_CHARACTER`."""
+        return characters_of(self.vocabulary)
 
     @property
     def parameters(self) -> int:

@@ -35,12 +35,12 @@ def from_points(classifier: Classifier, bits: int = 8) -> ModelProto:
     """The graph from `points`, one character's N x 3 raw points, to its `probabilities`. A weight has `bits`."""
     if "ink" not in (kinds := classifier.kinds):
         raise HccrError(f"a graph with features starts at ink, but this model reads {' and '.join(kinds)}.")
-    graph, limit, classes = Graph(), classifier.featuriser.points, len(classifier.vocabulary)
+    graph, limit, classes = Graph(), classifier.featuriser.points, len(classifier.characters)
     rows = View.of(graph, featuriser_input(graph, "points", limit), np.float32, (limit, 3)).broadcast((1, limit, 3))
     scores = _scores(classifier, _weights(graph, classifier.variables, bits), rows, classifier.featuriser)
     probabilities = translate(graph, _probabilities, scores).tensor()
     model = graph.model({"points": (np.float32, ("N", 3))}, "probabilities", probabilities, (np.float32, [classes]))
-    charsets = {name: "".join(in_charset(classifier.vocabulary, name)) for name in CHARSETS}
+    charsets = {name: "".join(in_charset(classifier.characters, name)) for name in CHARSETS}
     inputs = {"layout": RULE, "y": "down", "most_points": limits.POINTS}
     return _with_metadata(model, classifier, charsets=charsets, input=inputs)
 
@@ -48,7 +48,7 @@ def from_points(classifier: Classifier, bits: int = 8) -> ModelProto:
 def from_features(classifier: Classifier) -> ModelProto:
     """The graph from `features`, a batch of any size, to `probabilities`. It loops over the batch."""
     graph = Graph(_NETWORK_OPSET if classifier.config.model.name in BUILT_IN["model"] else OPSET)
-    shape, classes = classifier.architecture.input_shape, len(classifier.vocabulary)
+    shape, classes = classifier.architecture.input_shape, len(classifier.characters)
     variables = _weights(graph, classifier.variables, 32)
 
     def each(name: str) -> list[Operand]:
@@ -81,10 +81,19 @@ def embedding_graph(classifier: Classifier, kind: str, passes: int | None) -> Mo
     return _for_one_sample(classifier, embeddings, (1, *shape))
 
 
-def output_graph(classifier: Classifier) -> ModelProto:
+def pointwise_graph(classifier: Classifier) -> ModelProto:
+    """The graph from a batch of one window of a line to the log probabilities of each of its points."""
+
+    def scores(variables: Variables, rows: Any) -> Float[Array, "1 points classes"]:
+        return _each_pass(compiled.log_probabilities, classifier, variables, classifier.featuriser(rows), 1)
+
+    return _for_one_sample(classifier, scores, (1, classifier.featuriser.points, 3))
+
+
+def output_graph(classifier: Classifier, partial: bool) -> ModelProto:
     """The graph from a batch of one embedding to its log probabilities."""
-    architecture = classifier.architecture
-    return _for_one_sample(classifier, lambda *both: compiled.classify(architecture, *both), (1, architecture.hidden))
+    architecture, output = classifier.architecture, compiled.complete if partial else compiled.classify
+    return _for_one_sample(classifier, lambda *both: output(architecture, *both), (1, architecture.hidden))
 
 
 def stored_form(path: jax.tree_util.KeyPath, leaf: Array, bits: int) -> tuple[np.ndarray, np.ndarray | None]:
@@ -105,6 +114,7 @@ def _for_one_sample(classifier: Classifier, function: Callable[..., Array], shap
 def _scores(classifier: Classifier, variables: Variables, inputs: View, featurise: Callable[..., Features]) -> View:
     def log_probabilities(variables: Variables, inputs: Array) -> Float[Array, " classes"]:
         scores = _each_pass(compiled.log_probabilities, classifier, variables, featurise(inputs), None)
+        scores = scores[:, : len(classifier.characters)]
         return jax.nn.logsumexp(scores, axis=0) - np.log(len(scores)) if len(scores) > 1 else scores[0]
 
     return translate(inputs.graph, log_probabilities, variables, inputs)
@@ -126,7 +136,7 @@ def _probabilities(scores: Float[Array, " classes"]) -> Float[Array, " classes"]
 
 
 def _with_metadata(model: ModelProto, classifier: Classifier, **described: Any) -> ModelProto:
-    described["vocabulary"] = classifier.vocabulary
+    described["vocabulary"] = classifier.characters
     texts = {key: json.dumps(value, ensure_ascii=False, separators=(",", ":")) for key, value in described.items()}
     helper.set_model_props(model, texts | {"notice": classifier.notice, "id": classifier.fingerprint()})
     return model

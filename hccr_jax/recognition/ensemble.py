@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from hccr_jax.data.dataset import UNKNOWN, Dataset
-from hccr_jax.models.scores import Scores, mean_probabilities
+from hccr_jax.models.scores import Scores, log_totals, mean_probabilities, with_totals
 from hccr_jax.recognition.adaptation import Adaptation, Examples
 from hccr_jax.recognition.ensemble_member import EnsembleMember
 from hccr_jax.recognition.restriction import Restrictions
@@ -36,25 +36,32 @@ class Ensemble:
     def of(cls, voters: Sequence[Scorer], fallbacks: Sequence[Scorer], combine: str) -> "Ensemble":
         """The unadapted ensemble of these models, with the classes of them all."""
         scorers = [*voters, *fallbacks]
-        vocabularies = {scorer.model.vocabulary for scorer in scorers}
+        vocabularies = {scorer.model.characters for scorer in scorers}
         vocabulary = min(vocabularies) if len(vocabularies) == 1 else in_class_order(set().union(*vocabularies))
         column = (restrictions := Restrictions(vocabulary)).column
-        members = [EnsembleMember(each, np.array([column[x] for x in each.model.vocabulary])) for each in scorers]
+        members = [EnsembleMember(each, np.array([column[x] for x in each.model.characters])) for each in scorers]
         return cls(members, len(voters), vocabulary, combine, restrictions)
 
-    def log_probabilities(self, dataset: Dataset) -> Iterator[Scores]:
+    def log_probabilities(self, dataset: Dataset, partial: bool = False) -> Iterator[Scores]:
         """The samples' combined scores in order, a batch at a time."""
         if len(masks := self.masks(dataset)) == 1:
             member = self.members[min(masks)]
-            for batch in member.log_probabilities(dataset):
+            for batch in member.log_probabilities(dataset, partial):
                 yield self._combined([(member, np.ones(len(batch), bool), batch)])
             return
         for start in range(0, len(dataset), _SAMPLES_AT_ONCE):
             part, scored = dataset.select(slice(start, start + _SAMPLES_AT_ONCE)), []
             for at, mask in self.masks(part).items():
-                scores = np.concatenate(list(self.members[at].log_probabilities(part.select(mask))))
+                scores = np.concatenate(list(self.members[at].log_probabilities(part.select(mask), partial)))
                 scored.append((self.members[at], mask, scores))
             yield self._combined(scored)
+
+    def log_prior(self, kind: str) -> Float[np.ndarray, " classes"]:
+        """Each class's log probability before any sample of this kind is seen, as the models that read it assume."""
+        logs = np.zeros((len(readers := self._readers(kind)), len(self.vocabulary)), np.float32)
+        for row, member in zip(logs, (self.members[at] for at in readers), strict=True):
+            row[member.columns] = np.resize(member.scorer.model.variables.get("log_prior", 0), len(member.columns))
+        return (mean := logs.mean(axis=0)) - log_totals(mean[None])[0]
 
     def adapted(self, dataset: Dataset, labels: np.ndarray, adaptation: Adaptation) -> "Ensemble":
         """The ensemble after adapting to these samples. `labels` has a text or None for each."""
@@ -87,10 +94,13 @@ class Ensemble:
         """Which samples each member scores, by its position. The first gets what none reads, and will say so."""
         masks: dict[int, np.ndarray] = {}
         for kind in dataset.kinds:
-            readers = [at for at, member in enumerate(self.members) if kind in member.scorer.kinds]
-            for at in [at for at in readers if at < self.voters] or readers or [0]:
+            for at in self._readers(kind):
                 masks[at] = masks.get(at, False) | dataset.is_kind(kind)
         return masks
+
+    def _readers(self, kind: str) -> list[int]:
+        readers = [at for at, member in enumerate(self.members) if kind in member.scorer.kinds]
+        return [at for at in readers if at < self.voters] or readers or [0]
 
     def _combined(self, scored: Sequence[tuple[EnsembleMember, Mask, Scores]]) -> Scores:
         """The ensemble's scores, from each member's for the samples of its mask."""
@@ -120,4 +130,4 @@ def combine(members: Float[np.ndarray, "models batch classes"], method: str) -> 
         votes = (members.argmax(axis=2)[..., None] == np.arange(members.shape[2])).sum(axis=0)
         # The average counts for under one vote, so it only breaks ties and orders the classes without a vote.
         scores = np.where(votes > 0, np.log(np.maximum(votes, 1) + np.exp(average) / 2), average - np.log(2))
-    return scores - np.logaddexp.reduce(scores, axis=1, keepdims=True)
+    return with_totals(scores, average)

@@ -20,7 +20,7 @@ class EnsembleMember:
     """One model of an ensemble, with its adaptation layer if it has one. Immutable, so threads can share it."""
 
     scorer: Scorer
-    columns: Int[np.ndarray, " classes"]  # Where its classes lie in the recogniser's vocabulary.
+    columns: Int[np.ndarray, " classes"]  # Where its characters lie in the recogniser's vocabulary.
     examples: Examples | None = None
     layer: Layer | None = None
     readings: Readings = NO_READINGS  # Of the examples, kept so that each is classified once.
@@ -30,18 +30,21 @@ class EnsembleMember:
         """Whether its classes are the recogniser's first ones, in the same order."""
         return np.array_equal(self.columns, np.arange(len(self.columns)))
 
-    def log_probabilities(self, dataset: Dataset) -> Iterator[Scores]:
-        """The samples' scores over its own classes, a batch at a time."""
-        return with_second_look(self._first_look, dataset, self.scorer.model.config, self.scorer.passes)
+    def log_probabilities(self, dataset: Dataset, partial: bool = False) -> Iterator[Scores]:
+        """The samples' scores over its own characters, a batch at a time."""
 
-    def _first_look(self, dataset: Dataset) -> Iterator[Scores]:
-        if self.layer is None:
-            return self.scorer.log_probabilities(dataset)
-        return map(self.classify, self.scorer.embeddings(dataset))
+        def look(samples: Dataset) -> Iterator[Scores]:
+            if self.layer is None and not partial:
+                return (scores[:, : len(self.columns)] for scores in self.scorer.log_probabilities(samples))
+            return (self.classify(vectors, partial) for vectors in self.scorer.embeddings(samples))
 
-    def classify(self, vectors: Vectors) -> Scores:
-        """The log probabilities for embeddings, after the adaptation layer."""
-        return self.scorer.classify(vectors if self.layer is None else self.layer(vectors))
+        return with_second_look(look, dataset, self.scorer.model.config, self.scorer.passes)
+
+    def classify(self, vectors: Vectors, partial: bool = False) -> Scores:
+        """The characters' log probabilities for embeddings, after the adaptation layer."""
+        return self.scorer.classify(vectors if self.layer is None else self.layer(vectors), partial)[
+            :, : len(self.columns)
+        ]
 
     def embed(self, dataset: Dataset, singly_up_to: int = SINGLY_UP_TO) -> Vectors:
         """The samples' embeddings, to adapt to."""

@@ -44,8 +44,7 @@ def load_profile(members: Sequence[EnsembleMember], path: Path) -> list[Ensemble
         present = member.scorer.fingerprint
         bridges = {} if present in arrays else bridges_to(present)
         name = next((name for name in (present, *bridges) if name in arrays), None)
-        stored = member.unadapted() if name is None else _adapted(member, arrays[name], path)
-        loaded.append(_carried_over(stored, bridges[name]) if name in bridges else stored)
+        loaded.append(member.unadapted() if name is None else _adapted(member, arrays[name], bridges.get(name), path))
         used.add(name)
     if arrays.keys() - used:
         raise HccrError(f"{path}: the profile was made with another model. Adapt this one from the person's samples.")
@@ -65,17 +64,12 @@ def _unordered(examples: Examples) -> Examples:
     return Examples(examples.vectors[order], examples.labels[order])
 
 
-def _carried_over(member: EnsembleMember, bridge: Bridge) -> EnsembleMember:
-    examples, means = member.examples, member.scorer.model.class_means
-    assert examples is not None
-    assert means is not None
-    return member.unadapted().adapted(
-        examples._replace(vectors=bridge(*examples, means)), Adaptation(sure=1)
-    )  # As it was first fitted.
-
-
-def _adapted(member: EnsembleMember, arrays: dict[str, np.ndarray], path: Path) -> EnsembleMember:
-    classes, hidden = (0, 0) if (means := member.scorer.model.class_means) is None else means.shape
+def _adapted(
+    member: EnsembleMember, arrays: dict[str, np.ndarray], bridge: Bridge | None, path: Path
+) -> EnsembleMember:
+    if (means := member.scorer.model.class_means) is None:
+        raise HccrError(f"{path}: the profile is damaged.")
+    classes, hidden = (bridge.class_means if bridge else means).shape
     try:
         examples, layer = Examples(arrays["vectors"], arrays["labels"]), Layer(arrays["matrix"], arrays["offset"])
         count = len(examples.labels)
@@ -88,4 +82,6 @@ def _adapted(member: EnsembleMember, arrays: dict[str, np.ndarray], path: Path) 
         whole = False
     if not whole:
         raise HccrError(f"{path}: the profile is damaged.")
+    if bridge:  # With every label counted, as it was first fitted.
+        return member.unadapted().adapted(Examples(*bridge(*examples, means)), Adaptation(sure=1))
     return EnsembleMember(member.scorer, member.columns, examples, layer)

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from jaxtyping import Float
 
 from hccr_jax.data.chunk import KINDS
 from hccr_jax.data.dataset import Dataset
@@ -24,11 +25,13 @@ from hccr_jax.models.shipped import DEFAULT, IMAGE_READER, SHIPPED, shipped_name
 from hccr_jax.models.trained import TrainedModel
 from hccr_jax.recognition import profile
 from hccr_jax.recognition.adaptation import Adaptation
-from hccr_jax.recognition.candidates import Candidates, describe_excluded, ranked
+from hccr_jax.recognition.candidates import Candidates, ranked
+from hccr_jax.recognition.context import checked_context, in_context
 from hccr_jax.recognition.ensemble import METHODS, Ensemble
 from hccr_jax.recognition.loading import Model, load_scorer
 from hccr_jax.recognition.restriction import Columns, Names
 from hccr_jax.recognition.scorer import Scorer
+from hccr_jax.text.places import POINT_CLASSES
 
 if TYPE_CHECKING:
     from hccr_jax.models.classifier import Classifier
@@ -79,7 +82,13 @@ class Recognizer:
             _check_count("passes", passes)
         name = shipped_name(models[0]) if len(models) == 1 else None
         fallbacks = [load_scorer(SHIPPED[IMAGE_READER[name]], passes)] if name in IMAGE_READER else []
-        ensemble = Ensemble.of([load_scorer(each, passes) for each in models], fallbacks, combine)
+        voters = [load_scorer(each, passes) for each in models]
+        for each, scorer in zip(models, voters, strict=True):
+            if scorer.model.vocabulary == POINT_CLASSES:
+                raise HccrError(
+                    f"{each}: it is a segmenter, and knows no characters. Give it to `hccr read --segmenter`."
+                )
+        ensemble = Ensemble.of(voters, fallbacks, combine)
         return cls(dataclasses.replace(ensemble, shipped=name), follows_profiles=model is None)
 
     @property
@@ -98,6 +107,17 @@ class Recognizer:
         return self._ensemble.shipped
 
     @property
+    def notice(self) -> str:
+        """The terms of use of the models that it was given, if they have any."""
+        voters = self._ensemble.members[: self._ensemble.voters]
+        return " ".join(dict.fromkeys(notice for member in voters if (notice := member.scorer.model.notice)))
+
+    @property
+    def state(self) -> object:
+        """An object that stays the same one for as long as the scores do. Adapting replaces it."""
+        return self._ensemble
+
+    @property
     def classifiers(self) -> "tuple[Classifier, ...]":
         """The models that it was given, in JAX. Each has its `featuriser`, `network` and `notice`.
 
@@ -112,6 +132,8 @@ class Recognizer:
         only: Names = None,
         *,
         charset: Names = None,
+        context: str = "",
+        partial: bool = False,
         y_up: bool = False,
         layout: str = "auto",
     ) -> Candidates:
@@ -125,13 +147,17 @@ class Recognizer:
             only: The characters allowed, such as "一二三". Those that the model lacks are ignored.
             charset: The named sets allowed, as a list or joined by commas: "gb1", "simplified", "traditional",
                 "digits", "latin", "punctuation". With `only`, a candidate must be in both.
+            context: The text just before. Characters that often follow it then rank higher.
+            partial: Whether the writer may not have finished. The candidates are then the characters that begin so.
             y_up: Whether the ink's y axis points up.
             layout: Of a stroke: "points" for `[[x, y], ...]`, "columns" for `[[x, ...], [y, ...]]`, or "auto".
 
         Returns:
             Up to `top` candidates, each with its `text` and its `score` from 0 to 1.
         """
-        return self.recognize_batch([strokes_or_image], top, only, charset=charset, y_up=y_up, layout=layout)[0]
+        return self.recognize_batch(
+            [strokes_or_image], top, only, charset=charset, context=context, partial=partial, y_up=y_up, layout=layout
+        )[0]
 
     def recognize_batch(
         self,
@@ -140,6 +166,8 @@ class Recognizer:
         only: Names = None,
         *,
         charset: Names = None,
+        context: str = "",
+        partial: bool = False,
         y_up: bool = False,
         layout: str = "auto",
     ) -> list[Candidates]:
@@ -147,21 +175,33 @@ class Recognizer:
 
         Ink and images may be mixed. The other arguments are those of `recognize`.
         """
-        found = list(self.candidates(dataset_of(characters, ReadOptions(y_up, layout)), top, only, charset=charset))
-        warn(
-            [f"Character {at}: {describe_excluded(each.excluded)}" for at, each in enumerate(found, 1) if each.excluded]
-        )
+        dataset = dataset_of(characters, ReadOptions(y_up, layout))
+        found = list(self.candidates(dataset, top, only, charset=charset, context=context, partial=partial))
+        warn([f"Character {at}: {doubt}" for at, each in enumerate(found, 1) if (doubt := each.doubt())])
         return found
 
     def candidates(
-        self, dataset: Dataset, top: int = 10, only: Names = None, *, charset: Names = None
+        self,
+        dataset: Dataset,
+        top: int = 10,
+        only: Names = None,
+        *,
+        charset: Names = None,
+        context: str = "",
+        partial: bool = False,
     ) -> Iterator[Candidates]:
         """The candidates for each sample of a data set in turn. The other arguments are those of `recognize`."""
         _check_count("top", top)
         ensemble = self._ensemble
-        columns = ensemble.restrictions.columns(only, charset)
-        for batch in ensemble.log_probabilities(dataset):
+        columns, batches = ensemble.restrictions.columns(only, charset), ensemble.log_probabilities(dataset, partial)
+        if checked_context(context):
+            batches = in_context(batches, dataset, ensemble, context)
+        for batch in batches:
             yield from ranked(batch, ensemble.vocabulary, top, columns)
+
+    def log_prior(self, kind: str = "ink") -> Float[np.ndarray, " classes"]:
+        """The log probability that the scores assume for each class of `vocabulary`, before any ink or image is seen."""
+        return self._ensemble.log_prior(kind)
 
     def allowed_columns(self, only: Names = None, charset: Names = None) -> Columns | None:
         """The places in `vocabulary` of the classes that `only` and `charset` allow, or None if neither is given."""

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Int
 
 from hccr_jax.errors import HccrError
-from hccr_jax.models.scores import Scores
+from hccr_jax.models.scores import Scores, with_totals
 from hccr_jax.text.charsets import in_charset
 
 Names = Iterable[str] | None
@@ -46,12 +46,8 @@ class Restrictions:
 
 
 def restricted(scores: Scores, columns: Columns | None) -> Scores:
-    """Log probabilities over only these columns. Their probabilities again sum to 1."""
-    if columns is None:
-        return scores
-    scores = np.maximum(scores.take(columns, axis=1), -1e30)
-    scores -= scores.max(axis=1, keepdims=True)
-    return scores - np.log(np.exp(scores).sum(axis=1, keepdims=True))
+    """Log probabilities over only these columns, which share all that every class had."""
+    return scores if columns is None else with_totals(np.maximum(scores.take(columns, axis=1), -1e30), scores)
 
 
 def _hashable(name: str, values: Names) -> str | tuple[str, ...] | None:

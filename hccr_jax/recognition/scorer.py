@@ -12,9 +12,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from jaxtyping import Float
 
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.errors import WrongKindError
+from hccr_jax.errors import HccrError, WrongKindError
 from hccr_jax.kernels.onnx_runtime import Session, load_session
 from hccr_jax.models.scores import SINGLY_UP_TO, Scores, Vectors, mean_probabilities
 from hccr_jax.models.trained import TrainedModel, flat_arrays
@@ -76,12 +77,19 @@ class Scorer:
             return self.classifier.embeddings(self._readable(dataset))
         return (vectors.mean(axis=0, keepdims=True) for vectors in self._passes(dataset))
 
-    def classify(self, vectors: Vectors) -> Scores:
-        """The log probabilities that the output layer gives to these embeddings."""
+    def classify(self, vectors: Vectors, partial: bool = False) -> Scores:
+        """The log probabilities of these embeddings. `partial` ones may be of a character's first strokes."""
+        if partial and not self.model.config.model.completion:
+            raise HccrError("This model does not complete a character from its first strokes. `ink` and `ink-free` do.")
         if len(vectors) > QUICKER_THAN_STARTING_JAX or not self._has_graphs:
-            return np.concatenate(list(self.classifier.classify(vectors)))
-        session = self._session("output")
+            return np.concatenate(list(self.classifier.classify(vectors, partial)))
+        session = self._session("completion" if partial else "output")
         return np.concatenate([session(vector[None]) for vector in vectors.astype(np.float32, copy=False)])
+
+    def point_scores(self, window: Float[np.ndarray, "points 3"]) -> Float[np.ndarray, "points classes"]:
+        """A segmenter's log probabilities for one window's rows of (x, y, opens)."""
+        rows = window[None].astype(np.float32)
+        return (self._session("points")(rows) if self._has_graphs else self.classifier.point_scores(rows))[0]
 
     def _passes(self, dataset: Dataset) -> Iterator[Vectors]:
         """For each sample, its embedding in each test pass."""
@@ -93,7 +101,7 @@ class Scorer:
             yield self._session(kind)(np.asarray(batch.images if kind == "images" else batch, np.float32))
 
     def _session(self, part: str) -> Session:
-        """The graph from one kind of sample to its embeddings, or the "output" layer's."""
+        """The graph from a kind of sample to its embeddings, or one to scores: "output", "completion" or "points"."""
         if part not in self._sessions:
             with _LOADING:
                 if part not in self._sessions:
@@ -101,10 +109,12 @@ class Scorer:
         return self._sessions[part]
 
     def _graph(self, part: str) -> bytes:
-        from hccr_jax.onnx_export.classifiers import embedding_graph, output_graph
+        from hccr_jax.onnx_export.classifiers import embedding_graph, output_graph, pointwise_graph
 
         classifier = self.classifier
-        graph = output_graph(classifier) if part == "output" else embedding_graph(classifier, part, self.passes)
+        if part in self.kinds:
+            return embedding_graph(classifier, part, self.passes).SerializeToString()
+        graph = pointwise_graph(classifier) if part == "points" else output_graph(classifier, part == "completion")
         return graph.SerializeToString()
 
     def _key(self, part: str) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 
 from hccr_jax.errors import HccrError
 
@@ -65,3 +66,12 @@ def _unicode_form(data: bytes) -> str | None:
         return text and encoding
     familiar = all(each.encode("gb2312", "ignore") or each.encode("cp1252", "ignore") for each in set(text))
     return encoding if familiar else None
+
+
+def read_text(path: Path) -> str:
+    """The running text in a file. Rare characters are no cause to doubt its encoding."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise HccrError(f"{path}: cannot be read ({error.strerror}).") from error
+    return decode_text(data, str(path), likely_encoding(data)[0])

@@ -60,7 +60,9 @@ def _counted(ids: Int[np.ndarray, " text"], count: int) -> list[_Counted]:
     tables = [_Counted(np.arange(count, dtype=np.uint64), np.bincount(ids, minlength=count) * 1.0, none, none)]
     for length, (grams, counts) in enumerate(reversed(counted), 1):
         shorter = tables[-1].grams
-        tables.append(_Counted(grams, counts, shorter.searchsorted(grams >> BITS), shorter.searchsorted(last(grams, length))))
+        tables.append(
+            _Counted(grams, counts, shorter.searchsorted(grams >> BITS), shorter.searchsorted(last(grams, length)))
+        )
     return tables
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from hccr_jax.errors import HccrError
-from hccr_jax.text.decoding import decode_text, likely_encoding
+from hccr_jax.text.decoding import read_text
 
 
 def character_counts(files: str) -> collections.Counter[str]:
@@ -23,7 +23,7 @@ def character_counts(files: str) -> collections.Counter[str]:
     counts: collections.Counter[str] = collections.Counter()
     standard = {}
     for file in filter(None, map(str.strip, files.split(","))):
-        for number, line in enumerate(_text(file).splitlines(), 1):
+        for number, line in enumerate(read_text(Path(file).expanduser()).splitlines(), 1):
             match line.split():
                 case words if not words or words[0].startswith("#"):
                     pass
@@ -46,11 +46,3 @@ def log_frequencies(files: str, labels: Sequence[str], usual: Sequence[str]) -> 
     """log(1 + count) of each label, less its median over the `usual` labels."""
     counts = character_counts(files)
     return np.log1p([counts[label] for label in labels]) - np.median(np.log1p([counts[label] for label in usual]))
-
-
-def _text(file: str) -> str:
-    try:
-        data = Path(file).expanduser().read_bytes()
-    except OSError as error:
-        raise HccrError(f"{file}: cannot be read ({error.strerror}).") from error
-    return decode_text(data, file, likely_encoding(data)[0])  # Rare characters are no cause for doubt here.

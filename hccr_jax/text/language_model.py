@@ -24,6 +24,7 @@ SHIPPED_LANGUAGE = Path(__file__).with_name("language.npz")
 ORDER, BITS = 4, 16
 BREAK = "\n"  # Stands before each line of text. Its id is 1, and 0 is that of every character that the model lacks.
 COST_UNIT = 0.1  # Of a stored cost, in nats.
+LANGUAGE_WEIGHT = 0.8  # Of a language model's log probabilities, against those of a character's shape.
 
 Grams = UInt64[np.ndarray, "*shape"]
 
@@ -151,7 +152,9 @@ def extended(histories: Any, ids: Any) -> Any:
 def _tables(arrays: Any, ids: int) -> tuple[Table, ...]:
     tables, grams = [], np.zeros(1, np.uint64)
     for length in (length for length in range(1, ORDER + 1) if f"steps{length}" in arrays):
-        followers, steps, costs, backoffs = (arrays[f"{name}{length}"] for name in ("followers", "steps", *Table._fields[1:]))
+        followers, steps, costs, backoffs = (
+            arrays[f"{name}{length}"] for name in ("followers", "steps", *Table._fields[1:])
+        )
         if not followers.sum() == len(steps) == len(costs) == len(backoffs) > 0:
             raise ValueError("its arrays differ in length")
         grams = np.repeat(grams << BITS, followers) | np.cumsum(steps, dtype=np.uint16)

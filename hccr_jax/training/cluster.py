@@ -99,10 +99,11 @@ def check_batch_size(batch_size: int) -> None:
 
 
 def shared_ranks(classifier: Classifier, dataset: Dataset, passes: int | None = None) -> Int[np.ndarray, " samples"]:
-    """`ranks_of`, with each sample scored by one process."""
-    ranks, part = np.zeros(len(dataset), np.int32), process_slice(len(dataset))
+    """`ranks_of`, with each sample scored by one process. Where each point has a label, each has a rank."""
+    targets = dataset.targets(slice(None))
+    ranks, part = np.zeros(targets.shape, np.int32), process_slice(len(dataset))
     ranks[part] = ranks_of(classifier, dataset.select(part), passes)
-    return gather(ranks).sum(axis=0, dtype=np.int32)
+    return gather(ranks).sum(axis=0, dtype=np.int32)[targets >= 0]
 
 
 @contextlib.contextmanager

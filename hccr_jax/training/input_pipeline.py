@@ -6,17 +6,17 @@ import numpy as np
 from jaxtyping import Bool, Int
 from ml_collections import ConfigDict
 
-from hccr_jax.text.vocabulary import characters_of
 from hccr_jax.data.splits import Splits
 from hccr_jax.features.inputs import Inputs
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.sampling import DropSample
 from hccr_jax.sampling.rounds import Ids
+from hccr_jax.text.vocabulary import characters_of
 
 
 class Batch(NamedTuple):
     inputs: Inputs
-    labels: Int[np.ndarray, " batch"]
+    labels: Int[np.ndarray, "batch *points"]
     real: Bool[np.ndarray, " batch"] | None = None  # Under `train.mask_synthetic`: which were written by people.
     partial: Bool[np.ndarray, " batch"] | None = None  # Under `data.prefixes`: which may be unfinished.
 
@@ -41,7 +41,7 @@ def training_source(classifier: Classifier, splits: Splits, steps: int, part: sl
         local = ids[part]
         real = None if added is None else ~added[local]
         partial = local >= len(train) - splits.prefixes if splits.prefixes else None
-        return Batch(train.batch(local, classifier.featuriser.points), train.labels[local], real, partial)
+        return Batch(train.batch(local, classifier.featuriser.points), train.targets(local), real, partial)
 
     settings = config.sampler.to_dict()
     sizes = config.train.batch_size, len(classifier.vocabulary), steps

@@ -12,6 +12,8 @@ from hccr_jax.models.fitted import Logits
 from hccr_jax.registry import Part, register
 
 Labels = Int[Array, " batch"]
+PointLabels = Int[Array, "batch points"]
+PointLogits = Float[Array, "batch points classes"]
 Values = Float[Array, " batch"]
 Loss = tuple[Float[Array, ""], Values, Values]  # The mean loss, then the outputs of each label and of the best class.
 
@@ -30,7 +32,7 @@ _LEFT_OUT, _LEAST_MARGIN = -1e4, 1e-6
 def softmax_confidence(logits: Logits, labels: Labels) -> tuple[Values, Values]:
     """The probabilities of each label and of the best class."""
     log_p = jax.nn.log_softmax(logits)
-    return jnp.exp(_at_labels(log_p, labels)), jnp.exp(log_p.max(axis=1))
+    return jnp.exp(_at_labels(log_p, labels)), jnp.exp(log_p.max(axis=-1))
 
 
 def _smoothed_confidence(logits: Logits, labels: Labels, settings: LossSettings) -> tuple[Values, Values]:
@@ -60,18 +62,30 @@ def amplified_squared_error(logits: Logits, labels: Labels, settings: LossSettin
     return jnp.where(true, settings.amplification * (outputs - 1) ** 2, (outputs + 1) ** 2).mean(axis=1) / 2
 
 
+def _pointwise_confidence(logits: PointLogits, labels: PointLabels) -> tuple[Values, Values]:
+    confidence, best = softmax_confidence(logits, labels)
+    return confidence.mean(axis=1, where=labels >= 0), best.mean(axis=1, where=labels >= 0)
+
+
+@register("loss", "pointwise", confidence=_pointwise_confidence)
+def pointwise_cross_entropy(logits: PointLogits, labels: PointLabels) -> Values:
+    """The mean of -log p_label over a sample's points, where those with a negative label count as 0."""
+    return -(_at_labels(jax.nn.log_softmax(logits), labels) * (labels >= 0)).mean(axis=1)
+
+
 def apply_loss(part: Part, logits: Logits, labels: Labels, settings: LossSettings) -> Loss:
     """A registered loss's mean, with the confidences in each label and in each predicted class."""
     if settings.left_out is not None:
         logits = jnp.where(settings.left_out, _LEFT_OUT, logits)
     losses = part(logits, labels, settings=settings)
-    if jnp.shape(losses) != labels.shape:
-        raise HccrError(f"{part.title} should give a loss for each sample, {labels.shape}, not {jnp.shape(losses)}.")
+    if jnp.shape(losses) != (wanted := labels.shape[:1]):
+        raise HccrError(f"{part.title} should give a loss for each sample, {wanted}, not {jnp.shape(losses)}.")
     confidence, best = Part(part.confidence or softmax_confidence, part.title)(logits, labels, settings=settings)
     # Saturated outputs round to the same number, and a wrong answer would then pass for a right one.
-    tied = (best <= confidence) & (_at_labels(logits, labels) < logits.max(axis=1))
+    wrong = (_at_labels(logits, labels) < logits.max(axis=-1)) & (labels >= 0)
+    tied = (best <= confidence) & wrong.reshape(len(labels), -1).any(axis=1)
     return jnp.mean(losses), confidence, jnp.where(tied, confidence + _LEAST_MARGIN, best)
 
 
 def _at_labels(scores: Logits, labels: Labels) -> Values:
-    return jnp.take_along_axis(scores, labels[:, None], axis=1)[:, 0]
+    return jnp.take_along_axis(scores, labels[..., None], axis=-1)[..., 0]

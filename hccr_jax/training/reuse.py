@@ -6,12 +6,12 @@ import numpy as np
 from flax.traverse_util import flatten_dict, unflatten_dict
 from jaxtyping import Float, Int
 
-from hccr_jax.data.dataset import Dataset
-from hccr_jax.models.scores import Vectors
 from hccr_jax.config.overrides import flatten
+from hccr_jax.data.dataset import Dataset
 from hccr_jax.errors import HccrError
 from hccr_jax.models.classifier import Classifier, load_model
 from hccr_jax.models.initialisation import FIRST_LAYER
+from hccr_jax.models.scores import Vectors
 from hccr_jax.models.shipped import WORKDIR_MODEL, model_path
 from hccr_jax.models.trained import Variables
 from hccr_jax.training.fitting import Fit, class_means
@@ -78,7 +78,9 @@ def start_stage(classifier: Classifier, train: Dataset) -> Fit:
     return unflatten_dict(arrays), {}
 
 
-def _weights_from_means(means: Vectors, kernel: Float[np.ndarray, "hidden known"], new: Vectors) -> Float[np.ndarray, "hidden new"]:
+def _weights_from_means(
+    means: Vectors, kernel: Float[np.ndarray, "hidden known"], new: Vectors
+) -> Float[np.ndarray, "hidden new"]:
     """Output weights for new classes, by the linear map that best gives the known classes' from their mean embeddings."""
 
     def directions(vectors: Vectors) -> Vectors:

@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from hccr_jax.training.calibration import calibration_stage
 from hccr_jax.config.overrides import override
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.splits import Splits
@@ -22,6 +21,7 @@ from hccr_jax.models.model_file import check_shapes, load_arrays, save_arrays, s
 from hccr_jax.models.scores import accuracies
 from hccr_jax.training import fitting
 from hccr_jax.training.broadcast import from_leader
+from hccr_jax.training.calibration import calibration_stage
 from hccr_jax.training.cluster import shared_ranks
 from hccr_jax.training.fitting import Fit, History
 from hccr_jax.training.loop import Loop, curve_accuracy

@@ -11,12 +11,12 @@ import numpy as np
 import optax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
-from hccr_jax.models.module_network import ModuleNetwork
 from hccr_jax.features.featuriser import Features, Featuriser
 from hccr_jax.features.inputs import Inputs
 from hccr_jax.models.architecture import AnyArchitecture, Architecture
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.initialisation import unit_norm
+from hccr_jax.models.module_network import ModuleNetwork
 from hccr_jax.models.network import assemble
 from hccr_jax.models.sparse_plan import Plan
 from hccr_jax.models.trained import Variables

@@ -9,15 +9,16 @@ from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.scores import label_ranks
 
 
-def ranks_of(classifier: Classifier, dataset: Dataset, passes: int | None = None) -> Int[np.ndarray, " samples"]:
+def ranks_of(classifier: Classifier, dataset: Dataset, passes: int | None = None) -> Int[np.ndarray, "samples *points"]:
     """Where each sample's label stands among its candidates: 0 if it is first.
 
     Pooling windows are redrawn for each batch, since one draw can be far better or worse than the next.
     """
-    ranks, done = np.empty(len(dataset), np.int32), 0
+    targets = dataset.targets(slice(None))
+    ranks, done = np.empty(targets.shape, np.int32), 0
     for scores in with_second_look(
         lambda part: classifier.log_probabilities(part, passes, redraw=True), dataset, classifier.config, passes
     ):
-        ranks[done : done + len(scores)] = label_ranks(scores, dataset.labels[done : done + len(scores)])
-        done += len(scores)
+        part = slice(done, done := done + len(scores))
+        ranks[part].flat = label_ranks(scores.reshape(-1, scores.shape[-1]), targets[part].ravel())
     return ranks

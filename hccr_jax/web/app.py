@@ -18,7 +18,6 @@ from hccr_jax.formats.options import ReadOptions
 from hccr_jax.migrations import EARLIER_DEFAULT, bridges_to
 from hccr_jax.models.scores import SINGLY_UP_TO
 from hccr_jax.models.shipped import DEFAULT, SHIPPED
-from hccr_jax.recognition.candidates import describe_excluded
 from hccr_jax.recognition.loading import load_scorer
 from hccr_jax.recognition.recognizer import Recognizer
 from hccr_jax.text.charsets import CHARSETS, in_charset
@@ -31,7 +30,7 @@ _HEADERS = {
 }
 _MOST_MAPS, _MOST_SIDE = 32, 512
 _MEDIA_TYPES = {"js": "text/javascript", "css": "text/css", "html": "text/html"}  # Windows may say otherwise.
-_SETTINGS = ("y_up", "layout", "top", "only", "charset", "examples", "adaptation", "maps")
+_SETTINGS = ("y_up", "layout", "top", "only", "charset", "context", "partial", "examples", "adaptation", "maps")
 
 
 def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Flask:
@@ -62,7 +61,7 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
             adapts=all(each.class_means is not None for each in recognizer.classifiers),
             most_examples=limits.EXAMPLES,
             most_bytes=limits.REQUEST_BYTES,
-            notice=" ".join(dict.fromkeys(each.notice for each in recognizer.classifiers if each.notice)),
+            notice=recognizer.notice,
         )
 
     @app.post("/api/recognize")
@@ -75,11 +74,12 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
         names = fields.get("charset")
         charset = ",".join(map(str, names)) if isinstance(names, list) else field(fields, "charset", "")
         top, only = field(fields, "top", 10), field(fields, "only", "")
-        (candidates,) = person.candidates(dataset, top, only or None, charset=charset or None)
-        excluded = [f"The request: {describe_excluded(candidates.excluded)}"] if candidates.excluded else []
+        hints = {"context": field(fields, "context", ""), "partial": field(fields, "partial", False)}
+        (candidates,) = person.candidates(dataset, top, only or None, charset=charset or None, **hints)
+        doubts = [f"The request: {doubt}"] if (doubt := candidates.doubt()) else []
         answer = {
             "candidates": [each._asdict() for each in candidates],
-            "warnings": [*warnings, *dataset.report.notes, *excluded],
+            "warnings": [*warnings, *dataset.report.notes, *doubts],
             "adaptation": key,
             "maps": field(fields, "maps", False) and feature_maps(recognizer, dataset),
             **(_as_read(dataset) if isinstance(character, bytes) else {}),
@@ -113,7 +113,9 @@ def warm_up(recognizer: Recognizer) -> None:
             classifier = recognizer.classifier_for(dataset)
             list(classifier.classify(np.zeros((2 * limits.EXAMPLES, classifier.architecture.hidden))))
         for each in (recognizer, person):
-            list(each.candidates(dataset))
+            list(each.candidates(dataset, context="的"))
+        if kind == "ink" and all(each.config.model.completion for each in recognizer.classifiers):
+            list(recognizer.candidates(dataset, partial=True))
         feature_maps(recognizer, dataset)
 
 

@@ -11,16 +11,22 @@ import numpy as np
 from jaxtyping import Bool
 from ml_collections import ConfigDict
 
-from hccr_jax.data.synthesis.mishaps import no_character_chunks, strayed_chunks
-from hccr_jax.data.synthesis.prefixes import prefixes_of
 from hccr_jax.data.dataset import Dataset, concatenate
 from hccr_jax.data.synthesis.balance import balanced
 from hccr_jax.data.synthesis.cache import cached
 from hccr_jax.data.synthesis.casual import casual_chunks
+from hccr_jax.data.synthesis.mishaps import no_character_chunks, strayed_chunks
+from hccr_jax.data.synthesis.prefixes import prefixes_of
 from hccr_jax.data.synthesis.splicing import spliced_chunks
 from hccr_jax.data.synthesis.symbols import symbol_chunks
 from hccr_jax.data.synthesis.writers import template_writers
-from hccr_jax.data.templates import CORE_TEMPLATES, compositions, has_hanzi_template, symbol_variants, template_characters
+from hccr_jax.data.templates import (
+    CORE_TEMPLATES,
+    compositions,
+    has_hanzi_template,
+    symbol_variants,
+    template_characters,
+)
 from hccr_jax.errors import HccrError
 from hccr_jax.text.charsets import in_charset
 from hccr_jax.text.frequencies import log_frequencies

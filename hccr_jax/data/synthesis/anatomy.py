@@ -10,26 +10,8 @@ from hccr_jax.ink.ragged import ranges, spread, starts_of
 DOT = 0.17  # The longest stroke that counts as a dot, in character sizes.
 CORNER = 0.028  # A point is a corner if the stroke would stray this far without it, in character sizes.
 
-_DEPTH = 5  # Of Douglas and Peucker's recursion.
 _REACH = 0.035  # A stroke that would come this near to another, were it this much longer, meets it.
 _MOST_OVERLAP = 0.7  # Of two components' boxes, as a share of the smaller one.
-
-
-def importance(strokes: Strokes) -> Float[np.ndarray, " points"]:
-    """The tolerance up to which Douglas and Peucker's simplification keeps each point. A stroke's ends always stay."""
-    xy = strokes.xy @ (1, 1j)
-    result = np.zeros(len(xy))
-    result[strokes.first_point] = result[strokes.last_point] = np.inf
-    for _ in range(_DEPTH):
-        kept = np.flatnonzero(result)
-        sizes = np.diff(kept, append=len(xy))
-        before, after = spread(kept, sizes), spread(np.append(kept[1:], kept[-1]), sizes)
-        chord, offset = xy[after] - xy[before], xy - xy[before]
-        along = np.clip((offset * chord.conj()).real / (np.abs(chord) ** 2 + 1e-12), 0, 1)
-        distance = np.abs(offset - along * chord)
-        farthest = (distance == spread(np.maximum.reduceat(distance, kept), sizes)) & (distance > 0)
-        result[farthest] = np.minimum(distance, np.minimum(result[before], result[after]))[farthest]
-    return result
 
 
 def without_brush_entries(strokes: Strokes) -> Strokes:

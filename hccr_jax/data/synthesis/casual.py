@@ -10,14 +10,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from jaxtyping import Bool, Complex, Int
 
-from hccr_jax.data.synthesis.forms import Forms
-from hccr_jax.ink.geometry import Strokes
 from hccr_jax.data.chunk import Chunk
 from hccr_jax.data.synthesis import anatomy
+from hccr_jax.data.synthesis.forms import Forms
 from hccr_jax.data.synthesis.haste import Haste, hurried
 from hccr_jax.data.templates import template_strokes
+from hccr_jax.ink.geometry import Strokes
 from hccr_jax.ink.packing import pack_points
 from hccr_jax.ink.ragged import ranges, spread, starts_of
+from hccr_jax.ink.simplification import importance
 from hccr_jax.progress import with_progress
 
 Points = Complex[np.ndarray, " points"]
@@ -136,7 +137,7 @@ class _Copybook:
 
     def __init__(self, strokes: Strokes) -> None:
         self.strokes = strokes
-        self.importance = anatomy.importance(strokes)
+        self.importance = importance(strokes)
         self.hook_roots = anatomy.hook_roots(strokes, self.importance)
         self.is_dot = strokes.extents < anatomy.DOT
         self.gaps = (anatomy.gaps(strokes) @ (1, 1j)).astype(np.complex64)

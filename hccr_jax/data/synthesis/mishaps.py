@@ -97,8 +97,9 @@ def _neighbours(characters: list[Trace], rng: np.random.Generator) -> list[Trace
 
 
 def _several(characters: list[Trace], rng: np.random.Generator) -> Trace:
-    first, second, third = _neighbours(characters, rng)
-    return first + second + third if rng.random() < 0.2 else first + second
+    count = rng.choice([2, 3, rng.integers(4, 20)], p=[0.75, 0.15, 0.1])
+    first, *others = _neighbours([characters[at % len(characters)] for at in range(count)], rng)
+    return sum(others, first)
 
 
 def _parts(characters: list[Trace], rng: np.random.Generator) -> Trace:
@@ -125,7 +126,9 @@ def _scribble(_: list[Trace], rng: np.random.Generator) -> Trace:
     count, wanders, smooth = rng.choice([1, 1, 2, 3, 4, 5, 7]), rng.random() < 0.5, rng.random() < 0.5
     strokes = []
     for _stroke_number in range(count):
-        turns = rng.integers(2 + 8 // count, 8 + 60 // count) if wanders else rng.integers(2 + 7 // count, 5 + 22 // count)
+        turns = (
+            rng.integers(2 + 8 // count, 8 + 60 // count) if wanders else rng.integers(2 + 7 // count, 5 + 22 // count)
+        )
         xy = np.cumsum(_noise(turns, rng)) / np.sqrt(turns) if wanders else rng.random(turns) + 1j * rng.random(turns)
         for _round in range(2 * smooth):  # Chaikin's corner cutting.
             xy = np.column_stack([0.75 * xy[:-1] + 0.25 * xy[1:], 0.25 * xy[:-1] + 0.75 * xy[1:]]).ravel()

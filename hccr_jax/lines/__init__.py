@@ -1,0 +1,1 @@
+"""Ink to text: a lattice of possible characters, and one search through it."""

@@ -1,0 +1,78 @@
+"""The possible characters of a line. It knows nothing of ink or images.
+
+The line is a row of pieces. A node is a place between two of them, and an edge is a run of pieces that may be one
+character. Nodes are numbered in reading order, from 0.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+_LEAST_CHANCE = 0.004  # Of a cut, and of an edge.
+_MOST_PIECES = 12  # In one character.
+_MOST_EDGES = 5  # That end at one node.
+
+
+class Edges(NamedTuple):
+    """Runs of pieces, in the order of their ends."""
+
+    starts: Int[np.ndarray, " edges"]
+    ends: Int[np.ndarray, " edges"]
+    scores: Float[np.ndarray, " edges"]  # The log probability that a character which starts there ends just there.
+
+
+class Lattice(NamedTuple):
+    """Edges with their readings. A reading's score holds all that is known of it but its neighbours."""
+
+    edges: Edges
+    classes: Int[np.ndarray, "edges readings"]
+    scores: Float[np.ndarray, "edges readings"]
+
+
+def likely_cuts(chances: Float[np.ndarray, " places"]) -> Int[np.ndarray, " nodes"]:
+    """The places that become nodes, given the chance that a character ends at each. The first and the last always do."""
+    return np.flatnonzero(np.r_[True, chances[1:-1] > _LEAST_CHANCE, True])
+
+
+def likely_edges(chances: Float[np.ndarray, " nodes"], whole: bool = False) -> Edges:
+    """The edges worth reading, given the chance of a cut at each node. Some path always leads through them.
+
+    With `whole`, the edge over all the pieces is among them, however unlikely.
+    """
+    chances = np.clip(np.r_[1, chances[1:-1], 1], 1e-6, 1 - 1e-4)
+    uncut = np.cumsum(np.log1p(-chances))
+    ends = np.arange(1, len(chances))[:, None] + np.zeros(_MOST_PIECES, int)
+    starts = np.maximum(ends - np.arange(1, _MOST_PIECES + 1), -1)
+    scores = np.where(starts < 0, -np.inf, np.log(chances[ends]) + uncut[ends - 1] - uncut[starts])
+    joint = scores + np.log(chances[starts])
+    least = np.maximum(np.sort(joint, axis=1)[:, [-_MOST_EDGES]], np.log(_LEAST_CHANCE))
+    kept = joint >= least
+    kept[_best_path(starts, scores)] = True
+    edges = Edges(starts[kept], ends[kept], scores[kept])
+    if whole and not ((edges.starts == 0) & (edges.ends == ends.max())).any():
+        edges = Edges(*map(np.append, edges, (0, ends.max(), uncut[-2] - uncut[0])))
+    return _on_paths(edges)
+
+
+def _best_path(starts: Int[np.ndarray, "ends back"], scores: Float[np.ndarray, "ends back"]) -> tuple[list[int], ...]:
+    """The rows and columns of the likeliest path's edges."""
+    best, columns = np.zeros(len(starts) + 1), []
+    for row, (own_starts, own_scores) in enumerate(zip(starts, scores, strict=True)):
+        totals = best[own_starts] + own_scores
+        columns.append(int(totals.argmax()))
+        best[row + 1] = totals[columns[-1]]
+    rows, row = [], len(starts) - 1
+    while row >= 0:
+        rows.append(row)
+        row -= columns[row] + 1
+    return rows, [columns[row] for row in rows]
+
+
+def _on_paths(edges: Edges) -> Edges:
+    """Only the edges that lie on some path from the first node to the last."""
+    pairs, reached, reaching = list(zip(edges.starts.tolist(), edges.ends.tolist(), strict=True)), {0}, {edges.ends[-1]}
+    reached.update(end for start, end in pairs if start in reached)
+    reaching.update(start for start, end in reversed(pairs) if end in reaching)
+    kept = np.array([start in reached and end in reaching for start, end in pairs])
+    return Edges(*(column[kept] for column in edges))

@@ -1,0 +1,60 @@
+"""What `TextReader` returns."""
+
+import dataclasses
+from typing import Any
+
+from hccr_jax.recognition.candidates import Candidate
+
+
+@dataclasses.dataclass(frozen=True)
+class Character:
+    """One character of a line.
+
+    Attributes:
+        text: What it reads as.
+        score: The chance that this is right: that this ink is one character, and that it is this one.
+        candidates: Its best readings, with `text` first.
+        box: Its left, top, right and bottom, in the ink's own coordinates. Where y points up, the bottom comes first.
+        strokes: The indices of its strokes, from 0. A stroke that joins two characters belongs to both.
+    """
+
+    text: str
+    score: float
+    candidates: tuple[Candidate, ...]
+    box: tuple[float, float, float, float]
+    strokes: tuple[int, ...]
+
+
+@dataclasses.dataclass(frozen=True)
+class Line:
+    """One line or column, with its `characters` in reading order."""
+
+    characters: tuple[Character, ...]
+
+    @property
+    def text(self) -> str:
+        return "".join(character.text for character in self.characters)
+
+
+@dataclasses.dataclass(frozen=True)
+class Text:
+    """All that some ink says, as `lines` in the order of writing."""
+
+    lines: tuple[Line, ...]
+
+    @property
+    def text(self) -> str:
+        """The lines, joined by line feeds."""
+        return "\n".join(line.text for line in self.lines)
+
+    def __str__(self) -> str:
+        return self.text
+
+    def to_dict(self) -> dict[str, Any]:
+        """The `text` and the `lines`, as plain values for JSON."""
+
+        def plain(character: Character) -> dict[str, Any]:
+            return vars(character) | {"candidates": [each._asdict() for each in character.candidates]}
+
+        lines = [{"text": line.text, "characters": list(map(plain, line.characters))} for line in self.lines]
+        return {"text": self.text, "lines": lines}
