@@ -1,4 +1,4 @@
-"""What the habits of real pens cost an ink model, and how it scores a scribble.
+"""What the habits of real pens cost an ink model.
 
     python benchmarks/real_pens.py LABELLED_INK [--model MODEL] [--samples 5000]
 
@@ -65,9 +65,6 @@ def main() -> int:
         loss = clean - accuracy([change(strokes) for strokes in characters])
         print(f"{name}: {-loss:+.2f} points (limit: {limit})", flush=True)
         missed |= loss >= limit
-    scribbles = [list(RNG.normal(size=(RNG.integers(1, 5), 40, 2)).cumsum(axis=1)) for _ in range(500)]
-    median, high = np.percentile([found.score for (found,) in recognizer.recognize_batch(scribbles, top=1)], [50, 90])
-    print(f"A random scribble's first score: median {median:.2f}, 90th percentile {high:.2f}")
     return int(missed)
 
 

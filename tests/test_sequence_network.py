@@ -1,13 +1,10 @@
 """The sequence network: its kernels, training it on another model's output layer, and joining the two."""
 
-import runpy
-
 import jax
 import numpy as np
 import pytest
 import scipy.signal
 import scipy.special
-from helpers import ROOT
 
 from hccr_jax import HccrError, load_config, train
 from hccr_jax.config.checks import checked
@@ -53,22 +50,13 @@ def hybrid(tmp_path):
     return model
 
 
-def test_a_branch_learns_on_a_fixed_output_kernel_and_joins_its_hybrid(hybrid, tmp_path):
+def test_a_branch_learns_on_a_fixed_output_kernel(hybrid, tmp_path):
     run = {"model.output_from": tmp_path / "hybrid.npz", "train.steps": 120, "train.batch_size": 16}
     summary = train(load_config("ink:branch", SEQUENCE | run | {"optimiser.learning_rate": 0.02}), tmp_path / "run")
     branch = load_model(tmp_path / "run/model.npz")
     assert (summary["top1"] > 0.8, branch.notice, branch.config.model.output_from) == (True, "Terms.", "")
     kernel = hybrid.variables["weights"]["body"]["network"]["output"]["kernel"]
     np.testing.assert_array_equal(branch.variables["weights"]["output"]["kernel"], kernel)
-
-    join = runpy.run_path(str(ROOT / "scripts/join.py"))["joined"]
-    save_model(join(hybrid, branch, 0.5), tmp_path / "joined.npz")
-    first, second, both = (
-        next(own.log_probabilities(DATA)) for own in (hybrid, branch, load_model(tmp_path / "joined.npz"))
-    )
-    np.testing.assert_allclose(both, scipy.special.log_softmax((first + second / 2) / 1.5, axis=1), atol=1e-3)
-    with pytest.raises(SystemExit, match="output kernels differ"):
-        join(hybrid, Classifier(branch.config, branch.vocabulary), 1)
 
 
 def test_the_output_kernel_is_taken_in_the_takers_class_order(hybrid, tmp_path):

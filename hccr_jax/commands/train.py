@@ -47,7 +47,8 @@ def run(arguments: argparse.Namespace) -> None:
     kind = "synthetic test samples" if summary["synthetic"] and not config.data.test else "test samples"
     print(describe_scores(summary), f"on {summary['test_samples']:,} {kind}.")
     plugins = [f"--plugin={plugin}" for plugin in arguments.plugin]
-    print("Try it:", shlex.join(["hccr", "recognize", *plugins, "--model", str(workdir), "FILE"]))
+    command, flag = ("read", "--segmenter") if config.data.lines else ("recognize", "--model")
+    print("Try it:", shlex.join(["hccr", command, *plugins, flag, str(workdir), "FILE"]))
 
 
 def _join_cluster(arguments: argparse.Namespace) -> None:

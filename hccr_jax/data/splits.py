@@ -66,8 +66,7 @@ def splits_for(config: ConfigDict, train: Dataset | None = None, test: Dataset |
         train, test = train.select(~held_out), train.select(held_out)
     set_aside = None
     train, added = with_additions(train, data)
-    if writers := config.calibration.writers:
-        aside = _set_aside(train, writers)
+    if (writers := config.calibration.writers) and (aside := _set_aside(train, writers)).any():
         train, set_aside, added = train.select(~aside), train.select(aside), None if added is None else added[~aside]
     train, added, prefixes = with_mishaps(train, added, data)
 
@@ -239,8 +238,10 @@ def _held_out(dataset: Dataset, name: str, holdout: str) -> Bool[np.ndarray, " s
 
 
 def _set_aside(train: Dataset, count: int) -> Bool[np.ndarray, " samples"]:
-    """The samples of so many random writers. Those who wrote more are likelier to be chosen."""
+    """The samples of so many random writers, but of a tenth of them at most. No class is taken whole."""
     writers, samples = np.unique(train.writers[train.writers != UNKNOWN], return_counts=True)
-    if len(writers) < 2 * count:
-        raise HccrError(f"calibration.writers is {count}, but the training data names only {len(writers)} writer(s).")
-    return np.isin(train.writers, np.random.default_rng(0).choice(writers, count, False, samples / samples.sum()))
+    if not (count := min(count, len(writers) // _HOLD_OUT_EVERY)):
+        logger.warning("The data names too few writers to set one aside, so the scores will not be calibrated")
+        return np.zeros(len(train), bool)
+    aside = np.isin(train.writers, np.random.default_rng(0).choice(writers, count, False, samples / samples.sum()))
+    return aside & (np.bincount(train.labels, ~aside) > 0)[train.labels]

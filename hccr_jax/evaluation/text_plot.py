@@ -13,12 +13,14 @@ from hccr_jax.errors import HccrError
 from hccr_jax.evaluation.drawing import draw_label
 from hccr_jax.ink.raw import RawInk
 from hccr_jax.lines.text import Text
+from hccr_jax.text.places import PLACES, place_of
 
 MOST_SAMPLES = 20
 
 _MAKER = "hccr read"
 _PLOT = outputs.starting_with("a plot that `hccr read` drew", f"(.PNG|<\\?xml).*{_MAKER}")
 _METADATA = {".png": {"Software": _MAKER}, ".svg": {"Creator": _MAKER}}
+_SMALL = {"low": (0.55, 0.4), "high": (0, 0.4)}  # The top and the size of a mark.
 _WIDTH, _LABELS_IN_ROW = 12, 40
 
 
@@ -63,7 +65,8 @@ def _draw(above: Axes, below: Axes, ink: RawInk, text: Text) -> None:
             colour = colormaps["tab10"](number % 10)
             for stroke in (strokes[at] for at in characters[number].strokes):
                 above.plot(*stroke.T, color=colour, linewidth=1.2, marker="." if len(stroke) == 1 else None)
-            draw_label(below, characters[number].text, x, y, 0.95, colour)
+            top, size = _SMALL.get(list(PLACES)[place_of(label := characters[number].text)], (0, 0.95))
+            draw_label(below, label, x, y + top, size, colour)
     above.set(aspect="equal", anchor="W")
     above.invert_yaxis()
     below.set(aspect="equal", anchor="W", xlim=(0, _LABELS_IN_ROW), ylim=(len(rows), 0))

@@ -22,7 +22,7 @@ class Expectation:
 
     def __init__(
         self, vocabulary: Sequence[str], log_prior: Float[np.ndarray, " classes"], language: LanguageModel | None
-    ):
+    ) -> None:
         self._number = {label: at for at, label in enumerate(vocabulary, 1)}
         self._log_prior, self._language = log_prior, language
         self._ids = None if language is None else language.ids(["", *vocabulary])

@@ -31,7 +31,7 @@ class Lattice(NamedTuple):
 
 
 def likely_cuts(chances: Float[np.ndarray, " places"]) -> Int[np.ndarray, " nodes"]:
-    """The places that become nodes, given the chance that a character ends at each. The first and the last always do."""
+    """The places that become nodes, given the chance that a character ends at each. Both ends always do."""
     return np.flatnonzero(np.r_[True, chances[1:-1] > _LEAST_CHANCE, True])
 
 

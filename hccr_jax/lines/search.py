@@ -12,7 +12,7 @@ from hccr_jax.text.language_model import Grams, extended
 Gains = Callable[[Grams, Int[np.ndarray, " arcs"]], Float[np.ndarray, " arcs"]]
 
 BEAM = 8  # Histories that are kept at each node.
-_TEMPERATURE = 1.0  # Divides the paths' scores, so that their shares are the chance of being right.
+TEMPERATURE = 1.0  # Divides the paths' scores, so that their shares are the chance of being right.
 
 
 class Path(NamedTuple):
@@ -58,8 +58,8 @@ def search(lattice: Lattice, history: np.uint64, gains: Gains) -> Path:
         kept = slice(first, first + len(winners))
         best[kept], histories[kept] = best[sources[winners]] + added[winners], longer[winners]
         came_by[kept, 0], came_by[kept, 1] = sources[winners], readings[winners]
-        np.logaddexp.at(forward, targets, forward[sources] + added / _TEMPERATURE)
-        steps.append(_Arcs(sources, readings, targets, added / _TEMPERATURE))
+        np.logaddexp.at(forward, targets, forward[sources] + added / TEMPERATURE)
+        steps.append(_Arcs(sources, readings, targets, added / TEMPERATURE))
 
     taken, state = [], states - BEAM
     while state:

@@ -1,4 +1,4 @@
-"""Reads each edge of some ink by its shape, with the character model. An edge that was read last time is not read again."""
+"""Reads each edge of some ink by its shape, with the character model."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

@@ -11,6 +11,7 @@ from hccr_jax.models.shipped import WORKDIR_MODEL, is_workdir, model_path
 from hccr_jax.onnx_export.classifiers import from_features
 from hccr_jax.onnx_export.with_features import checked_from_points
 from hccr_jax.recognition.loading import Model, load_classifier
+from hccr_jax.text.places import POINT_CLASSES
 
 logger = logging.getLogger(__name__)
 
@@ -41,7 +42,9 @@ def export(model: Model, output: str | os.PathLike[str], bits: int = 8, *, with_
         raise HccrError(f"{output}: that is where a training run keeps its own model. Choose another name.")
     outputs.check_replaceable(path, outputs.MODEL if suffix == ".npz" else outputs.ONNX)
     classifier = load_classifier(model)
-    if classifier.class_means is None and source.is_dir():
+    if suffix == ".onnx" and classifier.vocabulary == POINT_CLASSES:
+        raise HccrError(f"{model}: it is a segmenter, which is written only as an .npz.")
+    if classifier.class_means is None and source.is_dir() and classifier.vocabulary != POINT_CLASSES:
         from hccr_jax.training.unfinished import complete_from_data  # The trainer takes seconds to import.
 
         complete_from_data(classifier, source, with_means=suffix == ".npz")

@@ -200,7 +200,7 @@ class Recognizer:
             yield from ranked(batch, ensemble.vocabulary, top, columns)
 
     def log_prior(self, kind: str = "ink") -> Float[np.ndarray, " classes"]:
-        """The log probability that the scores assume for each class of `vocabulary`, before any ink or image is seen."""
+        """The log probability that the scores assume for each class of `vocabulary`, before any sample is seen."""
         return self._ensemble.log_prior(kind)
 
     def allowed_columns(self, only: Names = None, charset: Names = None) -> Columns | None:

@@ -81,7 +81,7 @@ def start_stage(classifier: Classifier, train: Dataset) -> Fit:
 def _weights_from_means(
     means: Vectors, kernel: Float[np.ndarray, "hidden known"], new: Vectors
 ) -> Float[np.ndarray, "hidden new"]:
-    """Output weights for new classes, by the linear map that best gives the known classes' from their mean embeddings."""
+    """Output weights for new classes, by the linear map that best gives the known classes' from their means."""
 
     def directions(vectors: Vectors) -> Vectors:
         # A mean is shorter where the samples disagree, which says nothing about how long the weights should be.
@@ -138,6 +138,8 @@ def _module_variables(donor: Classifier, taker: Classifier, refusal: str) -> Var
     """A registered module's arrays. Those that only the taker has start afresh, so a module may grow between runs."""
     fresh, axes = flatten_dict(taker.variables), taker.architecture.class_axes
     donated = {path: array for path, array in flatten_dict(donor.variables).items() if path[0] in ("weights", "state")}
+    if not taker.config.model.completion:
+        donated = {path: array for path, array in donated.items() if path in fresh or path[1] != "completion"}
     for path, array in donated.items():
         shapes = [np.delete(np.shape(each), axes.get(path, [])).tolist() for each in (array, fresh.get(path))]
         if path not in fresh or shapes[0] != shapes[1]:

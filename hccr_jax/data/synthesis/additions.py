@@ -68,7 +68,7 @@ def with_additions(train: Dataset, data: ConfigDict) -> tuple[Dataset, Added]:
 
 
 def with_mishaps(train: Dataset, added: Added, data: ConfigDict) -> tuple[Dataset, Added, int]:
-    """The training set with `data.strayed`, `data.no_character` and last `data.prefixes`, and the count of those last."""
+    """The training set with `data.strayed`, `data.no_character` and, last, `data.prefixes`, and how many those are."""
     if not (data.strayed or data.no_character or data.prefixes):
         return train, added, 0
     if "ink" not in train.kinds:

@@ -8,7 +8,7 @@ from hccr_jax.data.dataset import Dataset, in_memory
 from hccr_jax.data.store_folder import stored
 from hccr_jax.runtime import cache_folder
 
-VERSION = 11  # Part of the cache key: raise it whenever the same settings come to give other samples.
+VERSION = 12  # Part of the cache key: raise it whenever the same settings come to give other samples.
 CACHE_FROM_SAMPLES = 1000
 
 

@@ -26,7 +26,7 @@ Sizes = Int[np.ndarray, " groups"]
 
 _KINDS = ("pen", "corners", "running", "cursive", "finger", "running", "cursive", "cursive")
 # The forms that each kind of writer takes in place of the templates' components, and the chance of each.
-_FORMS = {"running": ("running.txt", 0.3), "cursive": ("running.txt", 0.65), "finger": ("beginner.txt", 0.4)}
+_FORMS = {"running": ("running.txt", 0.2), "cursive": ("running.txt", 0.45), "finger": ("beginner.txt", 0.4)}
 _SHARING = 24  # Among so many writers in a row, those of one kind take the same forms.
 _TEMPLATE_RISE = 0.1  # The templates' level strokes climb by about this much.
 
@@ -91,21 +91,21 @@ class CasualStyle:
         return cls(
             sloppiness=rng.uniform(0.9, 1.7),
             tolerance=rng.uniform(0.02, 0.06),
-            squareness=rng.uniform(0, 0.4),
-            evenness=rng.uniform(-0.1, 0.25),
-            openness=rng.uniform(-0.65, 0.3),
-            closing=rng.uniform(0, 1.5),
-            hookless=rng.uniform(0.1, 0.7),
+            squareness=rng.uniform(0, 0.25),
+            evenness=rng.uniform(0, 0.35),
+            openness=rng.uniform(-0.4, 0.5),
+            closing=rng.uniform(-0.3, 1.2),
+            hookless=rng.uniform(0.05, 0.5),
             reordering=rng.uniform(0.005, 0.055),
-            joining=0.15 + speed * rng.uniform(0.6, 1.6),
+            joining=0.25 + speed * rng.uniform(1, 3.8),
             rounding=0,
             tremor=0.001,
             slant=rng.normal(0.04, 0.1),
-            rise=rng.normal(0.12 + 0.12 * speed, 0.11),
-            aspect=rng.lognormal(-0.04, 0.15),
-            contrast=rng.uniform(-0.08, 0.2),
-            sweep=rng.uniform(0.02, 0.24),
-            crowding=rng.uniform(-0.05, 0.2),
+            rise=rng.normal(0.22 + 0.16 * speed, 0.12),
+            aspect=rng.lognormal(-0.12, 0.15),
+            contrast=rng.uniform(-0.14, 0.1),
+            sweep=rng.uniform(-0.04, 0.15),
+            crowding=rng.uniform(-0.14, 0.12),
             omission=0.12 * speed * rng.random(),
             haste=Haste.draw(speed, rng),
         )

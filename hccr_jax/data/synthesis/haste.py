@@ -36,9 +36,9 @@ class Haste:
     def draw(cls, speed: float, rng: np.random.Generator) -> "Haste":
         """Random habits. `speed` is 0 for a careful hand, and 1 for a scrawl."""
         return cls(
-            skipping=0.09 * speed * rng.random(),
+            skipping=0.07 * speed * rng.random(),
             flourish=rng.uniform(0, 0.3),
-            inaccuracy=rng.uniform(0.04, 0.09) + 0.03 * speed,
+            inaccuracy=rng.uniform(0.025, 0.08) + 0.025 * speed,
             undershoot=rng.uniform(0, 0.25) * speed,
             overlap=0.3 + speed * rng.uniform(0.05, 0.8),
             lag=rng.normal(0, 0.25 + 0.3 * speed),
