@@ -13,6 +13,7 @@ import string
 import struct
 import subprocess
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import wordfreq
@@ -80,7 +81,7 @@ def spelt_out(before: Ids, after: Ids, words: list[str], rng: np.random.Generato
     }
     amounts = [amount + rng.choice(["", "", "%"]) for amount in choices[UNITS]]
     common = np.array(cased, object)[(len(cased) ** rng.random(len(after)) - 1).astype(int)]
-    kinds = [
+    kinds: list[Any] = [
         "\n",
         rng.choice(np.array(amounts, object), len(after)),
         common,

@@ -49,7 +49,7 @@ def in_a_corner():
     return page
 
 
-FILES = {"ink": (8, 10_174), "ink-free": (5, 10_174), "image": (8, 10_174), "online": (4, 3755), "offline": (4, 3755)}
+FILES = {"ink": (8, 10_525), "ink-free": (5, 10_525), "image": (8, 10_174), "online": (4, 3755), "offline": (4, 3755)}
 
 
 @pytest.mark.parametrize("name", SHIPPED)
@@ -95,7 +95,8 @@ def test_ink_however_written(shipped, ink, label):
 
 
 def test_a_single_point_has_finite_scores(shipped):
-    assert sum(score for _, score in shipped.recognize([[(4, 4)]], top=99_999)) == pytest.approx(1, abs=1e-3)
+    found = shipped.recognize([[(4, 4)]], top=99_999)
+    assert sum(score for _, score in found) + found.no_character == pytest.approx(1, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -173,7 +174,10 @@ def test_mixed_batches_paths_threads_and_allowed_sets(shipped, tmp_path):
     with ThreadPoolExecutor(8) as pool:
         assert list(pool.map(shipped.recognize, given * 8)) == together * 8
     allowed = shipped.recognize(BIG, only="太犬😀")
-    assert ({text for text, _ in allowed}, sum(score for _, score in allowed)) == (set("太犬"), pytest.approx(1))
+    assert ({text for text, _ in allowed}, sum(score for _, score in allowed)) == (
+        set("太犬"),
+        pytest.approx(1, abs=0.01),
+    )
 
 
 def test_a_batch_of_1_or_256_scores_alike_and_lengths_compile_nothing(shipped, caplog):

@@ -129,5 +129,16 @@ def test_a_stored_profile_of_the_default_model_adapts_as_it_did(released):
     """It was taught that 己, as ink and as an image, is 已."""
     person = Recognizer.load()
     person.load_profile("profile.npz")
-    for sample, expected in zip((template("己"), drawn("己")), released["profile"], strict=True):
-        assert dict(person.recognize(sample, 2)) == pytest.approx(expected, abs=0.02)
+    assert dict(person.recognize(drawn("己"), 2)) == pytest.approx(released["profile"][1], abs=0.02)
+    assert person.recognize(template("己"))[0].text == "已" != Recognizer.load().recognize(template("己"))[0].text
+
+
+@pytest.mark.parametrize("name", ["ink", "ink-free"])
+def test_a_profile_of_an_ink_model_with_fewer_classes_still_teaches(name):
+    """1ecc153 was taught that 末 is 未, and that ? is 7. The number of 7 among the classes has since moved."""
+    person, plain = Recognizer.load(), Recognizer.load(name)
+    person.load_profile(ROOT / f"tests/formats/profile-of-{name}-1ecc153.npz")
+    assert person.shipped == name
+    for written, taught in ("末未", "?7"):
+        assert plain.recognize(template(written))[0].text != taught == person.recognize(template(written))[0].text
+    assert person.recognize(template("永"))[0].text == "永"

@@ -1,4 +1,4 @@
-"""The shipped models of 10,174 classes: traditional forms, symbols, look-alikes and real pens."""
+"""The shipped models of over 10,000 classes: traditional forms, symbols, look-alikes and real pens."""
 
 import string
 
@@ -19,12 +19,13 @@ def texts(candidates):
     return [candidate.text for candidate in candidates]
 
 
-def test_the_default_is_ink_and_image_with_the_same_classes(shipped):
+def test_the_default_is_ink_with_image_for_pictures(shipped):
     codes = (bytes([row, cell]) for row in range(0xB0, 0xF8) for cell in range(0xA1, 0xFF))
     gb2312 = "".join(code.decode("gb2312", "ignore") for code in codes)
     assert {*gb2312, *string.printable.strip(), *"，。？"} <= {*shipped.vocabulary}
     assert (shipped.shipped, shipped.kinds) == ("ink", ("ink", "images"))
-    assert shipped.vocabulary == shipped.classifiers[0].vocabulary == Recognizer.load("image").vocabulary
+    assert shipped.vocabulary == shipped.classifiers[0].characters
+    assert {*Recognizer.load("image").vocabulary} < {*shipped.vocabulary}
 
 
 def test_traditional_and_rarer_characters_are_read(shipped):
@@ -57,10 +58,39 @@ def test_a_stray_tap_and_a_tilt_change_nothing(shipped):
         assert texts(shipped.recognize(ink, 1)) == ["我"]
 
 
-def test_a_clear_character_scores_high_and_a_scribble_low(shipped):
-    scribbles = list(np.random.default_rng(0).normal(size=(20, 3, 40, 2)).cumsum(axis=2))
-    assert np.median([found.score for (found,) in shipped.recognize_batch(map(list, scribbles), top=1)]) < 0.5
-    assert shipped.recognize(template("我"))[0].score > 0.9
+@pytest.mark.parametrize("name", ["ink", "ink-free"])
+def test_a_clear_character_scores_high_and_what_is_none_low(name, caplog):
+    recognizer = Recognizer.load(name)
+    assert recognizer.recognize(template("我"))[0].score > 0.9
+    assert not caplog.text
+    scribbles = list(map(list, np.random.default_rng(0).normal(size=(20, 3, 40, 2)).cumsum(axis=2)))
+    several = [
+        [stroke + at * np.array(step) for at, each in enumerate(text) for stroke in template(each)]
+        for text, step in (("中国", (1, 0)), ("中国", (0, 1)), ("我们", (0, 0)), ("我们明天去北京看朋友", (1, 0)))
+    ]
+    crossed = [*template("我"), [(at % 2, at / 9) for at in range(10)]]
+    assert sum(found.score > 0.5 for (found,) in recognizer.recognize_batch(scribbles, top=1)) <= 1
+    assert min(recognizer.recognize(ink).no_character for ink in (*several, crossed)) > 0.5
+    assert "hccr read" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["ink", "ink-free"])
+def test_first_strokes_are_completed(name):
+    recognizer = Recognizer.load(name)
+    for character, strokes in (("谢", 9), ("我", 5), ("爱", 7), ("新", 10), ("大", 3)):
+        assert character in texts(recognizer.recognize(template(character)[:strokes], partial=True))
+
+
+@pytest.mark.parametrize("name", ["ink", "ink-free"])
+def test_composed_characters_and_a_beginners_shapes_are_read(name):
+    recognizer = Recognizer.load(name)
+    assert [found.text for (found,) in recognizer.recognize_batch(map(template, "咗冇啲嘅喺佢哋嚟己已"), 1)] == [
+        *"咗冇啲嘅喺佢哋嚟己已"
+    ]
+    assert texts(recognizer.recognize(template("〇"), 1, context="二〇")) == ["〇"]
+    apex = [[(50, 0), (5, 100)], [(50, 0), (95, 100)]]
+    loop = [[(10, 25), (10, 65), (90, 65), (90, 25), (10, 25)], [(50, 0), (50, 100)]]
+    assert [recognizer.recognize(ink)[0].text for ink in (apex, loop)] == ["人", "中"]
 
 
 def test_ink_adapts_and_keeps_a_profile(shipped, tmp_path):

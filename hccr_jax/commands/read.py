@@ -11,6 +11,8 @@ from hccr_jax.data.line_inputs import read_lines
 from hccr_jax.errors import BadFilesError
 from hccr_jax.evaluation.tables import BYTE_ORDER_MARK, csv_line
 from hccr_jax.formats.options import ReadOptions
+from hccr_jax.ink.raw import RawInk
+from hccr_jax.lines.text import Text
 from hccr_jax.locations import locate
 from hccr_jax.text.decoding import read_text
 
@@ -23,7 +25,8 @@ def run(arguments: argparse.Namespace) -> None:
 
         text_plot.check_plot_path(locate(arguments.plot))
     words = read_text(locate(arguments.words)).splitlines() if arguments.words else ()
-    reader, errors, drawn = load_reader(arguments), [], []
+    reader, errors = load_reader(arguments), []
+    drawn: list[tuple[RawInk, Text]] = []
     if arguments.profile:
         reader.recognizer.load_profile(arguments.profile)
     samples, copies = itertools.tee(read_lines(arguments.files, ReadOptions(**reading(arguments))))

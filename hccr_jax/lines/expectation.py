@@ -9,6 +9,7 @@ from hccr_jax.text.language_model import BITS, LANGUAGE_WEIGHT, ORDER, Grams, La
 
 # The least that a user's word gains with its first character, and with each later one.
 _FIRST_LEAD, _LATER_LEAD = 1.0, 6.0
+_SHIFTS = BITS * np.arange(ORDER - 1, dtype=np.uint64)[:, None]  # Of a history's characters.
 
 
 class Expectation:
@@ -48,7 +49,7 @@ class Expectation:
         """What each class gains after its history, in nats. `words` come from `word_grams`."""
         gains, numbers = np.zeros(len(classes)), classes.astype(np.uint64) + 1
         if self._language is not None and self._ids is not None:
-            before = sum(self._ids[last(histories >> BITS * at, 1)] << BITS * at for at in range(ORDER - 1))
+            before = np.bitwise_or.reduce(self._ids[last(histories >> _SHIFTS, 1)] << _SHIFTS)
             gains = LANGUAGE_WEIGHT * (
                 self._language.log_probabilities(before, self._ids[numbers]) - self._log_prior[classes]
             )

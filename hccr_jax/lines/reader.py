@@ -8,21 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from hccr_jax.data.doubts import with_doubts
 from hccr_jax.data.line_inputs import line_of
-from hccr_jax.data.report import warn
 from hccr_jax.errors import HccrError
 from hccr_jax.formats.options import ReadOptions
 from hccr_jax.ink.raw import RawInk
 from hccr_jax.lines.expectation import Expectation
-from hccr_jax.lines.lattice import Lattice
-from hccr_jax.lines.search import Path, search
-from hccr_jax.lines.segmentation import Segmentation, segmented
-from hccr_jax.lines.shapes import Shape, ShapeReader, chunk_of, packed_edges
-from hccr_jax.lines.text import Character, Line, Text
+from hccr_jax.lines.ink_lattice import lattice_of, text_of
+from hccr_jax.lines.search import search
+from hccr_jax.lines.segmentation import segmented
+from hccr_jax.lines.shapes import ShapeReader, packed_edges
+from hccr_jax.lines.text import Text
 from hccr_jax.locations import locate
 from hccr_jax.models.shipped import SEGMENTERS
-from hccr_jax.recognition.candidates import Candidate
 from hccr_jax.recognition.context import checked_context
 from hccr_jax.recognition.loading import Model, load_scorer
 from hccr_jax.recognition.recognizer import Recognizer
@@ -31,11 +28,6 @@ from hccr_jax.recognition.scorer import Scorer
 from hccr_jax.text.language_model import BITS, LanguageModel, shipped_language
 from hccr_jax.text.places import POINT_CLASSES, place_of
 
-# The weights of the segmenter's cuts and places against a character's shape, and what each character gains.
-_CUT_WEIGHT, _PLACE_WEIGHT, _PER_CHARACTER = 1.0, 1.0, 0.0
-_LEAST_PLACE = 0.01  # Any character may be written at any size and place.
-_ALONE = 2.0  # What ink gains by being one character and no more.
-_CANDIDATES = 10
 _POINTS_AT_ONCE = 400_000
 
 
@@ -132,7 +124,7 @@ class TextReader:
         columns = self.recognizer.allowed_columns(only, charset)
         allowed = np.arange(len(vocabulary)) if columns is None else columns
         favoured = np.intersect1d(allowed, (grams % 2**BITS).astype(int) - 1) if len(grams) else allowed[:0]
-        gains = functools.partial(expectation, words=grams)
+        gains, alone = (functools.partial(expectation, words=each) for each in (grams, grams[:0]))
         for group in _groups(inks):
             lines = [segmented(ink, self._segmenter) if len(ink.xy) else None for ink in group]
             edges = [edge for line in lines if line for edge in packed_edges(line)]
@@ -142,10 +134,8 @@ class TextReader:
                     yield Text(())
                     continue
                 own = list(itertools.islice(shapes, len(line.points)))
-                lattice = _lattice(line, own, places)
-                if not history:
-                    _as_if_alone(lattice, line, own, gains, bool(len(grams)))
-                yield _text(line, own, lattice, search(lattice, history, gains), vocabulary, y_up)
+                path = search(lattice_of(line, own, places, None if history else alone), history, gains)
+                yield text_of(line, own, path, vocabulary, y_up)
 
     def _about_classes(self, language: bool) -> tuple[Expectation, np.ndarray]:
         """What text leads one to expect of the classes, and each one's place. A profile may change the classes."""
@@ -179,38 +169,3 @@ def _groups(inks: Iterable[RawInk]) -> Iterator[list[RawInk]]:
             yield group
             group, points = [], 0
     yield group
-
-
-def _lattice(line: Segmentation, shapes: Sequence[Shape], places: np.ndarray) -> Lattice:
-    classes, scores = np.array([shape.classes for shape in shapes]), np.array([shape.scores for shape in shapes])
-    fit = np.log(np.take_along_axis(line.places, places[classes], axis=1) + _LEAST_PLACE)
-    return Lattice(
-        line.edges, classes, scores + _PLACE_WEIGHT * fit + _CUT_WEIGHT * line.edges.scores[:, None] + _PER_CHARACTER
-    )
-
-
-def _as_if_alone(lattice: Lattice, line: Segmentation, shapes: Sequence[Shape], gains: Any, has_words: bool) -> None:
-    """Scores the edge over all the ink as `recognize` would. Alone, a character has no line and no text around it."""
-    edges = line.edges
-    for at in np.flatnonzero((edges.starts == 0) & (edges.ends == edges.ends[-1])):
-        expected = 0 if has_words else gains(np.zeros(len(shapes[at].classes), np.uint64), shapes[at].classes)
-        lattice.scores[at] = shapes[at].scores - expected + _CUT_WEIGHT * edges.scores[at] + _ALONE
-
-
-def _text(
-    line: Segmentation, shapes: Sequence[Shape], lattice: Lattice, path: Path, vocabulary: Sequence[str], y_up: bool
-) -> Text:
-    lines: list[list[Character]] = [[]]
-    for edge, chosen in zip(path.edges, path.readings, strict=True):
-        scores = np.minimum(path.shares[edge] * np.exp(shapes[edge].log_character), 1)
-        others = [at for at in np.argsort(-scores).tolist() if at != chosen and np.isfinite(lattice.scores[edge, at])]
-        readings = [chosen, *others[: _CANDIDATES - 1]]
-        candidates = tuple(Candidate(vocabulary[lattice.classes[edge, at]], float(scores[at])) for at in readings)
-        points = slice(*line.points[edge])
-        xy = line.ink.xy[points] * (1.0, -1.0 if y_up else 1.0)
-        (left, top), (right, bottom) = xy.min(axis=0).tolist(), xy.max(axis=0).tolist()
-        strokes = tuple(np.unique(line.strokes[points]).tolist())
-        lines += [[]] if line.breaks[edge] else []
-        lines[-1].append(Character(*candidates[0], candidates, (left, top, right, bottom), strokes))
-    warn(with_doubts(chunk_of(packed_edges(line, path.edges))).notes)
-    return Text(tuple(Line(tuple(characters)) for characters in lines))

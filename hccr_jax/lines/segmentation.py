@@ -70,7 +70,7 @@ def _with_late_strokes_in_place(ink: RawInk, late: Bool[np.ndarray, " strokes"])
     (starts,) = ink.opens.nonzero()
     sizes, turns = np.diff(starts, append=len(ink.xy)), np.arange(len(starts), dtype=float)
     centres = np.add.reduceat(ink.xy / np.repeat(sizes, sizes)[:, None], starts)
-    for stroke in np.flatnonzero(late[1:]) + 1:
+    for stroke in (np.flatnonzero(late[1:]) + 1).tolist():
         earlier = np.arange(max(stroke - _MOST_LATE, 0), stroke)
         turns[stroke] = turns[earlier[np.hypot(*(centres[earlier] - centres[stroke]).T).argmin()]]
     order = np.argsort(turns, kind="stable")

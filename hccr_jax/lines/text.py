@@ -14,7 +14,7 @@ class Character:
         text: What it reads as.
         score: The chance that this is right: that this ink is one character, and that it is this one.
         candidates: Its best readings, with `text` first.
-        box: Its left, top, right and bottom, in the ink's own coordinates. Where y points up, the bottom comes first.
+        box: Its least x and y, and then its greatest, in the ink's own coordinates.
         strokes: The indices of its strokes, from 0. A stroke that joins two characters belongs to both.
     """
 

@@ -21,7 +21,7 @@ def in_context(batches: Iterator[Scores], dataset: Dataset, ensemble: Ensemble, 
     """The scores of a data set's samples, if each comes just after this text."""
     language = shipped_language()
     expected = language.log_probabilities(language.history(context), language.ids(ensemble.vocabulary))
-    changes = np.float32([LANGUAGE_WEIGHT * (expected - ensemble.log_prior(kind)) for kind in dataset.kinds])
+    changes = np.array([LANGUAGE_WEIGHT * (expected - ensemble.log_prior(kind)) for kind in dataset.kinds], np.float32)
     kinds = np.argmax([dataset.is_kind(kind) for kind in dataset.kinds], axis=0) if len(dataset) else []
     for scores in batches:
         own, kinds = np.split(kinds, [len(scores)])

@@ -46,7 +46,7 @@ def estimate(text: str, most_grams: int = MOST_GRAMS) -> LanguageModel:
 
 def _counted(ids: Int[np.ndarray, " text"], count: int) -> list[_Counted]:
     """The n-grams of each length. The text is read as a ring, so each one's two shorter forms occur too."""
-    grams = np.zeros(len(ids), np.uint64)
+    grams: np.ndarray = np.zeros(len(ids), np.uint64)
     for back in reversed(range(ORDER)):
         grams <<= BITS
         grams |= np.roll(ids, back)
@@ -75,7 +75,7 @@ def _kept(counted: list[_Counted], most: int) -> list[Bool[np.ndarray, " grams"]
         lower = shares
     every = np.concatenate(gains)
     least = np.partition(every, -most)[-most] if len(every) > most else -np.inf
-    kept = [np.ones(len(counted[0].grams), bool), *(gain > least for gain in gains)]
+    kept: list[np.ndarray] = [np.ones(len(counted[0].grams), bool), *(gain > least for gain in gains)]
     for length in range(len(kept) - 1, 0, -1):
         kept[length - 1][counted[length].contexts[kept[length]]] = True
     return kept
@@ -86,7 +86,8 @@ def _smoothed(counted: list[_Counted], kept: list[Bool[np.ndarray, " grams"]]) -
     for shorter, each, keeps in zip(counted[-2::-1], counted[:0:-1], kept[:0:-1], strict=True):
         counts.insert(0, np.bincount(each.endings, np.where(keeps, 1, counts[0]), len(shorter.grams)))
 
-    probabilities, backoffs = [(counts[0] + 1) / (counts[0].sum() + len(counts[0]) + _UNKNOWN_KINDS)], []
+    probabilities = [(counts[0] + 1) / (counts[0].sum() + len(counts[0]) + _UNKNOWN_KINDS)]
+    backoffs: list[np.ndarray] = []
     for shorter, each, count, keeps in zip(counted, counted[1:], counts[1:], kept[1:], strict=False):
         totals = np.maximum(np.bincount(each.contexts, count, len(shorter.grams)), 1)
         own = keeps * (count - DISCOUNT) / totals[each.contexts]

@@ -68,7 +68,7 @@ class LanguageModel:
         """The logarithm of each label's share of the text, with one added to every count."""
         return np.log((self.counts[self.ids(labels)] + 1) / (self.counts + 1).sum())
 
-    def log_probabilities(self, histories: Grams, ids: Grams) -> Float[np.ndarray, "*shape"]:
+    def log_probabilities(self, histories: Grams | np.uint64, ids: Grams) -> Float[np.ndarray, "*shape"]:
         """The log probability of each character after its history. The two arrays are broadcast together."""
         costs = self.tables[0].costs[ids].astype(np.int32) + np.zeros(np.shape(histories), np.int32)
         for length, (shorter, table) in enumerate(zip(self.tables, self.tables[1:], strict=False), 1):
@@ -122,9 +122,11 @@ class LanguageModel:
     def load(cls, path: Path = SHIPPED_LANGUAGE) -> "LanguageModel":
         try:
             with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
+                if sum(each.file_size for each in zipfile.ZipFile(file).infolist()) > _MOST_BYTES:
+                    raise HccrError(f"{path}: it unpacks to over 1 GiB, which is the limit of a language model.")
                 header = json.loads(arrays["header"].tobytes())
-                if header["kind"] != "language" or sum(each.file_size for each in arrays.zip.infolist()) > _MOST_BYTES:
-                    raise ValueError("it is of another kind, or over 1 GiB")
+                if header["kind"] != "language":
+                    raise ValueError("it is of another kind")
                 if header["format_version"] != LANGUAGE_FORMAT:
                     raise HccrError(f"{path}: its format is newer than this hccr_jax reads. Upgrade it.")
                 return cls(header["characters"], arrays["counts"], _tables(arrays, len(header["characters"]) + 1))
@@ -139,7 +141,7 @@ def shipped_language() -> LanguageModel:
     return LanguageModel.load()
 
 
-def last(grams: Grams, length: int) -> Grams:
+def last(grams: Any, length: int) -> Grams:
     """The n-grams' last characters."""
     return grams & np.uint64(2 ** (BITS * length) - 1)
 
@@ -150,7 +152,8 @@ def extended(histories: Any, ids: Any) -> Any:
 
 
 def _tables(arrays: Any, ids: int) -> tuple[Table, ...]:
-    tables, grams = [], np.zeros(1, np.uint64)
+    tables: list[Table] = []
+    grams: Any = np.zeros(1, np.uint64)
     for length in (length for length in range(1, ORDER + 1) if f"steps{length}" in arrays):
         followers, steps, costs, backoffs = (
             arrays[f"{name}{length}"] for name in ("followers", "steps", *Table._fields[1:])

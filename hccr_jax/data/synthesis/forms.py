@@ -22,11 +22,12 @@ class Forms:
         left = (strokes.first_stroke + strokes.counts)[strokes.owner] - np.arange(len(strokes.sizes))
         by_count = collections.defaultdict(list)
         for name, ways in forms(file).items():
-            by_count[len(own := component(name))].append((_shapes(Strokes.of([own]), np.zeros(1, int), len(own)), ways))
+            own = component(name)
+            by_count[len(own)].append((_shapes(Strokes.of([own]), np.zeros(1, int), len(own)), ways))
         self._places: list[tuple[int, int, list[list[Stroke]]]] = []  # The first stroke, the count, and the forms.
         for count, entries in sorted(by_count.items(), key=lambda item: -item[0]):
             shapes = _shapes(strokes, firsts := np.flatnonzero(left >= count), count)
-            misfits = np.array([((shapes - own) ** 2).sum(axis=(1, 3)).max(axis=1) / KEYS for own, _ in entries])
+            misfits = np.array([((shapes - shape) ** 2).sum(axis=(1, 3)).max(axis=1) / KEYS for shape, _ in entries])
             close = misfits.min(axis=0) < _TOLERANCE**2
             nearest = zip(firsts[close].tolist(), misfits.argmin(axis=0)[close], strict=True)
             self._places += [(first, count, entries[entry][1]) for first, entry in nearest]

@@ -72,7 +72,7 @@ def _lines(composer: Composer, rng: np.random.Generator) -> Iterator[Line]:
     alphabets = [string.digits * 4 + ".-:/+", string.ascii_lowercase * 3 + string.ascii_uppercase + ",.'", classes]
     while True:
         for text in shipped_language().sample(_TEXTS_AT_ONCE, 2 * _LONGEST, rng):
-            count = rng.choice([1, rng.integers(2, 6), rng.integers(6, _LONGEST)], p=[0.2, 0.3, 0.5])
+            count = rng.choice([1, int(rng.integers(2, 6)), int(rng.integers(6, _LONGEST))], p=[0.2, 0.3, 0.5])
             characters = [each for each in text if each in composer.labels][-count:]
             if rng.random() < 0.3 or len(characters) < count:
                 alphabet = [each for each in alphabets[rng.integers(3)] if each in composer.labels] or classes

@@ -118,7 +118,8 @@ def _sized(trace: Trace, character: str, layout: str, spacing: Spacing, rng: np.
 def _laid_out(traces: list[Trace], line: str, way: complex, spacing: Spacing, rng: np.random.Generator) -> list[Trace]:
     """The characters one after another, along a line that slopes and bends."""
     slopes, sizes = np.cumsum(rng.normal(0, spacing.drift, (2, len(traces))), axis=1)
-    placed, pen = [], 0j
+    placed: list[Trace] = []
+    pen = 0j
     for at, trace in enumerate(traces):
         along, size = (trace.xy * np.conj(way)).real, np.exp(sizes[at])
         gap = spacing.gap + spacing.gap_spread * rng.standard_normal()

@@ -97,7 +97,7 @@ def _neighbours(characters: list[Trace], rng: np.random.Generator) -> list[Trace
 
 
 def _several(characters: list[Trace], rng: np.random.Generator) -> Trace:
-    count = rng.choice([2, 3, rng.integers(4, 20)], p=[0.75, 0.15, 0.1])
+    count = rng.choice([2, 3, int(rng.integers(4, 20))], p=[0.75, 0.15, 0.1])
     first, *others = _neighbours([characters[at % len(characters)] for at in range(count)], rng)
     return sum(others, first)
 
