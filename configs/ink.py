@@ -21,14 +21,15 @@ WITHOUT_MISHAPS = dict.fromkeys(MISHAPS, 0.0) | {"calibration.writers": 0}
 PRESETS: dict[str, Overrides] = {
     "further": {
         "model.start_from": "ink",
-        "data.spliced": 32,
-        "data.spliced_known": 6,
-        "data.template_writers": 10,
+        "data.spliced": 24,
+        "data.spliced_known": 12,
+        "data.template_writers": 8,
         "distortion.degrees": (0.1,),
-        "optimiser.learning_rate": 8e-4,
-        "optimiser.warmup": 0.05,
+        "optimiser.learning_rate": 3e-4,
+        "optimiser.warmup": 0.1,
         "sampler.kind": "uniform",
-        "train.steps": 1500,
+        "train.label_smoothing": 0.03,
+        "train.steps": 1100,
     },
     "free": {
         "data.spliced": 0,
@@ -114,7 +115,8 @@ BASE = {
     "train.checkpoint_every": 250,
     "train.mean_samples": 6,
     "calibration.writers": 4,
-    "calibration.prior": 0.35,
+    "calibration.prior": 0.3,
+    "calibration.no_character": 0.1,
 }
 
 

@@ -75,7 +75,7 @@ def _kept(counted: list[_Counted], most: int) -> list[Bool[np.ndarray, " grams"]
         lower = shares
     every = np.concatenate(gains)
     least = np.partition(every, -most)[-most] if len(every) > most else -np.inf
-    kept: list[np.ndarray] = [np.ones(len(counted[0].grams), bool), *(gain > least for gain in gains)]
+    kept: list[np.ndarray] = [np.ones(len(counted[0].grams), bool), *(np.asarray(gain > least) for gain in gains)]
     for length in range(len(kept) - 1, 0, -1):
         kept[length - 1][counted[length].contexts[kept[length]]] = True
     return kept

@@ -66,8 +66,6 @@ def start_stage(classifier: Classifier, train: Dataset) -> Fit:
         if path in donated and fresh[path].shape[axis] == len(columns):
             new, known = (np.moveaxis(np.asarray(each[path]), axis, -1) for each in (fresh, donated))
             arrays[path] = np.moveaxis(np.where(columns >= 0, known[..., columns], new), -1, axis)
-        if path[-1] == "bias" and classifier.config.calibration.writers and "log_prior" not in donor.variables:
-            arrays[path] = fresh[path]  # It may hold a prior, which this run keeps apart.
     logger.info("Starting from %s, which knows %d of the %d classes", model, (columns >= 0).sum(), len(columns))
     kernel, new = output_kernel(classifier), columns < 0
     if kernel and donor.class_means is not None and new.any() and (~new).sum() > 4 * len(arrays[kernel]):
