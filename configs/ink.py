@@ -34,7 +34,7 @@ PRESETS: dict[str, Overrides] = {
     "free": {
         "data.spliced": 0,
         "data.spliced_known": 0,
-        **revised({"data.template_writers": 200, "sampler.kind": "uniform", "train.steps": 6400}),
+        **revised({"data.template_writers": 200, "sampler.kind": "uniform", "train.steps": 5400}),
         "model.options": {"width": 32, "kernels": (5, 3), "body": "64C1-64R3-MP2-128C3P-128R3-128L"},
         "distortion.degrees": (0.25,),
         "distortion.deformation": 0.5,
