@@ -1,5 +1,6 @@
 """Ink that is no character or half of one, the prior, and the templates that are composed."""
 
+import dataclasses
 import json
 
 import numpy as np
@@ -18,6 +19,7 @@ from hccr_jax.text.charsets import in_charset, is_common_big5
 from hccr_jax.text.language_model import shipped_language
 from hccr_jax.text.vocabulary import NO_CHARACTER
 from hccr_jax.training.input_pipeline import synthetic_classes
+from hccr_jax.training.losses import distillation_loss
 from hccr_jax.training.reuse import start_stage
 
 CHARACTERS = "的江河林村明晚饕"
@@ -106,6 +108,42 @@ def test_a_model_without_completion_can_start_from_one_with_it(run):
     assert "completion" not in start_stage(Classifier(config, HANDS.vocabulary), HANDS)[0]["weights"]
     with pytest.raises(HccrError, match="does not complete"):
         Recognizer.load("online").recognize(template("江"), partial=True)
+
+
+def test_distillation_counts_only_finished_samples_that_the_teacher_gets_right():
+    taught = np.array([[3.0, 0, 0]] * 3)
+    logits = taught + np.array([5.0, 6, 7])  # A shift of all alike changes no score.
+    assert distillation_loss(logits, taught, np.array([0, 1, 0]), None) == pytest.approx(2 / 3 * 2 / 3)
+    assert distillation_loss(logits, taught, np.array([0, 1, 0]), np.array([0, 0, 1], bool)) == pytest.approx(2 / 9)
+
+
+def test_distillation_keeps_a_model_near_its_start(run, tmp_path):
+    def scores(workdir):
+        model = load_model(workdir / "model.npz")
+        weights = {name: model.variables[name] for name in ("weights", "state")}
+        return next(Classifier(model.config, model.vocabulary, weights).log_probabilities(HANDS))
+
+    drifts = []
+    for weight in (0.0, 10.0):
+        changes = {"model.start_from": run, "train.distillation": weight, "train.steps": 40, "train.label_smoothing": 0}
+        train(load_config("ink:free", SMALL | changes), tmp_path / str(weight), HANDS, HANDS)
+        drifts.append((scores(tmp_path / str(weight)) - scores(run)).var(axis=1).mean())
+    assert drifts[1] < drifts[0] / 2
+
+
+def test_a_new_class_starts_level_with_the_known_ones():
+    known = Recognizer.load("ink").vocabulary
+    config = load_config("ink:further")
+    samples = in_memory(casual_chunks("俺庵鞍", 8, 0))
+    vocabulary = (*(label + "'" if label == "庵" else label for label in known), NO_CHARACTER)
+    renamed = dataclasses.replace(samples, vocabulary=tuple(x + "'" * (x == "庵") for x in samples.vocabulary))
+    started = Classifier(
+        config,
+        vocabulary,
+        start_stage(Classifier(config, vocabulary), renamed := renamed.with_vocabulary(vocabulary))[0],
+    )
+    best = np.concatenate(list(started.log_probabilities(renamed))).argmax(axis=1)
+    assert (best == renamed.labels).mean() > 0.85
 
 
 def test_a_stored_model_of_format_3_scores_as_it_did():

@@ -102,6 +102,7 @@ def _relations(config: ConfigDict) -> list[tuple[bool, str]]:
             model.classifier == "softmax" or not config.calibration.writers,
             "calibration.writers needs model.classifier=softmax. The others calibrate themselves.",
         ),
+        (model.start_from or not config.train.distillation, "train.distillation needs model.start_from."),
         (model.start_from or not model.frozen, "model.frozen needs model.start_from."),
         (
             not model.start_from or (model.classifier == "softmax" and not config.rbm.epochs),

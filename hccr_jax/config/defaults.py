@@ -222,6 +222,7 @@ _TRAIN = {
     "loss": "cross_entropy",  # cross_entropy, mse on tanh outputs, pointwise for `data.lines`, or a registered loss.
     "amplification": positive(1.0),  # mse: the true class's weight at the start. It falls linearly to 1.
     "label_smoothing": Setting(0.0, 0, 0.9),  # The share of each target that is spread evenly over all classes.
+    "distillation": 0.0,  # The weight of keeping the logits of `model.start_from`, on samples that it gets right.
     "mask_synthetic": False,  # A real sample's softmax leaves out the classes that have only synthetic samples.
     "checkpoint_every": positive(200),  # Steps.
     "keep_checkpoints": positive(2),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from hccr_jax.errors import HccrError
 from hccr_jax.features.augment.distort import Scalar
@@ -33,6 +33,17 @@ def softmax_confidence(logits: Logits, labels: Labels) -> tuple[Values, Values]:
     """The probabilities of each label and of the best class."""
     log_p = jax.nn.log_softmax(logits)
     return jnp.exp(_at_labels(log_p, labels)), jnp.exp(log_p.max(axis=-1))
+
+
+def distillation_loss(
+    logits: Logits, taught: Logits, labels: Labels, partial: Bool[ArrayLike, " batch"] | None
+) -> Float[Array, ""]:
+    """The variance of the logits about a teacher's, counted only on the finished samples that the teacher gets right.
+
+    So a model keeps what it knew, and is free to learn the rest (Yan et al., positive-congruent training, 2021).
+    """
+    counted = (taught.argmax(axis=-1) == labels) & (True if partial is None else ~jnp.asarray(partial))
+    return (counted * (logits - taught).var(axis=-1)).mean()
 
 
 def _smoothed_confidence(logits: Logits, labels: Labels, settings: LossSettings) -> tuple[Values, Values]:

@@ -72,14 +72,17 @@ def start_stage(classifier: Classifier, train: Dataset) -> Fit:
         started = Classifier(classifier.config, classifier.vocabulary, classifier.variables | unflatten_dict(arrays))
         means = class_means(started, train.select(new[train.labels]))
         assert means is not None
-        arrays[kernel][:, new] = _weights_from_means(donor.class_means, donated[kernel], means[new])
+        arrays[kernel][:, new] = _from_means(donor.class_means, donated[kernel], means[new])
+        if (bias := (*kernel[:-1], "bias")) in donated:
+            # A bias only offsets its weights. What follows from a class's mean is its logit there.
+            logits = (donor.class_means * donated[kernel].T).sum(axis=1) + donated[bias]
+            products = (means[new] * arrays[kernel][:, new].T).sum(axis=1)
+            arrays[bias][new] = _from_means(donor.class_means, logits, means[new]) - products
     return unflatten_dict(arrays), {}
 
 
-def _weights_from_means(
-    means: Vectors, kernel: Float[np.ndarray, "hidden known"], new: Vectors
-) -> Float[np.ndarray, "hidden new"]:
-    """Output weights for new classes, by the linear map that best gives the known classes' from their means."""
+def _from_means(means: Vectors, values: Float[np.ndarray, "*hidden known"], new: Vectors) -> Float[np.ndarray, "..."]:
+    """Values for new classes, by the linear map that best gives the known classes' values from their means."""
 
     def directions(vectors: Vectors) -> Vectors:
         # A mean is shorter where the samples disagree, which says nothing about how long the weights should be.
@@ -87,7 +90,7 @@ def _weights_from_means(
         return np.c_[centred / np.linalg.norm(centred, axis=1, keepdims=True), np.ones(len(vectors))]
 
     known = directions(means)
-    return (directions(new) @ np.linalg.solve(known.T @ known + np.eye(known.shape[1]), known.T @ kernel.T)).T
+    return (directions(new) @ np.linalg.solve(known.T @ known + np.eye(known.shape[1]), known.T @ values.T)).T
 
 
 def output_stage(classifier: Classifier) -> Fit:

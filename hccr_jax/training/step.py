@@ -22,7 +22,7 @@ from hccr_jax.models.sparse_plan import Plan
 from hccr_jax.models.trained import Variables
 from hccr_jax.registry import BUILT_IN, Part, lookup
 from hccr_jax.training.input_pipeline import Batch
-from hccr_jax.training.losses import Loss, LossSettings, apply_loss
+from hccr_jax.training.losses import Loss, LossSettings, apply_loss, distillation_loss
 from hccr_jax.training.optimiser import Optimiser, global_norm, is_kernel, map_weights
 from hccr_jax.training.plateau import Plateau, PlateauState
 
@@ -35,6 +35,7 @@ class State(NamedTuple):
     variables: Variables
     optimiser: optax.OptState
     plateau: PlateauState
+    teacher: Variables | None = None  # Under `train.distillation`: the variables that the run started from.
 
 
 class Outcome(NamedTuple):
@@ -54,6 +55,7 @@ class Recipe:
     optimiser: Optimiser
     plateau: Plateau
     label_smoothing: float
+    distillation: float
     degrees: tuple[float, ...]
     switch_steps: tuple[int, ...] | None  # When the degree moves on. None: at each plateau.
     loss: Part  # What `train.loss` stood for when this was made. A notebook may register it again.
@@ -86,6 +88,7 @@ class Recipe:
                 round(config.plateau.after * steps),
             ),
             config.train.label_smoothing,
+            config.train.distillation,
             config.distortion.degrees,
             fixed if config.distortion.schedule == "fixed" else None,
             lookup("loss", config.train.loss),
@@ -105,7 +108,9 @@ def initial_state(recipe: Recipe, variables: Variables, seed: int) -> State:
     with recipe.optimiser.part.blamed():
         start = jax.jit(lambda weights: _without_keys(recipe.optimiser.transformation().init(weights)))
         moments = jax.device_get(start(variables["weights"]))
-    return State(np.int32(0), np.int32(seed), variables, moments, PlateauState())
+    return State(
+        np.int32(0), np.int32(seed), variables, moments, PlateauState(), variables if recipe.distillation else None
+    )
 
 
 def distortion_degree(recipe: Recipe, state: State) -> Float[Array, ""]:
@@ -145,6 +150,9 @@ def forward(
         hidden = network.embed(features, plan, key)
         logits = network.classify(jnp.where(jnp.asarray(partial)[:, None], network.complete(hidden), hidden))
     loss, confidence, best = _loss(recipe, logits.astype(jnp.float32), jnp.asarray(labels), step, real)
+    if state.teacher is not None:
+        taught = assemble(recipe.architecture, state.teacher)(features, plan)
+        loss += recipe.distillation * distillation_loss(logits, taught, jnp.asarray(labels), partial)
     return loss, (confidence, best, network.variables())
 
 
@@ -179,7 +187,8 @@ def update(
         "learning_rate": optimiser.rate(step, state.plateau.plateaus),
         "distortion": distortion_degree(recipe, state),
     }
-    state = State(step + 1, state.seed, variables, _without_keys(moments), recipe.plateau(state.plateau, step, loss))
+    plateau = recipe.plateau(state.plateau, step, loss)
+    state = State(step + 1, state.seed, variables, _without_keys(moments), plateau, state.teacher)
     confidence, best = jnp.minimum(confidence, 1), jnp.minimum(best, 1)
     return state, Outcome(confidence, best - confidence, metrics)
 
