@@ -117,7 +117,7 @@ BASE = {
     "train.mean_samples": 6,
     "calibration.writers": 4,
     "calibration.prior": 0.3,
-    "calibration.no_character": 0.1,
+    "calibration.no_character": 0.5,
 }
 
 
