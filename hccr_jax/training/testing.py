@@ -20,6 +20,6 @@ def ranks_of(classifier: Classifier, dataset: Dataset, passes: int | None = None
         lambda part: classifier.log_probabilities(part, passes, redraw=True), dataset, classifier.config, passes
     ):
         part = slice(done, done := done + len(scores))
-        flat = label_ranks(scores.reshape(-1, scores.shape[-1]), targets[part].ravel())
+        flat = label_ranks(scores.reshape(-1, scores.shape[-1])[:, : len(classifier.characters)], targets[part].ravel())
         ranks[part] = flat.reshape(scores.shape[:-1])
     return ranks

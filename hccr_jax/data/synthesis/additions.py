@@ -131,6 +131,7 @@ def _synthesise(train: Dataset, data: ConfigDict) -> Iterator[Dataset]:
 
     # A symbol's real samples seldom show all its variants, so one that is named gets its full count even so.
     drawn = {each: writers + (data.spliced if each in named else data.spliced_known) for each in symbols}
+    drawn |= {each: drawn[each] + data.plain for each in filter(has_hanzi_template, symbols)}
     if drawn := {each: count for each, count in drawn.items() if count}:
         yield cached(("symbols", drawn, seed), sum(drawn.values()), lambda: symbol_chunks(drawn, seed))
 
