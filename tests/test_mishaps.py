@@ -148,11 +148,13 @@ def test_a_new_class_starts_level_with_the_known_ones():
 
 def test_a_stored_model_of_format_3_scores_as_it_did():
     recognizer = Recognizer.load(ROOT / "tests/formats/hybrid-3.npz")
-    found = recognizer.recognize(BOTH, 1), recognizer.recognize(template("江")[:3], 2, partial=True)
-    assert (found[0].no_character, dict(found[1])) == (
-        pytest.approx(STORED[0], abs=0.01),
-        pytest.approx(STORED[1], abs=0.01),
-    )
+    assert recognizer.recognize(BOTH, 1).no_character == pytest.approx(0.962, abs=0.01)
+    for strokes, partial, wanted in (
+        (template("明"), False, {"明": 0, "河": -12.9}),
+        (template("江")[:3], True, {"江": 0, "明": -15.8}),
+    ):
+        found = recognizer.recognize(strokes, 2, partial=partial)
+        assert {text: np.log(score) for text, score in found} == pytest.approx(wanted, abs=0.3)
 
 
 def test_every_common_big5_character_and_everyday_cantonese_has_a_template():
