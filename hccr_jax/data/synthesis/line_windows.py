@@ -72,9 +72,11 @@ def _lines(composer: Composer, rng: np.random.Generator) -> Iterator[Line]:
     alphabets = [string.digits * 4 + ".-:/+", string.ascii_lowercase * 3 + string.ascii_uppercase + ",.'", classes]
     while True:
         for text in shipped_language().sample(_TEXTS_AT_ONCE, 2 * _LONGEST, rng):
-            count = rng.choice([1, int(rng.integers(2, 6)), int(rng.integers(6, _LONGEST))], p=[0.2, 0.3, 0.5])
+            count = rng.choice([1, int(rng.integers(2, 6)), int(rng.integers(6, _LONGEST))], p=[0.3, 0.25, 0.45])
             characters = [each for each in text if each in composer.labels][-count:]
-            if rng.random() < 0.3 or len(characters) < count:
+            if count == 1 and rng.random() < 0.8:  # One is often looked up alone because it is rare.
+                characters = [classes[rng.integers(len(classes))]]
+            elif rng.random() < 0.3 or len(characters) < count:
                 alphabet = [each for each in alphabets[rng.integers(3)] if each in composer.labels] or classes
                 start = rng.integers(len(characters) + 1) * (len(characters) == count > 5)
                 run = count if len(characters) < count else min(rng.integers(2, 10), count - start)
