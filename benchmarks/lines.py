@@ -22,6 +22,7 @@ from hccr_jax.ink.raw import RawInk
 from hccr_jax.runtime import cache_compilations, tune_process
 from hccr_jax.text.charsets import is_hanzi
 from hccr_jax.text.decoding import read_text
+from hccr_jax.text.language_model import shipped_language
 
 # The most that each figure may be. Those of accuracy are for `ink`, and then for `ink-free`.
 TARGETS = {
@@ -74,6 +75,13 @@ def errors_left_by_context(reader: TextReader, composer: Composer, texts: list[s
     return 100 * wrong[1] / wrong[0]
 
 
+def perplexity(texts: list[str]) -> float:
+    """Of the shipped language model, for each character."""
+    model = shipped_language()
+    histories = np.array([model.history(text[:at]) for text in texts for at in range(len(text))])
+    return float(np.exp(-model.log_probabilities(histories, model.ids("".join(texts))).mean()))
+
+
 def points_lost_alone(reader: TextReader, characters: Dataset, rng: np.random.Generator) -> float:
     some = characters.select(rng.permutation(len(characters))[:SINGLES])
     labels = np.array(some.vocabulary)[some.labels]
@@ -115,10 +123,11 @@ def main() -> int:
     reader, rng = TextReader.load(arguments.model), np.random.default_rng(arguments.seed)
     characters = load_dataset(arguments.characters).with_vocabulary(reader.recognizer.vocabulary)
     composer = Composer(characters)
-    texts = ["".join(filter(composer.labels.__contains__, line)) for line in read_text(arguments.text).splitlines()]
+    whole = ["".join(line.split()) for line in read_text(arguments.text).splitlines()]
+    texts = ["".join(filter(composer.labels.__contains__, line)) for line in whole]
     texts = [texts[at] for at in rng.permutation(len(texts)) if texts[at]][: arguments.lines]
 
-    figures = {}
+    figures = {"perplexity": perplexity(whole)}
     for layout in ("column", "overlaid", "row"):
         lines = [composer.compose(text, layout, rng) for text in texts]
         figures[layout] = error_rate(reader, lines, layout)

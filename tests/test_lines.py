@@ -171,6 +171,13 @@ def test_size_and_place_settle_look_alikes(reader, shape, size, top, wanted):
     assert found == f"我们{wanted}朋友"
 
 
+def test_a_sign_is_read_in_either_width(reader):
+    strokes = written("我们") + mark("?", 80, 225, 10) + written("朋友", start=(320, 0))
+    scores = [dict(reader.read(strokes, language=each).lines[0].characters[2].candidates) for each in (True, False)]
+    assert scores[0]["？"] > 0.5
+    assert 0.2 < scores[1]["？"] / scores[1]["?"] < 5
+
+
 @pytest.mark.parametrize("character", "明好林小川一八我國")
 def test_one_character_comes_out_as_one(reader, character):
     assert (
