@@ -24,6 +24,7 @@ PRESETS: dict[str, Overrides] = {
         "data.spliced": 24,
         "data.spliced_known": 12,
         "data.template_writers": 8,
+        "data.no_character": 0.14,
         "distortion.degrees": (0.1,),
         "optimiser.learning_rate": 6e-4,
         "optimiser.warmup": 0.1,

@@ -105,7 +105,7 @@ def test_files_python_and_the_route_share_one_parser(shipped, tmp_path):
     assert posted(json={"strokes": turned, "y_up": True, "layout": "columns"}) == pytest.approx(expected[0])
     assert shipped.recognize(turned, y_up=True, layout="columns")[0] == pytest.approx(expected[0], abs=1e-4)
     wide = YONG + [[[x + 230, y] for x, y in stroke] for stroke in YONG]
-    assert "side by side" in client.post("/api/recognize", json={"strokes": wide}).json["warnings"][0]
+    assert "hccr read" in client.post("/api/recognize", json={"strokes": wide}).json["warnings"][0]
     for body, cause in [
         ({"strokes": YONG, "layout": "rows"}, "no layout"),
         ({"requests": [{"ink": YONG}] * 2}, "2 characters"),
@@ -212,15 +212,16 @@ def test_one_characters_strokes_are_never_taken_for_a_batch(shipped, character):
             call(character)
 
 
-def test_several_characters_get_a_warning(caplog):
-    two = ink("木") + [[[x + 210, y] for x, y in stroke] for stroke in ink("王")]
-    dataset_of([two])
-    dataset_of([YONG, two, two])
+def test_several_characters_get_a_warning(shipped, caplog):
+    two = ink("明") + [[[x + 210, y] for x, y in stroke] for stroke in ink("天")]
+    shipped.recognize(two)
+    shipped.recognize_batch([YONG, two, two])
     picture = Image.new("L", (220, 96), 255)
     for left, character in ((0, "木"), (120, "王")):
         picture.paste(drawn(character), (left, 0))
     dataset_of([drawn("林"), drawn("一"), picture])
-    assert [message.split(": it looks like several")[0] for message in caplog.messages] == [
+    assert all("several" in message for message in caplog.messages)
+    assert [message.split(": it ")[0] for message in caplog.messages] == [
         "Character 1",
         "Character 2 (and 1 more)",
         "Character 3",
@@ -371,7 +372,7 @@ def test_tegaki_and_zinnia_as_their_own_writers_save_them(tmp_path):
         ('{"strokes": ["M0 0Q9 0 9 9L0 9Z"]}', "outlines"),
         ("[[10, 50, 90, 48], [50, 10, 52, 95]]", "points, columns or whole strokes"),
         ('{"ink":' * 20 + "[[[0, 0]]]" + "}" * 20, "over the limit"),
-        ("data:image/jsignature;base30," + "1_" * 20_003, "strokes are over the limit"),
+        ("data:image/jsignature;base30," + "1_" * 60_003, "strokes are over the limit"),
         ("data:image/jsignature;base30,12_1!", "'!' does not belong"),
         (forms.npy(np.array([[1], None], object)), "pickled"),
         (forms.npy(np.zeros((64, 64))), "not an array of points"),

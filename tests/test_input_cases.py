@@ -26,7 +26,7 @@ LOOSE = (
     + "<trace>230 50</trace></ink>"
 )
 Y_NEGATIVE = '<ink><traceFormat><channel name="X"/><channel name="Y" orientation="-ve"/></traceFormat>{}</ink>'
-BESIDE = ink("木") + [[[x + 220, y] for x, y in stroke] for stroke in ink("王")]
+BESIDE = ink("明") + [[[x + 220, y] for x, y in stroke] for stroke in ink("天")]
 
 # The file, its content, the first candidates, and what stderr must say.
 RECOGNISED = [
@@ -137,7 +137,7 @@ def test_y_up(run):
 @pytest.mark.parametrize(
     ("name", "content", "code", "message"),
     [
-        ("two-characters.json", as_json(BESIDE), 0, "several characters side by side"),
+        ("two-characters.json", as_json(BESIDE), 0, "use `hccr read`"),
         ("scan.pdf", "%PDF-1.4\n", 1, "Save each character as PNG"),
         ("unipen.dat", ".VERSION 1.0\n.COORD X Y\n.PEN_DOWN\n43 95\n.PEN_UP\n", 1, "Convert it to InkML"),
     ],

@@ -36,7 +36,7 @@ def zipped(name, data):
 ENTITIES = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(9))
 HOSTILE = {
     "points.json": (lambda: json.dumps([[[0, 0]] * 1_000_001]).encode(), "1,000,001 points are over the limit"),
-    "strokes.json": (lambda: json.dumps([[[0, 0]]] * 10_001).encode(), "10,001 strokes are over the limit"),
+    "strokes.json": (lambda: json.dumps([[[1, 1]]] * 30_001).encode(), "30,001 strokes are over the limit"),
     "points.csv": (lambda: b"stroke,x,y\n" + b"0,1,2\n" * 5_000_000, "points are over the limit"),
     "char_dict.json": (lambda: json.dumps({f"{n:999}": n for n in range(9000)}).encode(), "of a map of classes"),
     "classes.csv": (lambda: "".join(f"{n},c{n}\n" for n in range(700_000)).encode(), "of a map of classes"),

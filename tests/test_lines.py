@@ -74,7 +74,7 @@ def test_the_composer_lays_characters_out(layout, axis):
 
 def test_joins_late_strokes_and_breaks_are_labelled():
     rng = np.random.default_rng(1)
-    spacing = dataclasses.replace(Spacing.draw(rng), joining=1, lateness=0.5, gap=0)
+    spacing = dataclasses.replace(Spacing.draw(rng), joining=1, lateness=1, gap=0)
     line = Composer(HANDS).compose(f"{TEXT}\n{TEXT}\n{TEXT}", "row", rng, spacing)
     rows, kept = corner_rows(line.ink)
     names = np.array(POINT_CLASSES)[point_classes(line, kept)]
@@ -124,7 +124,7 @@ def test_rows_columns_and_characters_over_one_another_are_told_apart(model):
         reader.read(written("床前明月光", (0, 110)) + written("疑是地上霜", (0, 110), (-150, 0))).text
         == "床前明月光\n疑是地上霜"
     )
-    assert bool(reader._segmenter.model.notice) == (model == "ink")
+    assert ("Research" in reader._segmenter.model.notice) == (model == "ink")
 
 
 def test_varied_hands_are_read(reader):

@@ -7,10 +7,11 @@ import zipfile
 import pytest
 from helpers import pot_record, tiny_config, unfinished_copy, write_jsonl
 
-from hccr_jax import Recognizer, load_dataset, train
+from hccr_jax import Recognizer, load_config, load_dataset, make_dataset, train
 from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.models.model_file import save_model
-from hccr_jax.training.notice import RESEARCH_ONLY, notice_for
+from hccr_jax.models.trained import RESEARCH_ONLY, TEMPLATES_ONLY
+from hccr_jax.training.notice import notice_for
 
 POT = b"".join(pot_record(label, [[(0, n), (50, 9 * n), (90, 3)]]) for label in "一二" for n in range(10))
 
@@ -42,3 +43,10 @@ def test_a_run_keeps_the_notice_of_the_model_that_it_started_from(trained, tmp_p
     assert Recognizer.load(workdir).classifiers[0].notice == RESEARCH_ONLY
     train(config, workdir)
     assert Recognizer.load(workdir).classifiers[0].notice == RESEARCH_ONLY
+
+
+def test_a_model_of_simulated_writers_alone_names_the_templates():
+    ink = make_dataset([[[(0, 0), (9, 1)]]], ["一"])
+    assert notice_for(load_config("ink:free"), ink) == TEMPLATES_ONLY
+    assert notice_for(load_config("ink:free", {"data.train": "mine.jsonl"}), ink) == ""
+    assert notice_for(load_config("ink:further"), ink) == RESEARCH_ONLY

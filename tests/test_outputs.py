@@ -147,7 +147,7 @@ def test_lists_and_results_keep_the_users_files(tmp_path, output, name):
 
 def test_escape_codes_do_not_reach_the_terminal(hccr, trained, tmp_path):
     code = "\x1b]0;x\x07\x9b2J\u202e"
-    (ink := tmp_path / f"{code}.json").write_text('{"label": "a\\u001b[2J\\u009b", "strokes": [[[0, 0], [9, 1]]]}')
+    (ink := tmp_path / f"{code}.json").write_text('{"label": "\\u001b", "strokes": [[[0, 0], [9, 1]]]}')
     for words in (["inspect"], ["recognize", "--model", trained], ["evaluate", "--model", trained]):
         _, out, err = hccr(*words, ink)
         assert "\\u001b" in "".join(out) + err

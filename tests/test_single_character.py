@@ -95,9 +95,9 @@ def test_the_graphs_make_the_same_test_passes(passes):
 
 def test_only_weights_that_had_8_bits_become_integers():
     (model,) = Recognizer.load("online").classifiers
-    assert "MatMulInteger" in [node.op_type for node in classifiers.output_graph(model).graph.node]
+    assert "MatMulInteger" in [node.op_type for node in classifiers.output_graph(model, False).graph.node]
     model.variables = jax.tree.map(lambda x: x + np.float32(1e-4), model.variables)
-    assert "MatMulInteger" not in [node.op_type for node in classifiers.output_graph(model).graph.node]
+    assert "MatMulInteger" not in [node.op_type for node in classifiers.output_graph(model, False).graph.node]
 
 
 def test_a_broken_graph_is_not_hidden(trained, tmp_path, monkeypatch):

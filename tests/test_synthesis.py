@@ -19,6 +19,7 @@ from hccr_jax.data.templates import CORE_TEMPLATES, symbol_variants, template, t
 from hccr_jax.errors import HccrError
 from hccr_jax.features.inputs import CANVAS
 from hccr_jax.ink.alignment import align
+from hccr_jax.ink.simplification import importance
 from hccr_jax.ink.warping import warp
 from hccr_jax.text.charsets import CHARSETS
 
@@ -127,10 +128,10 @@ def test_components_corners_and_hooks():
     strokes = template_strokes("林吗一")
     assert anatomy.split_components(strokes, strokes.counts).tolist() == [4, 4, 3, 3, 1]
     strokes = anatomy.without_brush_entries(template_strokes("于干"))
-    importance = anatomy.importance(strokes)
-    assert np.flatnonzero(anatomy.hook_roots(strokes, importance) < strokes.last_point).tolist() == [2]
+    weights = importance(strokes)
+    assert np.flatnonzero(anatomy.hook_roots(strokes, weights) < strokes.last_point).tolist() == [2]
     simplified = [corners(stroke, 0.03) for stroke in np.split(strokes.xy, strokes.first_point[1:])]
-    np.testing.assert_array_equal(strokes.xy[importance > 0.03], np.concatenate(simplified))
+    np.testing.assert_array_equal(strokes.xy[weights > 0.03], np.concatenate(simplified))
 
 
 def test_spliced_and_simulated_characters_are_read_as_themselves(real, shipped):

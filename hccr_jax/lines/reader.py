@@ -20,6 +20,7 @@ from hccr_jax.lines.shapes import ShapeReader, packed_edges
 from hccr_jax.lines.text import Text
 from hccr_jax.locations import locate
 from hccr_jax.models.shipped import SEGMENTERS
+from hccr_jax.models.trained import RESEARCH_ONLY
 from hccr_jax.recognition.context import checked_context
 from hccr_jax.recognition.loading import Model, load_scorer
 from hccr_jax.recognition.recognizer import Recognizer
@@ -52,9 +53,8 @@ class TextReader:
         if "ink" not in recognizer.kinds:
             raise HccrError(f"Text is read from ink, but the model reads {' and '.join(recognizer.kinds)}.")
         self.recognizer, self._shapes = recognizer, ShapeReader(recognizer)
-        self._segmenter = _load_segmenter(
-            segmenter or SEGMENTERS["segmenter" if recognizer.notice else "segmenter-free"]
-        )
+        of_same_terms = SEGMENTERS["segmenter" if RESEARCH_ONLY in recognizer.notice else "segmenter-free"]
+        self._segmenter = _load_segmenter(segmenter or of_same_terms)
         self._language = None if language_model is None else LanguageModel.load(locate(language_model))
         self._classes: dict[tuple[int, bool], tuple[Expectation, np.ndarray]] = {}
 

@@ -18,6 +18,9 @@ from hccr_jax.text.vocabulary import characters_of
 # A calibrated model also has a "sharpness", which multiplies the logits, and a "log_prior", which is added to them.
 Variables = dict[str, Any]
 
+RESEARCH_ONLY = "Research use only: trained on data in CASIA's formats, and CASIA allows its data no other use."
+TEMPLATES_ONLY = "Trained on stroke templates alone. The card of `ink-free` has their licences."
+
 
 @dataclasses.dataclass(eq=False, repr=False)
 class TrainedModel:

@@ -10,9 +10,8 @@ from hccr_jax.data.files import files_under
 from hccr_jax.errors import HccrError
 from hccr_jax.formats.catalogue import CASIA_FILES, KIND_OF, suffix_of
 from hccr_jax.formats.compressed import unpacked_name
+from hccr_jax.models.trained import RESEARCH_ONLY, TEMPLATES_ONLY
 from hccr_jax.training.reuse import load_donor
-
-RESEARCH_ONLY = "Research use only: trained on data in CASIA's formats, and CASIA allows its data no other use."
 
 
 def notice_for(config: ConfigDict, train: Dataset) -> str:
@@ -22,7 +21,7 @@ def notice_for(config: ConfigDict, train: Dataset) -> str:
     if donor := config.model.start_from or config.model.features_from or config.model.output_from:
         with contextlib.suppress(HccrError):  # A resumed run no longer needs it. A new one reports it when it does.
             return load_donor(donor).notice
-    return ""
+    return TEMPLATES_ONLY if config.data.add_classes and not config.data.train else ""
 
 
 def _formats(dataset: Dataset) -> set[str]:

@@ -19,10 +19,11 @@ logger = logging.getLogger(__name__)
 def checkpoint_classifier(folder: Path) -> Classifier:
     """The classifier in a workdir's newest whole checkpoint. It has no class means."""
     workdir = Workdir(folder)
-    config, data = workdir.config(), workdir.data()
+    config = workdir.config()
     if config.model.classifier != "softmax" or not saved_steps(workdir.checkpoints):
         raise HccrError(f"{workdir.path}: the run has saved no model yet. Its training command will resume it.")
     path, items, _ = retried(lambda: read_newest(workdir.checkpoints, ["model"]))
+    data = workdir.data()
     classifier = Classifier(config, data["vocabulary"])
     check_shapes(items["model"], classifier.variables, path)
     classifier.variables, classifier.notice = items["model"], data.get("notice", "")
