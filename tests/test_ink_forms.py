@@ -221,11 +221,7 @@ def test_several_characters_get_a_warning(shipped, caplog):
         picture.paste(drawn(character), (left, 0))
     dataset_of([drawn("林"), drawn("一"), picture])
     assert all("several" in message for message in caplog.messages)
-    assert [message.split(": it ")[0] for message in caplog.messages] == [
-        "Character 1",
-        "Character 2 (and 1 more)",
-        "Character 3",
-    ]
+    assert [message.split(": it ")[0] for message in caplog.messages] == [f"Character {at}" for at in (1, 2, 3, 3)]
 
 
 def test_y_up_turns_every_format_over_once(tmp_path):

@@ -137,17 +137,23 @@ def test_y_up(run):
 @pytest.mark.parametrize(
     ("name", "content", "code", "message"),
     [
-        ("two-characters.json", as_json(BESIDE), 0, "use `hccr read`"),
         ("scan.pdf", "%PDF-1.4\n", 1, "Save each character as PNG"),
         ("unipen.dat", ".VERSION 1.0\n.COORD X Y\n.PEN_DOWN\n43 95\n.PEN_UP\n", 1, "Convert it to InkML"),
     ],
-    ids=range(3),
+    ids=range(2),
 )
 def test_a_message_names_the_file_and_the_next_step(run, name, content, code, message):
     status, _, err = run({name: content}, "recognize", name)
     assert (status, err.count("\n")) == (code, 1)
     assert name in err
     assert message in err
+
+
+def test_the_row_of_two_characters_names_the_command_that_reads_them(hccr, tmp_path):
+    write(tmp_path, {"two.json": as_json(BESIDE)})
+    status, (row,), _ = hccr("recognize", "--json", "two.json")
+    assert status == 0
+    assert "use `hccr read`" in row["note"]
 
 
 def test_one_bad_file_does_not_lose_a_batch(run):
