@@ -13,9 +13,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from hccr_jax.recognition.onnx_runtime import onnx_runtime
 
 from hccr_jax import Recognizer, export, load_dataset
+from hccr_jax.kernels.onnx_runtime import onnxruntime
 from hccr_jax.runtime import cache_compilations
 
 LEAST_AGREEMENT, MOST_MEGABYTES, MOST_POINTS_LOST = 0.995, 8, 0.1
@@ -23,11 +23,9 @@ LEAST_AGREEMENT, MOST_MEGABYTES, MOST_POINTS_LOST = 0.995, 8, 0.1
 
 def first_candidates(path: Path, characters: list[list[np.ndarray]]) -> np.ndarray:
     """In ONNX Runtime alone, from raw points."""
-    if (runtime := onnx_runtime()) is None:
-        sys.exit('This needs the "onnx" extra.')
-    options = runtime.SessionOptions()
+    options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
-    session = runtime.InferenceSession(path, options)
+    session = onnxruntime.InferenceSession(path, options)
     vocabulary, texts = json.loads(session.get_modelmeta().custom_metadata_map["vocabulary"]), []
     for strokes in characters:
         points = np.concatenate([np.column_stack([stroke, np.arange(len(stroke)) == 0]) for stroke in strokes])

@@ -2,7 +2,7 @@
 
     python examples/web/build.py [--model MODEL] [--output FOLDER] [--serve PORT]
 
-It needs the `onnx` extra, and npm to fetch onnxruntime-web the first time.
+It needs npm to fetch onnxruntime-web the first time.
 """
 
 import argparse
