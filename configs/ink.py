@@ -120,8 +120,8 @@ BASE = {
     "train.checkpoint_every": 250,
     "train.mean_samples": 6,
     "calibration.writers": 4,
-    "calibration.prior": 0.3,
-    "calibration.no_character": 0.5,
+    "calibration.prior": 0.5,
+    "calibration.no_character": 0.35,
 }
 
 

@@ -4,11 +4,9 @@ import string
 
 import numpy as np
 import pytest
-from helpers import drawn
+from helpers import ROOT, drawn
 
-from hccr_jax import Recognizer, load_config, make_dataset, train
-from hccr_jax.data.dataset import in_memory
-from hccr_jax.data.synthesis.casual import casual_chunks
+from hccr_jax import Recognizer, load_config, load_dataset, make_dataset, train
 from hccr_jax.data.templates import template
 
 FIVE = [[(80, 0), (20, 0), (15, 45), (50, 38), (80, 55), (80, 85), (50, 100), (12, 90)]]
@@ -42,7 +40,11 @@ def test_digits_and_letters_are_read(shipped):
 
 @pytest.mark.parametrize("hanzi", "一二十口丁卜了")
 def test_in_varied_hands_a_simple_hanzi_comes_before_the_symbols_like_it(shipped, hanzi):
-    firsts = [found[0].text for found in shipped.candidates(in_memory(casual_chunks([hanzi], 8, 0)), 1)]
+    """Eight simulated writers, stored, since a scrawled 丁 or 卜 may really be a T or an r."""
+    hands = load_dataset(ROOT / "tests/inputs/simple-hanzi.jsonl")
+    firsts = [
+        found.text for (found,) in shipped.candidates(hands.select(hands.labels == hands.vocabulary.index(hanzi)), 1)
+    ]
     assert firsts.count(hanzi) >= 6
 
 

@@ -53,7 +53,7 @@ def ranked(batch: Scores, vocabulary: Sequence[str], top: int, columns: Columns 
         best = best_columns(scores, min(top, len(scores)))
         texts = [vocabulary[at] for at in (best if columns is None else columns[best]).tolist()]
         candidates = Candidates(map(Candidate, texts, np.exp(scores[best]).tolist()))
-        candidates.no_character = max(round(1 - float(np.exp(scores).sum()), 5), 0.0)
+        candidates.no_character = max(0.0, round(1 - float(np.exp(scores).sum()), 5))
         if columns is not None and everything[first := everything.argmax()] > everything[columns[best[0]]]:
             candidates.excluded = Candidate(vocabulary[first], float(np.exp(everything[first])))
         yield candidates
