@@ -110,8 +110,10 @@ def test_one_slip_overturns_no_sure_answer_but_a_repeated_correction_does(shippe
 
 
 def test_one_correction_overturns_an_unsure_answer(shipped):
-    person, ink = shipped.copy(), template("曰")
-    second = shipped.recognize(ink)[1]
+    pairs = list(zip(*([own[[0, -1]] for own in template(each)] for each in "未末"), strict=True))
+    blends = [[a + share * (b - a) for a, b in pairs] for share in np.linspace(0, 1, 41)]
+    ink = min(blends, key=lambda each: abs(shipped.recognize(each)[1].score - 0.3))
+    person, second = shipped.copy(), shipped.recognize(ink)[1]
     person.adapt([ink], [second.text])
     assert second.score > 0.2
     assert person.recognize(ink)[0].text == second.text
