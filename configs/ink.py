@@ -36,14 +36,15 @@ PRESETS: dict[str, Overrides] = {
     "free": {
         "data.spliced": 0,
         "data.spliced_known": 0,
-        "data.plain": 0,
-        **revised({"data.template_writers": 200, "sampler.kind": "uniform", "train.steps": 5400}),
+        **revised({"data.template_writers": 200, "sampler.kind": "uniform", "train.steps": 7500}),
         "model.options": {"width": 32, "kernels": (5, 3), "body": "64C1-64R3-MP2-128C3P-128R3-128L"},
         "distortion.degrees": (0.25,),
         "distortion.deformation": 0.5,
         "optimiser.learning_rate": 8e-3,
         "train.mask_synthetic": False,
         "calibration.writers": 8,
+        "calibration.no_character": 0.002,
+        "calibration.sharpness": 0.55,
     },
     "trunk": {"model.options": {}},
     "branch": {

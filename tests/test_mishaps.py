@@ -12,6 +12,7 @@ from hccr_jax.data.dataset import in_memory
 from hccr_jax.data.splits import splits_for
 from hccr_jax.data.synthesis.casual import casual_chunks
 from hccr_jax.data.synthesis.forms import Forms
+from hccr_jax.data.synthesis.mishaps import _in_text
 from hccr_jax.data.synthesis.prefixes import prefixes_of
 from hccr_jax.data.templates import component, compositions, template, template_characters, template_strokes
 from hccr_jax.models.classifier import Classifier, load_model
@@ -43,7 +44,7 @@ BOTH = [*template("明"), *(stroke + (1, 0) for stroke in template("林"))]
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     workdir = tmp_path_factory.mktemp("mishaps")
-    train(load_config("ink:free", SMALL), workdir, HANDS, in_memory(casual_chunks(CHARACTERS, 4, 1)))
+    train(load_config("ink:free", SMALL | {"data.prefixes": 1}), workdir, HANDS, in_memory(casual_chunks(CHARACTERS, 4, 1)))
     return workdir
 
 
@@ -56,6 +57,13 @@ def test_prefixes_end_at_pen_lifts():
         assert [each.tolist() for each in own] == [each.tolist() for each in source[: len(own)]]
         shares.append(len(own) / len(source))
     assert 0.1 < np.mean(np.array(shares) == 1) < np.mean(np.array(shares) < 0.8)
+
+
+def test_neighbours_follow_one_another_as_in_text():
+    vocabulary = tuple("中国人民的一")
+    runs = ["".join(vocabulary[at] for at in run) for run in _in_text(vocabulary, 100_000, np.random.default_rng(0))]
+    assert sum("中国" in run for run in runs) > 3 * sum("国中" in run for run in runs) + 10
+    assert not len(_in_text(("△", "circle"), 100, np.random.default_rng(0)))
 
 
 def test_writers_are_set_aside_and_real_ink_competes_with_no_character():

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Complex, Float
+from jaxtyping import Bool, Complex, Float, Int
 
 from hccr_jax.data.chunk import Chunk
 from hccr_jax.data.dataset import Dataset
@@ -46,18 +46,32 @@ def trace_of(ink: Dataset, sample: int) -> Trace:
 
 
 def no_character_chunks(ink: Dataset, count: int, seed: int) -> Iterator[Chunk]:
-    """Scribbles, cross-outs, and neighbours by one writer, whole or in part. Common characters are met more often."""
-    rng, ink = np.random.default_rng([seed, 7]), ink.select(np.argsort(ink.writers, kind="stable"))
+    """Scribbles, cross-outs, and neighbours by one writer, whole or in part. Common characters are met more often.
+
+    Up to half follow one another as in text, since a word may look like one character: 中国 like 蝈.
+    """
+    rng, ink = np.random.default_rng([seed, 7]), ink.select(np.lexsort((ink.labels, ink.writers)))
     shares = np.append(0, np.cumsum(np.exp(shipped_language().log_frequencies(ink.vocabulary) / 2)[ink.labels]))
     writers = ink.writers[shares.searchsorted(shares[-1] * rng.random(count), "right") - 1]
     low, high = (shares[ink.writers.searchsorted(writers, side)][:, None] for side in ("left", "right"))
     samples = shares.searchsorted(rng.uniform(low, high, (count, 3)), "right") - 1
+    words, span = _in_text(ink.vocabulary, count // 2, rng), np.int64(len(ink.vocabulary))
+    found = (ink.writers * span + ink.labels).searchsorted(writers[: len(words), None] * span + words)
+    samples[: len(words)] = np.minimum(found, len(ink) - 1)
     kinds = rng.choice(len(_KINDS), count, p=list(_KINDS.values()))
 
     def make(at: int) -> Trace:
         return list(_KINDS)[kinds[at]]([trace_of(ink, sample) for sample in samples[at]], rng)
 
     return _chunks("no-character", make, [NO_CHARACTER] * count)
+
+
+def _in_text(vocabulary: tuple[str, ...], count: int, rng: np.random.Generator) -> Int[np.ndarray, "runs 3"]:
+    """Up to so many runs of three classes, from text that the language model samples."""
+    number = {label: at for at, label in enumerate(vocabulary)}
+    text = "".join(shipped_language().sample(count // 10 + 1, 30, rng))
+    runs = np.array([number.get(each, -1) for each in text[: len(text) // 3 * 3]], int).reshape(-1, 3)
+    return runs[(runs >= 0).all(axis=1)][:count]
 
 
 def strayed_chunks(ink: Dataset, count: int, seed: int) -> Iterator[Chunk]:
