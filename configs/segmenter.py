@@ -25,7 +25,7 @@ BASE = {
     "optimiser.schedule": "linear",
     "train.loss": "pointwise",
     "train.batch_size": 48,
-    "train.epochs": 3.0,
+    "train.epochs": 4.0,
     "train.evaluations": 2,
 }
 

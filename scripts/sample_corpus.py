@@ -71,7 +71,7 @@ def spelt_out(before: Ids, after: Ids, words: list[str], rng: np.random.Generato
     """Text for the token `OTHER`, between each pair of words."""
     english = [word for word in wordfreq.top_n_list("en", 8000) if word.isascii() and word.isalpha()]
     cased = [case(word) for word in english for case in (str.lower, str.lower, str.title, str.upper)]
-    numbers = np.exp(rng.exponential(3, 5000).clip(0, 25))
+    numbers = np.exp(rng.exponential(3, 5000).clip(0, 25)) - 1
     choices = {
         "年": [*map(str, range(1949, 2050)), *map(str, range(1, 30))]
         + ["".join("〇一二三四五六七八九"[int(digit)] for digit in str(year)) for year in range(1990, 2050, 2)],
@@ -80,14 +80,20 @@ def spelt_out(before: Ids, after: Ids, words: list[str], rng: np.random.Generato
         UNITS: [f"{number:.{rng.choice([0, 0, 0, 0, 1, 2])}f}" for number in numbers],
     }
     amounts = [amount + rng.choice(["", "", "%"]) for amount in choices[UNITS]]
+    # Telephone numbers, times, dates and codes, in which any digit may come anywhere.
+    forms = rng.choice(
+        ["00", "000", "0000", "000000", "00000000000", "000-00000000", "00:00", "0000-00-00", "0.00"], 20_000
+    )
+    codes = ["".join(rng.choice(list(string.digits)) if each == "0" else each for each in form) for form in forms]
     common = np.array(cased, object)[(len(cased) ** rng.random(len(after)) - 1).astype(int)]
     kinds: list[Any] = [
         "\n",
         rng.choice(np.array(amounts, object), len(after)),
+        rng.choice(np.array(codes, object), len(after)),
         common,
         rng.choice(np.array(SIGNS, object), len(after)),
     ]
-    texts = np.choose(rng.choice(4, len(after), p=[0.62, 0.1, 0.08, 0.2]), kinds)
+    texts = np.choose(rng.choice(5, len(after), p=[0.6, 0.08, 0.04, 0.08, 0.2]), kinds)
     texts[np.isin(before, STOPS) & (rng.random(len(after)) < 0.9)] = "\n"
     for initials, options in choices.items():
         follows = np.array([bool(word) and word[0] in initials and len(word) < 3 for word in words])[after]

@@ -171,6 +171,12 @@ def test_size_and_place_settle_look_alikes(reader, shape, size, top, wanted):
     assert found == f"我们{wanted}朋友"
 
 
+def test_a_circle_is_a_zero_in_a_number_and_a_stop_after_a_sentence(reader):
+    number = [stroke for at, each in enumerate("010") for stroke in mark(each, 75, 220 + 65 * at, 15)]
+    assert reader.read(written("电话") + number).text == "电话010"
+    assert reader.read(written("好的") + mark("0", 22, 220, 70)).text == "好的。"
+
+
 def test_a_sign_is_read_in_either_width(reader):
     strokes = written("我们") + mark("?", 80, 225, 10) + written("朋友", start=(320, 0))
     scores = [dict(reader.read(strokes, language=each).lines[0].characters[2].candidates) for each in (True, False)]

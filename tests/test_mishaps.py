@@ -44,7 +44,12 @@ BOTH = [*template("明"), *(stroke + (1, 0) for stroke in template("林"))]
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     workdir = tmp_path_factory.mktemp("mishaps")
-    train(load_config("ink:free", SMALL | {"data.prefixes": 1}), workdir, HANDS, in_memory(casual_chunks(CHARACTERS, 4, 1)))
+    train(
+        load_config("ink:free", SMALL | {"data.prefixes": 1}),
+        workdir,
+        HANDS,
+        in_memory(casual_chunks(CHARACTERS, 4, 1)),
+    )
     return workdir
 
 

@@ -14,10 +14,8 @@ from hccr_jax.lines.shapes import Shape, chunk_of, packed_edges
 from hccr_jax.lines.text import Character, Line, Text
 from hccr_jax.recognition.candidates import Candidate
 
-# The weights of the segmenter's cuts and places against a character's shape, and what each character gains.
-_CUT_WEIGHT, _PLACE_WEIGHT, _PER_CHARACTER = 1.0, 1.0, 0.0
-_LEAST_PLACE = 0.01  # Any character may be written at any size and place.
-_ALONE = 2.0  # What ink gains by being one character and no more.
+_LEAST_PLACE = 0.003  # Any character may be written at any size and place.
+_ALONE = 1.5  # What ink gains by being one character and no more.
 _CANDIDATES = 10
 
 
@@ -34,9 +32,9 @@ def lattice_of(
         np.array([each.classes for each in shapes]),
         np.array([each.scores for each in shapes]),
     )
-    own += _CUT_WEIGHT * edges.scores[:, None]
+    own += edges.scores[:, None]
     fit = np.log(np.take_along_axis(line.places, places[classes], axis=1) + _LEAST_PLACE)
-    scores = own + _PLACE_WEIGHT * fit + _PER_CHARACTER
+    scores = own + fit
     if alone and (whole := (edges.starts == 0) & (edges.ends == edges.ends[-1])).any():
         scores[whole] = own[whole] + _ALONE - alone(np.zeros(classes.shape[1], np.uint64), classes[whole][0])
     return Lattice(edges, classes, scores)

@@ -1,7 +1,8 @@
 """Reads each edge of some ink by its shape, with the character model."""
 
+import collections
 import functools
-import unicodedata
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -18,13 +19,14 @@ from hccr_jax.models.scores import Scores, best_columns, log_totals
 from hccr_jax.recognition.recognizer import Recognizer
 from hccr_jax.recognition.restriction import Columns
 from hccr_jax.recognition.scorer import QUICKER_THAN_STARTING_JAX
+from hccr_jax.text.places import shape_of
 
 Packed = Int[np.ndarray, "_ 3"]
 Pairs = Int[np.ndarray, "pairs 2"]
 
 READINGS = 16
 _FOR_WORDS = 3  # Of those, so many go to the best characters of the user's words, if there are any.
-_OTHER_WIDTH = -0.5  # What a sign's shape says for its other width, such as that of ? for ？, in nats.
+_SAME_SHAPE = -0.5  # What a sign's score says for another of its shape, such as that of o for 。, in nats.
 
 
 class Shape(NamedTuple):
@@ -65,8 +67,8 @@ class ShapeReader:
         keys = [edge.tobytes() for edge in edges]
         new = {key: edge for key, edge in zip(keys, edges, strict=True) if key not in known}
         rows = (row for batch in _scores(recognizer, list(new.values())) for row in batch)
-        widths = _widths(recognizer.vocabulary)
-        read = {key: _best(row, allowed, favoured, widths) for key, row in zip(new, rows, strict=True)}
+        twins = _twins(recognizer.vocabulary)
+        read = {key: _best(row, allowed, favoured, twins) for key, row in zip(new, rows, strict=True)}
         shapes = {key: read.get(key) or known[key] for key in keys}
         self._last = recognizer.state, columns, shapes
         return [shapes[key] for key in keys]
@@ -79,19 +81,21 @@ def _scores(recognizer: Recognizer, edges: Sequence[Packed]) -> Iterator[Scores]
 
 
 @functools.lru_cache(4)
-def _widths(vocabulary: tuple[str, ...]) -> Pairs:
-    """The classes that differ only in width, each pair both ways round."""
-    column = {label: at for at, label in enumerate(vocabulary)}
-    pairs = [(at, column.get(unicodedata.normalize("NFKC", label), at)) for label, at in column.items()]
-    return np.array([each for pair in pairs if pair[0] != pair[1] for each in (pair, pair[::-1])], int).reshape(-1, 2)
+def _twins(vocabulary: tuple[str, ...]) -> Pairs:
+    """The classes of one shape, each pair both ways round. The character model tells them apart only by chance."""
+    groups = collections.defaultdict(list)
+    for at, label in enumerate(vocabulary):
+        groups[shape_of(label)].append(at)
+    pairs = [pair for group in groups.values() for pair in itertools.permutations(group, 2)]
+    return np.array(pairs, int).reshape(-1, 2)
 
 
-def _best(scores: Float[np.ndarray, " classes"], allowed: Columns, favoured: Columns, widths: Pairs) -> Shape:
+def _best(scores: Float[np.ndarray, " classes"], allowed: Columns, favoured: Columns, twins: Pairs) -> Shape:
     def best_of(columns: Columns, count: int) -> list[int]:
         return columns[best_columns(scores[columns], min(count, len(columns)))].tolist() if len(columns) else []
 
     log_character, scores = float(log_totals(scores[None])[0, 0]), scores.copy()
-    scores[widths[:, 0]] = np.maximum(scores[widths[:, 0]], scores[widths[:, 1]] + _OTHER_WIDTH)
+    np.maximum.at(scores, twins[:, 0], scores[twins[:, 1]] + _SAME_SHAPE)
     classes = list(dict.fromkeys(best_of(favoured, _FOR_WORDS) + best_of(allowed, READINGS)))[:READINGS]
     own = np.full(READINGS, -np.inf)
     own[: len(classes)] = np.maximum(scores[classes], -1e3)

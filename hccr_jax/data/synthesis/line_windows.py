@@ -76,10 +76,10 @@ def _lines(composer: Composer, rng: np.random.Generator) -> Iterator[Line]:
             characters = [each for each in text if each in composer.labels][-count:]
             if count == 1 and rng.random() < 0.8:  # One is often looked up alone because it is rare.
                 characters = [classes[rng.integers(len(classes))]]
-            elif rng.random() < 0.3 or len(characters) < count:
+            elif rng.random() < 0.45 or len(characters) < count:
                 alphabet = [each for each in alphabets[rng.integers(3)] if each in composer.labels] or classes
                 start = rng.integers(len(characters) + 1) * (len(characters) == count > 5)
-                run = count if len(characters) < count else min(rng.integers(2, 10), count - start)
+                run = count if len(characters) < count else min(rng.geometric(0.25), count - start)
                 characters[start : start + run] = [alphabet[at] for at in rng.integers(len(alphabet), size=run)]
             layout = rng.choice(list(_LAYOUTS), p=list(_LAYOUTS.values()))
             width = count if layout == "overlaid" or rng.random() < 0.5 else round(np.exp(rng.uniform(0.5, 3.4)))

@@ -125,7 +125,7 @@ def _laid_out(traces: list[Trace], line: str, way: complex, spacing: Spacing, rn
         gap = spacing.gap + spacing.gap_spread * rng.standard_normal()
         if at and line[at - 1 : at + 1].isascii():
             gap = 0.06 + 0.35 * gap
-        elif at and min(np.ptp(along), np.ptp((placed[-1].xy * np.conj(way)).real)) < 0.35:
+        if at and min(np.ptp(along), np.ptp((placed[-1].xy * np.conj(way)).real)) < 0.35:
             gap = max(gap, 0) + rng.exponential(0.12)  # A thin character would vanish into its neighbour.
         heading = way * np.exp(1j * (spacing.slope + slopes[at]))
         centre = pen + size * heading * (gap - along.min())
