@@ -27,16 +27,13 @@ def lattice_of(
     With no text before it, the edge over all the ink is scored as `recognize` would score it. `alone` then gives the
     language's gains, which are taken off here since the search will add them.
     """
-    edges, classes, own = (
-        line.edges,
-        np.array([each.classes for each in shapes]),
-        np.array([each.scores for each in shapes]),
-    )
-    own += edges.scores[:, None]
+    edges, classes = line.edges, np.array([each.classes for each in shapes])
     fit = np.log(np.take_along_axis(line.places, places[classes], axis=1) + _LEAST_PLACE)
-    scores = own + fit
-    if alone and (whole := (edges.starts == 0) & (edges.ends == edges.ends[-1])).any():
-        scores[whole] = own[whole] + _ALONE - alone(np.zeros(classes.shape[1], np.uint64), classes[whole][0])
+    scores = np.array([each.scores for each in shapes]) + edges.scores[:, None] + fit
+    whole = int(np.argmax(edges.ends - edges.starts))
+    if alone and edges.ends[whole] - edges.starts[whole] == edges.ends[-1]:
+        gains = alone(np.zeros(classes.shape[1], np.uint64), classes[whole])
+        scores[whole] = shapes[whole].unshared + edges.scores[whole] + _ALONE - gains
     return Lattice(edges, classes, scores)
 
 

@@ -22,6 +22,7 @@ from hccr_jax.recognition.scorer import QUICKER_THAN_STARTING_JAX
 from hccr_jax.text.places import shape_of
 
 Packed = Int[np.ndarray, "_ 3"]
+PerClass = Float[np.ndarray, " classes"]
 Pairs = Int[np.ndarray, "pairs 2"]
 
 READINGS = 16
@@ -33,7 +34,8 @@ class Shape(NamedTuple):
     """An edge's best classes. Where too few are allowed, the rest have a score of minus infinity."""
 
     classes: Int[np.ndarray, " readings"]
-    scores: Float[np.ndarray, " readings"]
+    scores: Float[np.ndarray, " readings"]  # Signs of one shape share theirs.
+    unshared: Float[np.ndarray, " readings"]
     log_character: float  # That it is any one character at all.
 
 
@@ -67,8 +69,8 @@ class ShapeReader:
         keys = [edge.tobytes() for edge in edges]
         new = {key: edge for key, edge in zip(keys, edges, strict=True) if key not in known}
         rows = (row for batch in _scores(recognizer, list(new.values())) for row in batch)
-        twins = _twins(recognizer.vocabulary)
-        read = {key: _best(row, allowed, favoured, twins) for key, row in zip(new, rows, strict=True)}
+        twins, prior = _twins(recognizer.vocabulary), recognizer.log_prior()
+        read = {key: _best(row, allowed, favoured, twins, prior) for key, row in zip(new, rows, strict=True)}
         shapes = {key: read.get(key) or known[key] for key in keys}
         self._last = recognizer.state, columns, shapes
         return [shapes[key] for key in keys]
@@ -90,13 +92,13 @@ def _twins(vocabulary: tuple[str, ...]) -> Pairs:
     return np.array(pairs, int).reshape(-1, 2)
 
 
-def _best(scores: Float[np.ndarray, " classes"], allowed: Columns, favoured: Columns, twins: Pairs) -> Shape:
+def _best(scores: PerClass, allowed: Columns, favoured: Columns, twins: Pairs, prior: PerClass) -> Shape:
     def best_of(columns: Columns, count: int) -> list[int]:
-        return columns[best_columns(scores[columns], min(count, len(columns)))].tolist() if len(columns) else []
+        return columns[best_columns(shared[columns], min(count, len(columns)))].tolist() if len(columns) else []
 
-    log_character, scores = float(log_totals(scores[None])[0, 0]), scores.copy()
-    np.maximum.at(scores, twins[:, 0], scores[twins[:, 1]] + _SAME_SHAPE)
+    shared, (takers, givers) = scores.copy(), twins.T
+    np.maximum.at(shared, takers, scores[givers] - prior[givers] + prior[takers] + _SAME_SHAPE)
     classes = list(dict.fromkeys(best_of(favoured, _FOR_WORDS) + best_of(allowed, READINGS)))[:READINGS]
-    own = np.full(READINGS, -np.inf)
-    own[: len(classes)] = np.maximum(scores[classes], -1e3)
-    return Shape(np.resize(classes, READINGS), own, log_character)
+    own = np.full((2, READINGS), -np.inf)
+    own[:, : len(classes)] = np.maximum([shared[classes], scores[classes]], -1e3)
+    return Shape(np.resize(classes, READINGS), own[0], own[1], float(log_totals(scores[None])[0, 0]))
