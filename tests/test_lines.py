@@ -160,7 +160,6 @@ def test_a_joining_stroke_and_a_late_one_go_to_their_characters(reader):
         ("c", 45, 45, "c"),
         ("c", 85, 8, "C"),
         ("o", 22, 70, "。"),
-        ("o", 48, 42, "o"),
         ("'", 40, 65, ","),
         ("'", 40, -5, "'"),
     ],
@@ -171,7 +170,9 @@ def test_size_and_place_settle_look_alikes(reader, shape, size, top, wanted):
     assert found == f"我们{wanted}朋友"
 
 
-def test_a_circle_is_a_zero_in_a_number_and_a_stop_after_a_sentence(reader):
+def test_a_circle_is_a_letter_a_zero_or_a_stop(reader):
+    word = mark("n", 48, 225, 42) + mark("o", 48, 275, 42)
+    assert reader.read(written("我们") + word + written("朋友", start=(340, 0)), language=False).text == "我们no朋友"
     number = [stroke for at, each in enumerate("010") for stroke in mark(each, 75, 220 + 65 * at, 15)]
     assert reader.read(written("电话") + number).text == "电话010"
     assert reader.read(written("好的") + mark("0", 22, 220, 70)).text == "好的。"

@@ -15,7 +15,7 @@ from hccr_jax.lines.text import Character, Line, Text
 from hccr_jax.recognition.candidates import Candidate
 
 _LEAST_PLACE = 0.003  # Any character may be written at any size and place.
-_ALONE = 1.5  # What ink gains by being one character and no more.
+_ALONE = 2.5  # What ink gains by being one character and no more.
 _CANDIDATES = 10
 
 
