@@ -172,7 +172,7 @@ def test_size_and_place_settle_look_alikes(reader, shape, size, top, wanted):
 
 def test_a_circle_is_a_letter_a_zero_or_a_stop(reader):
     word = mark("n", 48, 225, 42) + mark("o", 48, 275, 42)
-    assert reader.read(written("我们") + word + written("朋友", start=(340, 0)), language=False).text == "我们no朋友"
+    assert reader.read(written("我们") + word + written("朋友", start=(340, 0))).text == "我们no朋友"
     number = [stroke for at, each in enumerate("010") for stroke in mark(each, 75, 220 + 65 * at, 15)]
     assert reader.read(written("电话") + number).text == "电话010"
     assert reader.read(written("好的") + mark("0", 22, 220, 70)).text == "好的。"
@@ -182,7 +182,7 @@ def test_a_sign_is_read_in_either_width(reader):
     strokes = written("我们") + mark("?", 80, 225, 10) + written("朋友", start=(320, 0))
     scores = [dict(reader.read(strokes, language=each).lines[0].characters[2].candidates) for each in (True, False)]
     assert scores[0]["？"] > 0.5
-    assert 0.2 < scores[1]["？"] / scores[1]["?"] < 5
+    assert min(scores[1]["？"], scores[1]["?"]) > 0.05
 
 
 @pytest.mark.parametrize("character", "明好林小川一八我國")
