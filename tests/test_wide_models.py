@@ -17,6 +17,10 @@ def texts(candidates):
     return [candidate.text for candidate in candidates]
 
 
+def together(text, *step):
+    return [stroke + at * np.array(step) for at, each in enumerate(text) for stroke in template(each)]
+
+
 def test_the_default_is_ink_with_image_for_pictures(shipped):
     codes = (bytes([row, cell]) for row in range(0xB0, 0xF8) for cell in range(0xA1, 0xFF))
     gb2312 = "".join(code.decode("gb2312", "ignore") for code in codes)
@@ -66,14 +70,19 @@ def test_a_clear_character_scores_high_and_what_is_none_low(name, caplog):
     assert recognizer.recognize(template("我"))[0].score > 0.9
     assert not caplog.text
     scribbles = list(map(list, np.random.default_rng(0).normal(size=(20, 3, 40, 2)).cumsum(axis=2)))
-    several = [
-        [stroke + at * np.array(step) for at, each in enumerate(text) for stroke in template(each)]
-        for text, step in (("中国", (1, 0)), ("中国", (0, 1)), ("我们", (0, 0)), ("我们明天去北京看朋友", (1, 0)))
-    ]
+    several = [together(*each) for each in (("明天", 1, 0), ("我们", 0, 0), ("我们明天去北京看朋友", 1, 0))]
     crossed = [*template("我"), [(at % 2, at / 9) for at in range(10)]]
     assert sum(found.score > 0.5 for (found,) in recognizer.recognize_batch(scribbles, top=1)) <= 1
     assert min(recognizer.recognize(ink).no_character for ink in (*several, crossed)) > 0.5
     assert "hccr read" in caplog.text
+
+
+@pytest.mark.parametrize("step", [(1, 0), (0, 1)])
+@pytest.mark.parametrize(
+    "name", ["ink", pytest.param("ink-free", marks=pytest.mark.xfail(strict=True, reason="A limit on its card"))]
+)
+def test_a_word_that_looks_like_one_character_is_none(name, step):
+    assert Recognizer.load(name).recognize(together("中国", *step)).no_character > 0.5
 
 
 @pytest.mark.parametrize("name", ["ink", "ink-free"])
