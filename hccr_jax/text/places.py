@@ -14,7 +14,7 @@ PLACES = {
 }
 
 # Signs of one shape, which only size, place and the text can tell apart.
-_ONE_SHAPE = ("o。O0〇", "1l|", ",'’", ".·", "-_—", "xX×", *(letter + letter.upper() for letter in "cpsuvwz"))
+_ONE_SHAPE = ("o。O0〇", "1l|", ",'’", ".·、丶", "-_—", "xX×", *(letter + letter.upper() for letter in "cpsuvwz"))
 
 # A segmenter's classes. The move to a point lies within a character of some place, or goes on to the next character,
 # or to the next line, or is part of a stroke that was added to an earlier character.
