@@ -58,8 +58,8 @@ def may_have_same_source(stored: Settings, wanted: Settings, extra_samples: int)
 class Bridge(NamedTuple):
     """A linear map that carries a profile's embeddings from a shipped model's earlier weights to its present ones.
 
-    It maps only how far an example lies from its class's mean. A map of whole embeddings would also misplace the
-    classes, and adaptation would take that for the person's hand.
+    It maps only how far an example lies from the nearest class's mean. A map of whole embeddings would also misplace
+    the classes, and adaptation would take that for the person's hand.
     """
 
     matrix: Float[np.ndarray, "earlier_hidden hidden"]
@@ -67,11 +67,10 @@ class Bridge(NamedTuple):
     classes: Int[np.ndarray, " earlier_classes"]  # Each one's number in the present vocabulary.
 
     def __call__(self, vectors: Vectors, labels: Labels, new_means: Vectors) -> tuple[Vectors, Labels]:
-        """The embeddings and labels of the present model. One with a negative label counts as of the nearest class."""
+        """The embeddings and labels of the present model."""
         nearest = (2 * vectors @ self.class_means.T - (self.class_means**2).sum(axis=1)).argmax(axis=1)
-        earlier = np.where(labels < 0, nearest, labels)
-        moved = new_means[self.classes[earlier]] + (vectors - self.class_means[earlier]) @ self.matrix
-        return moved, np.where(labels < 0, labels, self.classes[earlier])
+        moved = new_means[self.classes[nearest]] + (vectors - self.class_means[nearest]) @ self.matrix
+        return moved, np.where(labels < 0, labels, self.classes[labels])
 
 
 def bridges_to(fingerprint: str) -> dict[str, Bridge]:
