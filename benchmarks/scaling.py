@@ -24,6 +24,7 @@ from hccr_jax.kernels.xla import plain_route
 from hccr_jax.models.classifier import Classifier, planner_for
 from hccr_jax.models.sparse_plan import Plan
 from hccr_jax.plugins import load_plugin
+from hccr_jax.text.places import POINT_CLASSES
 from hccr_jax.training.input_pipeline import Batch
 from hccr_jax.training.step import Recipe, State, featurise, forward, initial_state, train_step
 
@@ -38,6 +39,7 @@ CONFIGS = (
     "offline",
     "ink",
     "image",
+    "segmenter",
 )
 COLLECTIVES = ("all-reduce", "all-gather", "all-to-all", "collective-permute", "reduce-scatter")
 MOST_OVERHEAD = 1.15
@@ -73,6 +75,7 @@ def collective_bytes(program: str) -> dict[str, int]:
 
 def cost(spec: str, overrides: dict[str, str], devices: int, classes: int, flops: bool = True) -> Cost:
     config = load_config(spec, overrides)
+    classes = len(POINT_CLASSES) if config.data.lines else classes
     size = -(-config.train.batch_size // devices) * devices
     classifier = Classifier(config, list(map(str, range(classes))))
     recipe, masks = Recipe.create(classifier, 100 * size, (classes - 1,)), config.train.mask_synthetic
@@ -81,7 +84,8 @@ def cost(spec: str, overrides: dict[str, str], devices: int, classes: int, flops
         inputs = Pictures(np.zeros((size, CANVAS, CANVAS), np.uint8), inputs)
     replicated, split = shardings(jax.devices()[:devices])
     with plain_route():
-        batch = Batch(inputs, np.zeros(size, np.int32), np.ones(size, bool) if masks else None)
+        labels = np.zeros((size, config.features.points) if config.data.lines else size, np.int32)
+        batch = Batch(inputs, labels, np.ones(size, bool) if masks else None)
         plan = planner_for(config, classifier.architecture)(None, np.random.default_rng(0), True)
         state = initial_state(recipe, classifier.variables, 0)
 

@@ -107,6 +107,9 @@ def test_two_processes_match_one_and_survive_a_kill_signals_and_faulty_storage(t
         "hangul",
         "online",
         "offline",
+        "ink",
+        "image",
+        "segmenter",
     ],
 )
 def test_every_configs_sharded_step_lowers_for_tpu_and_cuda(spec, monkeypatch):
@@ -127,7 +130,7 @@ def test_every_configs_sharded_step_lowers_for_tpu_and_cuda(spec, monkeypatch):
 
     exported = jax.export.export(jax.jit(functools.partial(train_step, recipe)), platforms=["tpu", "cuda"])(
         sharded(initial_state(recipe, classifier.variables, 0)),
-        sharded(Batch(inputs, np.zeros(64, np.int32)), "data"),
+        sharded(Batch(inputs, np.zeros((64, 144) if config.data.lines else 64, np.int32)), "data"),
         sharded(planner(None, np.random.default_rng(0), True)),
     )
     module = exported.mlir_module()

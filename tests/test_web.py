@@ -256,6 +256,7 @@ def test_an_image_and_its_feature_maps(new_page, url, event):
         data.items.add(new File([new Uint8Array(bytes)], "a.png", { type: "image/png" }));
         const drop = new DragEvent(name, { dataTransfer: data });
         dispatchEvent(name === "drop" ? drop : new ClipboardEvent(name, { clipboardData: data }));
+        document.getElementById("show-maps").dispatchEvent(new Event("toggle"));  // It must not drop the file.
     }"""
     page.evaluate(
         script, [event, list(image_bytes(drawn("永", 96 if event == "drop" else 2400, 5 if event == "drop" else 70)))]

@@ -107,7 +107,7 @@ function download() {
 pad.addEventListener("change", showDownload);
 byId("open").addEventListener("click", () => byId("file").click());
 byId("download").addEventListener("click", download);
-byId("show-maps").addEventListener("toggle", () => panel.refresh());
+byId("show-maps").addEventListener("toggle", () => panel.refreshWhenIdle());
 byId("show-samples").addEventListener("toggle", showSamples);
 byId("forget").addEventListener("click", () => {
   if (!confirm(words("confirmForget", samples.all.length))) return;

@@ -127,7 +127,7 @@ export class Panel {
   // Reads the pad again, but lets a stroke or another job finish first.
   refreshWhenIdle() {
     if (byId("candidates").getAttribute("aria-busy") === "true") this.#outdated = true;
-    else if (this.pad.strokes.length) this.refresh();
+    else if (!this.pad.empty) this.refresh();
   }
 
   // Drops the job in hand, marks the candidates as out of date, and returns the next job's signal.
