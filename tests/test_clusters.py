@@ -135,7 +135,8 @@ def test_every_configs_sharded_step_lowers_for_tpu_and_cuda(spec, monkeypatch):
     )
     module = exported.mlir_module()
     assert (exported.nr_devices, planner.sparse) == (32, False)
-    assert ("stablehlo.convolution" in module, "bf16" in module) == (spec != "compact", "paper" not in spec)
+    assert ("stablehlo.convolution" in module) == (spec not in ("compact", "segmenter"))
+    assert ("bf16" in module) == ("paper" not in spec)
 
 
 @pytest.mark.parametrize("spec", ["dropsample", "dropdistortion", "compact", "directmap", "hangul", "ink", "image"])
