@@ -32,7 +32,7 @@ PRESETS: dict[str, Overrides] = {
         "train.label_smoothing": 0.0,
         "train.distillation": 3.0,
         "train.steps": 1200,
-        "calibration.sharpness": 0.88,  # The first model has seen the writers who are set aside.
+        "calibration.sharpness": 0.88,  # The starting model has seen the writers who are set aside.
     },
     "free": {
         "data.spliced": 0,

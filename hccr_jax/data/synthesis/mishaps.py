@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Bool, Complex, Float, Int
 
 from hccr_jax.data.chunk import Chunk
-from hccr_jax.data.dataset import Dataset
+from hccr_jax.data.dataset import UNKNOWN, Dataset, numbered
 from hccr_jax.ink.packing import PACKED_SIDE, pack_points
 from hccr_jax.progress import with_progress
 from hccr_jax.text.language_model import shipped_language
@@ -68,10 +68,9 @@ def no_character_chunks(ink: Dataset, count: int, seed: int) -> Iterator[Chunk]:
 
 def _in_text(vocabulary: tuple[str, ...], count: int, rng: np.random.Generator) -> Int[np.ndarray, "runs 3"]:
     """Up to so many runs of three classes, from text that the language model samples."""
-    number = {label: at for at, label in enumerate(vocabulary)}
     text = "".join(shipped_language().sample(count // 10 + 1, 30, rng))
-    runs = np.array([number.get(each, -1) for each in text[: len(text) // 3 * 3]], int).reshape(-1, 3)
-    return runs[(runs >= 0).all(axis=1)][:count]
+    runs = numbered(text[: len(text) // 3 * 3], vocabulary).reshape(-1, 3)
+    return runs[(runs != UNKNOWN).all(axis=1)][:count]
 
 
 def strayed_chunks(ink: Dataset, count: int, seed: int) -> Iterator[Chunk]:
