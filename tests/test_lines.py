@@ -160,6 +160,7 @@ def test_a_joining_stroke_and_a_late_one_go_to_their_characters(reader):
         ("c", 45, 45, "c"),
         ("c", 85, 8, "C"),
         ("o", 22, 70, "。"),
+        pytest.param("o", 48, 42, "o", marks=pytest.mark.xfail(strict=True, reason="A limit in docs/lines.md")),
         ("'", 40, 65, ","),
         ("'", 40, -5, "'"),
     ],
@@ -182,7 +183,9 @@ def test_a_sign_is_read_in_either_width(reader):
     strokes = written("我们") + mark("?", 80, 225, 10) + written("朋友", start=(320, 0))
     scores = [dict(reader.read(strokes, language=each).lines[0].characters[2].candidates) for each in (True, False)]
     assert scores[0]["？"] > 0.5
+    prior = dict(zip(reader.recognizer.vocabulary, np.exp(reader.recognizer.log_prior()), strict=True))
     assert min(scores[1]["？"], scores[1]["?"]) > 0.05
+    assert 0.2 < (scores[1]["？"] / prior["？"]) / (scores[1]["?"] / prior["?"]) < 5
 
 
 @pytest.mark.parametrize("character", "明好林小川一八我國")
