@@ -16,10 +16,11 @@ from hccr_jax.features.inputs import CANVAS, Pictures
 from hccr_jax.formats import limits
 from hccr_jax.models import compiled
 from hccr_jax.models.classifier import Classifier
+from hccr_jax.models.module_network import ModuleArchitecture, ModuleNetwork
 from hccr_jax.models.quantisation import quantise
 from hccr_jax.models.sparse_plan import Planner
 from hccr_jax.models.trained import Variables
-from hccr_jax.onnx_export.graph import OPSET, Graph, Operand
+from hccr_jax.onnx_export.graph import OPSET, Graph, Operand, Signature
 from hccr_jax.onnx_export.integer_products import with_integer_products
 from hccr_jax.onnx_export.raw_points import RULE, featuriser_input
 from hccr_jax.onnx_export.translator import translate
@@ -33,16 +34,30 @@ _NETWORK_OPSET = 17  # Enough for the built-in networks, and more runtimes and c
 
 def from_points(classifier: Classifier, bits: int = 8) -> ModelProto:
     """The graph from `points`, one character's N x 3 raw points, to its `probabilities`. A weight has `bits`."""
-    if "ink" not in (kinds := classifier.kinds):
-        raise HccrError(f"a graph with features starts at ink, but this model reads {' and '.join(kinds)}.")
-    graph, limit, classes = Graph(), classifier.featuriser.points, len(classifier.characters)
-    rows = View.of(graph, featuriser_input(graph, "points", limit), np.float32, (limit, 3)).broadcast((1, limit, 3))
+    graph, classes = Graph(), len(classifier.characters)
+    rows = _point_rows(graph, classifier)
     scores = _scores(classifier, _weights(graph, classifier.variables, bits), rows, classifier.featuriser)
     probabilities = translate(graph, _probabilities, scores).tensor()
     model = graph.model({"points": (np.float32, ("N", 3))}, "probabilities", probabilities, (np.float32, [classes]))
     charsets = {name: "".join(in_charset(classifier.characters, name)) for name in CHARSETS}
     inputs = {"layout": RULE, "y": "down", "most_points": limits.POINTS}
     return _with_metadata(model, classifier, charsets=charsets, input=inputs)
+
+
+def character_graph(classifier: Classifier, bits: int = 8) -> ModelProto:
+    """The graph from one character's raw `points`, and whether it may be `partial`, to its log probabilities."""
+    graph, architecture, classes = Graph(), classifier.architecture, len(classifier.characters)
+
+    def log_probabilities(variables: Variables, rows: Any, partial: Array) -> Float[Array, " classes"]:
+        vectors = _each_pass(compiled.embed, classifier, variables, classifier.featuriser(rows), None)
+        if isinstance(architecture, ModuleArchitecture) and classifier.config.model.completion:
+            vectors = jnp.where(partial, ModuleNetwork(architecture, variables).complete(vectors), vectors)
+        return _mean_probabilities(compiled.classify(architecture, variables, vectors)[:, :classes])
+
+    rows, partial = _point_rows(graph, classifier), View.of(graph, "partial", np.bool_, ())
+    scores = translate(graph, log_probabilities, _weights(graph, classifier.variables, bits), rows, partial)
+    inputs: dict[str, Signature] = {"points": (np.float32, ("N", 3)), "partial": (np.bool_, ())}
+    return graph.model(inputs, "scores", scores.tensor(), (np.float32, [classes]))
 
 
 def from_features(classifier: Classifier) -> ModelProto:
@@ -81,13 +96,13 @@ def embedding_graph(classifier: Classifier, kind: str, passes: int | None) -> Mo
     return _for_one_sample(classifier, embeddings, (1, *shape))
 
 
-def pointwise_graph(classifier: Classifier) -> ModelProto:
+def pointwise_graph(classifier: Classifier, bits: int = 32) -> ModelProto:
     """The graph from a batch of one window of a line to the log probabilities of each of its points."""
 
     def scores(variables: Variables, rows: Any) -> Float[Array, "1 points classes"]:
         return _each_pass(compiled.log_probabilities, classifier, variables, classifier.featuriser(rows), 1)
 
-    return _for_one_sample(classifier, scores, (1, classifier.featuriser.points, 3))
+    return _for_one_sample(classifier, scores, (1, classifier.featuriser.points, 3), bits)
 
 
 def output_graph(classifier: Classifier, partial: bool) -> ModelProto:
@@ -103,10 +118,20 @@ def stored_form(path: jax.tree_util.KeyPath, leaf: Array, bits: int) -> tuple[np
     return stored, scales[0].astype(np.float32) if scales else None
 
 
-def _for_one_sample(classifier: Classifier, function: Callable[..., Array], shape: tuple[int, ...]) -> ModelProto:
+def _point_rows(graph: Graph, classifier: Classifier) -> View:
+    """The graph's input `points`, as the batch of one that the featuriser takes."""
+    if "ink" not in (kinds := classifier.kinds):
+        raise HccrError(f"a graph with features starts at ink, but this model reads {' and '.join(kinds)}.")
+    limit = classifier.featuriser.points
+    return View.of(graph, featuriser_input(graph, "points", limit), np.float32, (limit, 3)).broadcast((1, limit, 3))
+
+
+def _for_one_sample(
+    classifier: Classifier, function: Callable[..., Array], shape: tuple[int, ...], bits: int = 32
+) -> ModelProto:
     graph = Graph()
     inputs = View.of(graph, "inputs", np.float32, shape)
-    result = translate(graph, function, _weights(graph, classifier.variables, 32), inputs)
+    result = translate(graph, function, _weights(graph, classifier.variables, bits), inputs)
     model = graph.model({"inputs": (np.float32, shape)}, "outputs", result.tensor(), (np.float32, result.shape))
     return with_integer_products(model)
 
@@ -114,10 +139,13 @@ def _for_one_sample(classifier: Classifier, function: Callable[..., Array], shap
 def _scores(classifier: Classifier, variables: Variables, inputs: View, featurise: Callable[..., Features]) -> View:
     def log_probabilities(variables: Variables, inputs: Array) -> Float[Array, " classes"]:
         scores = _each_pass(compiled.log_probabilities, classifier, variables, featurise(inputs), None)
-        scores = scores[:, : len(classifier.characters)]
-        return jax.nn.logsumexp(scores, axis=0) - np.log(len(scores)) if len(scores) > 1 else scores[0]
+        return _mean_probabilities(scores[:, : len(classifier.characters)])
 
     return translate(inputs.graph, log_probabilities, variables, inputs)
+
+
+def _mean_probabilities(scores: Float[Array, "passes classes"]) -> Float[Array, " classes"]:
+    return jax.nn.logsumexp(scores, axis=0) - np.log(len(scores)) if len(scores) > 1 else scores[0]
 
 
 def _each_pass(
