@@ -201,5 +201,5 @@ def _why_unreadable(
     if any(source.suffix in TABLE_FILES for source in others):
         return f"{pattern}: found no samples. A table of points in a folder needs a heading, such as stroke,x,y."
     found = f", only {others[0].suffix or 'other'} files" if others else ""
-    formats = ", ".join(suffix for suffix in READERS if KIND_OF[suffix] in kinds)
+    formats = ", ".join(suffix for suffix in KIND_OF if KIND_OF[suffix] in kinds)
     return f"{pattern}: found no {' or '.join(kinds)}{found}. These are read, also in folders and zips: {formats}."

@@ -14,7 +14,7 @@ from hccr_jax.data.chunk import KINDS, Chunk
 from hccr_jax.data.dataset import Dataset, in_memory
 from hccr_jax.data.files import Source
 from hccr_jax.data.report import Report, warn
-from hccr_jax.data.sources import Paths, describe, find_sources, read_sources
+from hccr_jax.data.sources import Found, Paths, describe, find_sources, read_sources
 from hccr_jax.data.store_folder import stored
 from hccr_jax.errors import BadFilesError, BlankError, HccrError
 from hccr_jax.formats.catalogue import IMAGE_FILES
@@ -65,9 +65,14 @@ def load_dataset(
     return dataset
 
 
-def read_dataset(paths: Paths, kinds: Collection[str], options: ReadOptions, skip_bad: bool) -> Dataset:
-    """The samples as `load_dataset` gives them, with the doubts about their labels left in the report, unlogged."""
-    dataset, inputs = _read(paths, kinds, options)
+def read_dataset(
+    paths: Paths, kinds: Collection[str], options: ReadOptions, skip_bad: bool, found: Found | None = None
+) -> Dataset:
+    """The samples as `load_dataset` gives them, with the doubts about their labels left in the report, unlogged.
+
+    `found` has the files to read, if the paths have been searched already.
+    """
+    dataset, inputs = _read(found or find_sources(paths, kinds), kinds, options)
     problems = [outcome for _, outcome in inputs if isinstance(outcome, HccrError)]
     if not len(dataset):
         if problems:
@@ -89,7 +94,7 @@ def read_each(paths: Paths, kinds: Collection[str], options: ReadOptions) -> tup
 
     A file that several paths lead to is read once. The entries' samples count up from 0.
     """
-    dataset, inputs = _read(paths, kinds, options)
+    dataset, inputs = _read(find_sources(paths, kinds), kinds, options)
     samples = {place: sample for sample, place in enumerate(dataset.index[["source", "record"]].tolist())}
     entries, source = [], 0
     for name, outcome in inputs:
@@ -102,10 +107,9 @@ def read_each(paths: Paths, kinds: Collection[str], options: ReadOptions) -> tup
 
 
 def _read(
-    paths: Paths, kinds: Collection[str], options: ReadOptions
+    found: Found, kinds: Collection[str], options: ReadOptions
 ) -> tuple[Dataset, list[tuple[str, int | HccrError]]]:
     """The samples, and each input's name with its count of records, or with the reason why it cannot be read."""
-    found = find_sources(paths, kinds)
     reading = _Reading(found.sources, kinds, options)
     if key := reading.cache_key():
         dataset = stored(cache_folder() / "data" / key, reading.chunks, reading.findings, reading.restore)
