@@ -11,6 +11,10 @@ from hccr_jax.models.notation import Convolution, Dropout, FullyConnected, MaxPo
 
 WARM_UP = 2
 
+# On a GPU: the quickest convolutions, and TensorFloat-32 products as in JAX.
+torch.backends.cudnn.benchmark = True
+torch.backends.cuda.matmul.allow_tf32 = True
+
 
 def baseline(architecture: Architecture) -> torch.nn.Module:
     """Like ours, it pools before the activation."""
@@ -41,15 +45,18 @@ def baseline_speed(
 ) -> float:
     """Samples a second under AdamW, from the median step, with the input ready in memory."""
     optimiser = torch.optim.AdamW(network.parameters(), fused=True)
-    maps, labels = torch.randn(batch_size, *shape).permute(0, 3, 1, 2), torch.arange(batch_size) % 2
+    device = next(network.parameters()).device
+    maps = torch.randn(batch_size, *shape, device=device).permute(0, 3, 1, 2)
+    labels = torch.arange(batch_size, device=device) % 2
     times = []
     for _ in range(WARM_UP + steps):
         started = time.perf_counter()
         optimiser.zero_grad()
-        with torch.autocast("cpu", torch.bfloat16, enabled=bfloat16):
+        with torch.autocast(device.type, torch.bfloat16, enabled=bfloat16):
             loss = torch.nn.functional.cross_entropy(network(maps), labels)
         loss.backward()
         optimiser.step()
+        loss.item()  # Waits for a GPU.
         times.append(time.perf_counter() - started)
     return batch_size / float(np.median(times[WARM_UP:]))
 

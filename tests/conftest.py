@@ -19,7 +19,10 @@ from hccr_jax.runtime import cache_compilations
 QUICK_CODEGEN = " --xla_cpu_use_fusion_emitters=false" if jax.__version__.startswith("0.10.") else ""
 os.environ.setdefault("XLA_FLAGS", f"--xla_backend_optimization_level=1{QUICK_CODEGEN}")
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # ONNX Runtime would report its use over the network.
-jax.config.update("jax_platforms", "cpu")
+PLATFORM = os.environ.get("HCCR_TEST_PLATFORM", "cpu")
+jax.config.update("jax_platforms", PLATFORM)
+if PLATFORM != "cpu":  # The tests' tolerances are for float32, where an accelerator rounds its products.
+    jax.config.update("jax_default_matmul_precision", "highest")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 collect_ignore = ["faulty_host.py"]  # Importing it, as the search for doctests would, breaks storage on purpose.
@@ -31,7 +34,7 @@ def private_cache(tmp_path_factory):
     folder = tmp_path_factory.getbasetemp()
     shared = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
     os.environ["HCCR_CACHE"] = os.environ.get("HCCR_TEST_CACHE") or str(shared / "cache")
-    os.environ["JAX_PLATFORMS"] = "cpu"
+    os.environ["JAX_PLATFORMS"] = PLATFORM
     cache_compilations()
 
 
