@@ -58,6 +58,7 @@ _DATA = {
     "no_character": fraction(0.0),  # Scribbles, cross-outs and neighbours. The model gets an output for them.
     "strayed": fraction(0.0),  # Characters with a tap or a palm's line beside them.
     "prefixes": fraction(0.0),  # The first strokes of characters, for `model.completion`.
+    "fragments": fraction(0.0),  # The share of `no_character` that is part of one character, as a page's boxes cut it.
     "lines": 0,  # For a segmenter: train on so many windows of lines, composed of the characters, in their place.
     "pages": 0,  # For a finder: train on so many pieces of pages, composed of the characters, in their place.
     "synthetic": {"classes": Setting(50, 2), "train_writers": positive(50), "test_writers": positive(10), "seed": 0},
