@@ -15,10 +15,12 @@ import numpy as np
 
 from hccr_jax import TextReader, load_dataset
 from hccr_jax.data.dataset import Dataset
+from hccr_jax.data.line_inputs import Sample
 from hccr_jax.data.synthesis.lines import Composer, Line
 from hccr_jax.evaluation.scoring import calibration_error
 from hccr_jax.evaluation.text_errors import comparable, count_errors
 from hccr_jax.ink.raw import RawInk
+from hccr_jax.lines.text import Text
 from hccr_jax.runtime import cache_compilations, tune_process
 from hccr_jax.text.charsets import is_hanzi
 from hccr_jax.text.decoding import read_text
@@ -42,9 +44,14 @@ def strokes_of(ink: RawInk) -> list[np.ndarray]:
     return np.split(ink.xy, np.flatnonzero(ink.opens)[1:])
 
 
+def texts_of(reader: TextReader, inks: list[RawInk], language: bool = True) -> list[Text]:
+    samples = [Sample("", at, ink) for at, ink in enumerate(inks)]
+    return [text for _, text in reader.read_samples(samples, language=language)]
+
+
 def error_rate(reader: TextReader, lines: list[Line], name: str, language: bool = True) -> float:
     """The character error rate in per cent. It also prints the kinds of error, and the scores' calibration."""
-    texts = list(reader.read_all([line.ink for line in lines], language=language))
+    texts = texts_of(reader, [line.ink for line in lines], language)
     pairs = list(zip(lines, texts, strict=True))
     errors = np.sum([count_errors(comparable(line.text), comparable(text.text)) for line, text in pairs], axis=0)
     scores, right = [], []
@@ -86,7 +93,7 @@ def points_lost_alone(reader: TextReader, characters: Dataset, rng: np.random.Ge
     some = characters.select(rng.permutation(len(characters))[:SINGLES])
     labels = np.array(some.vocabulary)[some.labels]
     recognised = [found[0].text for found in reader.recognizer.candidates(some, 1)]
-    read = [text.text for text in reader.read_all(RawInk.of([some.strokes(at)]) for at in range(len(some)))]
+    read = [text.text for text in texts_of(reader, [RawInk.of([some.strokes(at)]) for at in range(len(some))])]
     return 100 * float(np.mean(labels == recognised) - np.mean(labels == read))
 
 

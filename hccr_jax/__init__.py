@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from hccr_jax.experiments.studies import run_study as run_study
     from hccr_jax.lines.reader import TextReader as TextReader
     from hccr_jax.recognition.adaptation import Adaptation as Adaptation
+    from hccr_jax.recognition.bundle import export_bundle as export_bundle
     from hccr_jax.recognition.candidates import Candidate as Candidate
     from hccr_jax.recognition.export import export as export
     from hccr_jax.recognition.recognizer import Recognizer as Recognizer
@@ -33,6 +34,7 @@ _HOMES = {
     "evaluate": "evaluation.scoring",
     "evaluate_text": "evaluation.text_errors",
     "export": "recognition.export",
+    "export_bundle": "recognition.bundle",
     "load_config": "config.loading",
     "load_dataset": "data.store",
     "make_dataset": "data.from_lists",

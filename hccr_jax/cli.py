@@ -135,19 +135,21 @@ def _parser() -> argparse.ArgumentParser:
     recognize.add_argument("--csv", action="store_true", help="print a table for a spreadsheet")
     recognize.add_argument("files", nargs="+", metavar="FILE", help=_DATA_HELP)
 
-    _add_read_arguments(command("read", "read the text in files of ink: lines, columns or pages"))
+    _add_read_arguments(command("read", "read the text in ink, photos, scans or PDFs: lines, columns or pages"))
 
     language = command("build-language", "build a language model for `read` from text of your own")
     language.add_argument("--output", required=True, metavar="FILE", help="the model's file, usually an .npz")
     language.add_argument("files", nargs="+", metavar="TEXT", help="text files, or folders of .txt files")
 
-    export = command("export", "write a model in the shipped format, or as ONNX")
+    export = command("export", "write a model in the shipped format, as ONNX, or as a bundle for apps")
     export.add_argument("model", metavar="MODEL", help=_MODEL_HELP)
-    export.add_argument("output", metavar="OUTPUT", help="a name that ends in .npz or .onnx")
+    export.add_argument("output", metavar="OUTPUT", help="a name that ends in .npz or .onnx, or a folder for --bundle")
+    export.add_argument("--bundle", action="store_true", help="write all that an app needs to read ink without JAX")
     export.add_argument(
         "--bits", type=int, choices=(8, 32), default=8, help="of the weights (default: 8; plain ONNX always has 32)"
     )
     export.add_argument("--with-features", action="store_true", help="start the ONNX graph at the pen's raw points")
+    _add_text_models(export)
 
     serve = command("serve", "serve a page to write on, and a JSON route")
     _add_model_arguments(serve)
@@ -175,7 +177,7 @@ def _add_model_arguments(parser: argparse.ArgumentParser) -> None:
         "--passes",
         type=_count,
         metavar="N",
-        help="test passes under stochastic pooling; 1 also gives images no second look",
+        help="test passes under stochastic pooling",
     )
 
 
@@ -198,6 +200,10 @@ def _add_reading_arguments(parser: argparse.ArgumentParser, may_skip: bool = Tru
 
 def _add_text_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-language", dest="language", action="store_false", help="read text by shape alone")
+    _add_text_models(parser)
+
+
+def _add_text_models(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--language-model", metavar="FILE", help="from build-language (default: the shipped one)")
     parser.add_argument(
         "--segmenter", metavar="MODEL", help="a workdir or model file (default: the shipped one that suits)"
@@ -212,7 +218,8 @@ def _add_read_arguments(parser: argparse.ArgumentParser) -> None:
     _add_text_arguments(parser)
     _add_reading_arguments(parser, may_skip=False)
     parser.add_argument("--profile", metavar="FILE", help="a person's adaptation, from Recognizer.save_profile")
-    parser.add_argument("--plot", metavar="FILE", help="draw the ink, coloured by character, to a .png or .svg")
+    parser.add_argument("--plot", metavar="FILE", help="draw what was read, with doubts marked, to a .png or .svg")
+    parser.add_argument("--pdf", metavar="FILE", help="write the pages to a PDF whose text can be searched")
     parser.add_argument("--csv", action="store_true", help="print a table for a spreadsheet")
     parser.add_argument("files", nargs="+", metavar="FILE", help=_DATA_HELP)
 

@@ -5,6 +5,8 @@ import difflib
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
+PAGES_ADVICE = "To read their text, use `hccr read` (TextReader)"
+
 
 class HccrError(Exception):
     """A problem the user can fix. The message names the file or setting, and the cause."""
@@ -34,6 +36,8 @@ class WrongKindError(HccrError):
 
     @classmethod
     def holding(cls, name: object, kind: str, reads: Iterable[str]) -> "WrongKindError":
+        if kind == "pages":
+            return cls(f"{name}: it holds pages, not single characters. {PAGES_ADVICE}.", kind)
         return cls(f"{name}: it holds {kind}, but the model reads {' and '.join(reads)}.", kind)
 
 

@@ -1,6 +1,8 @@
 """The progress of long jobs."""
 
+import contextlib
 import logging
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
@@ -33,3 +35,11 @@ def with_progress(items: Iterable[T], title: str, total: int, unit: str) -> Iter
         for item in items:
             yield item
             bar.update()
+
+
+@contextlib.contextmanager
+def bars_cleared() -> Iterator[None]:
+    """Keeps what the block prints apart from any bar on the same screen, and shows it at once."""
+    with tqdm.external_write_mode(sys.stderr) if sys.stderr.isatty() and os.isatty(1) else contextlib.nullcontext():
+        yield
+        sys.stdout.flush()

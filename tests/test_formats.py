@@ -186,7 +186,7 @@ def test_a_cut_download_names_file_record_and_byte(suffix, message):
 @pytest.mark.parametrize(
     ("name", "data", "message"),
     [
-        ("a.png", b"%PDF-1.4", r"\.pdf file, which is not read\. Save"),
+        ("a.png", b"%PDF-1.4", r"hccr read"),
         ("a.xlsx", b"PK\3\4" + bytes(20), "Save it as CSV"),
         ("a.gntx", b"x", r"\.gntx file, which is not read\. Use"),
         ("a.png", b"text", "not an image"),

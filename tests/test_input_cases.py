@@ -137,7 +137,7 @@ def test_y_up(run):
 @pytest.mark.parametrize(
     ("name", "content", "code", "message"),
     [
-        ("scan.pdf", "%PDF-1.4\n", 1, "Save each character as PNG"),
+        ("scan.pdf", "%PDF-1.4\n", 1, "use `hccr read`"),
         ("unipen.dat", ".VERSION 1.0\n.COORD X Y\n.PEN_DOWN\n43 95\n.PEN_UP\n", 1, "Convert it to InkML"),
     ],
     ids=range(2),

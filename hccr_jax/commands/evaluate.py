@@ -12,15 +12,17 @@ from hccr_jax.commands.models import load_reader, load_recognizer
 from hccr_jax.commands.options import restrictions
 from hccr_jax.commands.printing import describe_scores
 from hccr_jax.data.dataset import UNKNOWN, Dataset
+from hccr_jax.data.files import Source
 from hccr_jax.data.labels.path_labels import FILE_NAMES, FOLDER_NAMES
-from hccr_jax.data.line_inputs import read_lines
-from hccr_jax.data.sources import describe
+from hccr_jax.data.line_inputs import read_found
+from hccr_jax.data.sources import describe, find_sources
 from hccr_jax.data.store import read_dataset
 from hccr_jax.evaluation.scoring import Evaluation, describe_left_out, score_dataset
 from hccr_jax.evaluation.text_errors import score_samples
 from hccr_jax.formats.options import ReadOptions
 from hccr_jax.locations import locate
-from hccr_jax.recognition.recognizer import Recognizer
+
+_FROM_PATHS = {FILE_NAMES, FOLDER_NAMES}
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -31,17 +33,24 @@ def run(arguments: argparse.Namespace) -> None:
     recognizer, name = load_recognizer(arguments), describe(arguments.data)
     columns = recognizer.allowed_columns(**restrictions(arguments))
     options = ReadOptions(arguments.y_up, arguments.layout or "auto")
-    dataset = read_dataset(arguments.data, recognizer.kinds, options, arguments.skip_bad)
-    is_line, characters, lines = _is_line(dataset, recognizer), None, None
-    if not is_line.any() or (dataset.labels[~is_line] != UNKNOWN).any():
-        characters = score_dataset(recognizer, dataset.select(~is_line), arguments.adapt, columns, name)
-    if is_line.any():
-        wanted = {
-            (dataset.source_names[source], at) for source, at in dataset.index[is_line][["source", "record"]].tolist()
-        }
-        samples = (sample for sample in read_lines(arguments.data, options) if sample[:2] in wanted)
-        reader = load_reader(arguments, recognizer)
-        lines = score_samples(reader, samples, name, language=arguments.language, **restrictions(arguments))
+    found = find_sources(arguments.data, (*recognizer.kinds, *["pages"] * ("images" in recognizer.kinds)))
+    classes = set(recognizer.vocabulary)
+    pages = {source.name for source in found.sources if _is_page(source, classes)}
+    others, characters, lines = [source for source in found.sources if source.name not in pages], None, None
+    inks: set[tuple[str, int]] = set()
+    if others or not pages:
+        dataset = read_dataset(
+            arguments.data, recognizer.kinds, options, arguments.skip_bad, found._replace(sources=others)
+        )
+        is_line, found = _is_line(dataset, classes), found._replace(problems=[])
+        if not (is_line.any() or pages) or (dataset.labels[~is_line] != UNKNOWN).any():
+            characters = score_dataset(recognizer, dataset.select(~is_line), arguments.adapt, columns, name)
+        inks = {(dataset.source_names[file], at) for file, at in dataset.index[is_line][["source", "record"]].tolist()}
+    if names := pages | {file for file, _ in inks}:
+        samples = read_found(found._replace(sources=[each for each in found.sources if each.name in names]), options)
+        samples = (each for each in samples if each.error or each.source in pages or each[:2] in inks)
+        settings = {"language": arguments.language, **restrictions(arguments)}
+        lines = score_samples(load_reader(arguments, recognizer), samples, name, arguments.skip_bad, **settings)
 
     if arguments.json:
         writers = {"writers": characters.by_writer()} if characters and arguments.adapt else {}
@@ -60,9 +69,15 @@ def run(arguments: argparse.Namespace) -> None:
         report.write_text_report(lines, locate(arguments.report))
 
 
-def _is_line(dataset: Dataset, recognizer: Recognizer) -> np.ndarray:
-    """Which samples are ink whose label is a text: longer than a character, no class, and not the name of a path."""
-    classes, from_paths = set(recognizer.vocabulary), dataset.report.label_sources.keys() <= {FILE_NAMES, FOLDER_NAMES}
+def _is_page(source: Source, classes: set[str]) -> bool:
+    """Whether a file is of pages, or is an image that a list gives a text: longer than a character, and no class."""
+    is_text = len(source.label) > 1 and source.label not in classes and source.labelled_by not in _FROM_PATHS
+    return source.kind == "pages" or (source.kind == "images" and is_text)
+
+
+def _is_line(dataset: Dataset, classes: set[str]) -> np.ndarray:
+    """Which samples are ink whose label is such a text, and not the name of a path."""
+    from_paths = dataset.report.label_sources.keys() <= _FROM_PATHS
     texts = [at for at, label in enumerate(dataset.vocabulary) if len(label) > 1 and label not in classes]
     return np.isin(dataset.labels, [] if from_paths else texts) & dataset.is_kind("ink")
 

@@ -2,18 +2,18 @@
 
 import dataclasses
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hccr_jax.data.line_inputs import Sample, read_lines
+from hccr_jax.data.report import warn
 from hccr_jax.data.sources import Paths, describe
 from hccr_jax.data.store import SKIP_ADVICE
 from hccr_jax.errors import BadFilesError, HccrError
 from hccr_jax.formats.options import ReadOptions
 from hccr_jax.lines.reader import TextReader
-from hccr_jax.progress import with_progress
 
 
 class Errors(NamedTuple):
@@ -65,7 +65,7 @@ def count_errors(label: str, text: str) -> Errors:
 def evaluate_text(
     reader: TextReader, data: Paths, *, y_up: bool = False, layout: str = "auto", skip_bad: bool = False, **options: Any
 ) -> TextEvaluation:
-    """Scores a reader on the labelled ink in some files.
+    """Scores a reader on the labelled ink and images in some files.
 
     Args:
         reader: From `TextReader.load`.
@@ -73,23 +73,27 @@ def evaluate_text(
         y_up: As for `load_dataset`, and so are `layout` and `skip_bad`.
         **options: For `TextReader.read`, such as `language` or `charset`.
     """
-    samples = list(read_lines(data, ReadOptions(y_up, layout)))
-    if (errors := [sample.error for sample in samples if sample.error]) and not skip_bad:
-        raise BadFilesError.of(errors, SKIP_ADVICE)
-    return score_samples(reader, samples, describe(data), **options)
+    return score_samples(reader, read_lines(data, ReadOptions(y_up, layout)), describe(data), skip_bad, **options)
 
 
-def score_samples(reader: TextReader, samples: Iterable[Sample], name: str, **options: Any) -> TextEvaluation:
-    """The evaluation of those samples that have a label."""
-    labelled: Sequence[Sample] = [sample for sample in samples if comparable(sample.label)]
-    if not labelled:
-        raise HccrError(f'{name}: no sample has a label. Give each its text as "label".')
-    texts = with_progress(
-        reader.read_all([each.ink for each in labelled], **options), "Reading", len(labelled), "sample"
-    )
-    rows = []
-    for sample, text in zip(labelled, texts, strict=True):
+def score_samples(
+    reader: TextReader, samples: Iterable[Sample], name: str, skip_bad: bool = False, **options: Any
+) -> TextEvaluation:
+    """The evaluation of those samples that have a label. A page on which nothing is found counts too."""
+    rows, errors = [], []
+    for sample, text in reader.read_samples(
+        (each for each in samples if each.error or comparable(each.label)), **options
+    ):
+        warn(text.warnings)
+        if sample.error:
+            errors.append(sample.error)
+            continue
         label = comparable(sample.label)
         row = {"file": sample.source, "index": sample.index, "label": sample.label, "text": text.text}
         rows.append(row | {"characters": len(label)} | count_errors(label, comparable(text.text))._asdict())
+    if errors and not (skip_bad and rows):
+        raise BadFilesError.of(errors, SKIP_ADVICE if rows else "")
+    if not rows:
+        raise HccrError(f'{name}: no sample has a label. Give ink its text as "label", and list images with theirs.')
+    warn([f"Going on without {error}" for error in errors])
     return TextEvaluation(rows)

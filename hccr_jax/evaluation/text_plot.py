@@ -1,4 +1,4 @@
-"""Draws ink as it was read: each character in a colour of its own, with its text."""
+"""Draws ink or a page as it was read, with its text. Doubtful characters are boxed in red."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,12 +7,15 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from matplotlib.typing import ColorType
 
 from hccr_jax import atomic, outputs
+from hccr_jax.data.line_inputs import Sample
 from hccr_jax.errors import HccrError
 from hccr_jax.evaluation.drawing import draw_label
-from hccr_jax.ink.raw import RawInk
-from hccr_jax.lines.text import Text
+from hccr_jax.imaging.colours import colour_image
+from hccr_jax.lines.text import DOUBTFUL, Text
 from hccr_jax.text.places import PLACES, place_of
 
 MOST_SAMPLES = 20
@@ -22,6 +25,8 @@ _PLOT = outputs.starting_with("a plot that `hccr read` drew", f"(.PNG|<\\?xml).*
 _METADATA = {".png": {"Software": _MAKER}, ".svg": {"Creator": _MAKER}}
 _SMALL = {"low": (0.55, 0.4), "high": (0, 0.4)}  # The top and the size of a mark.
 _WIDTH, _LABELS_IN_ROW = 12, 40
+_PIXELS = 1200  # Of a page's longer side.
+_COLOURS = [colormaps["tab10"](at) for at in (0, 1, 2, 4, 5, 7, 8, 9)]  # Red is kept for doubts.
 
 
 def check_plot_path(path: Path) -> None:
@@ -30,22 +35,32 @@ def check_plot_path(path: Path) -> None:
     outputs.check_replaceable(path, _PLOT)
 
 
-def write_plot(samples: Sequence[tuple[RawInk, Text]], path: Path) -> None:
-    """One picture of each sample's ink, with its text below."""
+def reduced(sample: Sample) -> Sample:
+    """The sample with no more pixels than a plot shows."""
+    if sample.page is None:
+        return sample
+    image = colour_image(sample.page.image)
+    image.thumbnail((_PIXELS, _PIXELS))
+    return sample._replace(page=sample.page._replace(image=image))
+
+
+def write_plot(samples: Sequence[tuple[Sample, Text]], path: Path) -> None:
+    """One picture of each sample, with its text below."""
     check_plot_path(path)
-    heights = [height for ink, text in samples for height in (_ink_height(ink), 0.3 * len(_label_rows(text)))]
+    heights = [height for each, text in samples for height in (_height(each), 0.3 * len(_label_rows(text)) + 0.01)]
     figure = Figure(figsize=(_WIDTH, sum(heights) + 0.3 * len(samples)), layout="constrained")
     grid = figure.subplots(len(heights), squeeze=False, height_ratios=heights).reshape(-1, 2)
-    for (ink, text), (above, below) in zip(samples, grid, strict=True):
-        _draw(above, below, ink, text)
+    for (sample, text), (above, below) in zip(samples, grid, strict=True):
+        _draw(above, below, sample, text)
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic.replacing(path) as file:
         figure.savefig(file, format=path.suffix.lower()[1:], metadata=_METADATA[path.suffix.lower()])
 
 
-def _ink_height(ink: RawInk) -> float:
-    width, height = np.ptp(ink.xy, axis=0)
-    return float(np.clip(_WIDTH * height / (width or 1), 0.6, 1.5 if ink.opens.sum() < 60 else _WIDTH))
+def _height(sample: Sample) -> float:
+    width, height = sample.page.size if sample.page else np.ptp(sample.ink.xy, axis=0)
+    few = max(sample.page.size) < 400 if sample.page else sample.ink.opens.sum() < 60
+    return float(np.clip(_WIDTH * height / (width or 1), 0.6, 1.5 if few else _WIDTH))
 
 
 def _label_rows(text: Text) -> list[range]:
@@ -57,18 +72,31 @@ def _label_rows(text: Text) -> list[range]:
     ]
 
 
-def _draw(above: Axes, below: Axes, ink: RawInk, text: Text) -> None:
-    characters = [character for line in text.lines for character in line.characters]
-    strokes, rows = np.split(ink.xy, np.flatnonzero(ink.opens)[1:]), _label_rows(text)
+def _draw(above: Axes, below: Axes, sample: Sample, text: Text) -> None:
+    """Ink has a colour for each character, and a page one for each line."""
+    characters = [(at, character) for at, line in enumerate(text.lines) for character in line.characters]
+    strokes, rows = np.split(sample.ink.xy, np.flatnonzero(sample.ink.opens)[1:]), _label_rows(text)
+    if sample.page:
+        above.imshow(sample.page.image, extent=(0, sample.page.size[0], sample.page.size[1], 0))
     for y, row in enumerate(rows):
         for x, number in enumerate(row):
-            colour = colormaps["tab10"](number % 10)
-            for stroke in (strokes[at] for at in characters[number].strokes):
+            line, character = characters[number]
+            colour, doubtful = _COLOURS[(line if sample.page else number) % len(_COLOURS)], character.score < DOUBTFUL
+            for stroke in (strokes[at] for at in character.strokes):
                 above.plot(*stroke.T, color=colour, linewidth=1.2, marker="." if len(stroke) == 1 else None)
-            top, size = _SMALL.get(list(PLACES)[place_of(label := characters[number].text)], (0, 0.95))
-            draw_label(below, label, x, y + top, size, colour)
+            if sample.page:
+                _draw_box(above, character.box, "red" if doubtful else colour, 1.6 if doubtful else 0.7)
+            if doubtful:
+                _draw_box(below, (x, y, x + 0.97, y + 0.97), "red", 1)
+            top, size = _SMALL.get(list(PLACES)[place_of(character.text)], (0, 0.95))
+            draw_label(below, character.text, x, y + top, size, colour)
     above.set(aspect="equal", anchor="W")
-    above.invert_yaxis()
-    below.set(aspect="equal", anchor="W", xlim=(0, _LABELS_IN_ROW), ylim=(len(rows), 0))
+    above.yaxis.set_inverted(True)
+    below.set(aspect="equal", anchor="W", xlim=(0, _LABELS_IN_ROW), ylim=(len(rows) or 1, 0))
     above.set_axis_off()
     below.set_axis_off()
+
+
+def _draw_box(axes: Axes, box: Sequence[float], colour: ColorType, width: float) -> None:
+    left, top, right, bottom = box
+    axes.add_artist(Rectangle((left, top), right - left, bottom - top, fill=False, color=colour, linewidth=width))

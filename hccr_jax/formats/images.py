@@ -1,6 +1,9 @@
 """Image files, PIL images and arrays, in any mode, as samples."""
 
+import contextlib
+import functools
 import io
+import itertools
 import struct
 import threading
 import warnings
@@ -14,11 +17,13 @@ from PIL.ExifTags import Base as Tag
 
 from hccr_jax.errors import HccrError
 from hccr_jax.formats import limits
+from hccr_jax.formats.pages import Page, StoredPage
 from hccr_jax.formats.samples import Samples
 
 # Pillow reads more, but some of its other formats start outside programs.
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP", "PPM", "AVIF")
-_JPEG_SIDE = 2048
+_JPEG_SIDE = 2048  # A larger JPEG is decoded at a fraction of its size.
+_LEAST_PER_INCH, _MOST_PER_INCH = 100, 2400  # Cameras and screens claim 72 or 96, which means nothing.
 _MOST_JPEG_PIXELS = 4 * limits.PIXELS
 _TURNS = {  # By EXIF orientation.
     2: Image.Transpose.FLIP_LEFT_RIGHT,
@@ -29,17 +34,60 @@ _TURNS = {  # By EXIF orientation.
     7: Image.Transpose.TRANSVERSE,
     8: Image.Transpose.ROTATE_90,
 }
-_DECODING = threading.Lock()  # Silencing Pillow's warnings is not safe from two threads at once.
+_DECODING = threading.RLock()  # Silencing Pillow's warnings is not safe from two threads at once.
 
 
 def read_image(data: bytes, source: str) -> Samples:
     """A sample for each page of a TIFF. Any other file is one sample."""
+    with _decoding(source), _opened(data, source) as image:
+        image.draft(None, (_JPEG_SIDE, _JPEG_SIDE))
+        pages, pixels = [], 0
+        for page in _pages(image):
+            limits.check_limit(pixels := pixels + page.width * page.height, limits.PIXELS, "pixels", source)
+            pages.append(upright(page, source))
+    return Samples(pages, [""] * len(pages), [""] * len(pages))
+
+
+def read_image_pages(data: bytes, source: str) -> list[StoredPage]:
+    """The same pages as `read_image` gives. If a TIFF breaks off, the first page that is lost stands for the rest."""
+    frames: list[int] = []
+    with _decoding(source):
+        image = _opened(data, source)
+        try:
+            frames.extend(page.tell() for page in itertools.islice(_pages(image), limits.PAGES + 1))
+        except Exception:  # Decoding that page will say what is wrong.
+            frames.append(frames[-1] + 1 if frames else 0)
+    if len(frames) > limits.PAGES:
+        raise HccrError(f"{source}: it has more pages than the limit of {limits.PAGES:,}.")
+    names = [f"{source}: page {number}" for number in range(1, len(frames) + 1)] if frames[1:] else [source]
+    return [StoredPage(functools.partial(_page, image, *pair)) for pair in zip(frames, names, strict=True)]
+
+
+def page_of(image: Image.Image | np.ndarray, where: str) -> Page:
+    """An image in memory as a page, whose unit is its pixel."""
+    with _decoding(where):
+        shown = upright(image, where)
+        per_inch = float(max(shown.info.get("dpi") or (0,)))
+    return Page(shown, shown.size, per_inch if _LEAST_PER_INCH <= per_inch <= _MOST_PER_INCH else None)
+
+
+def _page(image: Image.Image, frame: int, where: str) -> Page:
+    with _decoding(where):
+        image.seek(frame)
+        whole = image.size
+        image.draft(None, (_JPEG_SIDE, _JPEG_SIDE))
+        page = page_of(image, where)
+        if image.format != "JPEG":
+            return page
+        return page._replace(size=whole if page.size == image.size else whole[::-1])
+
+
+@contextlib.contextmanager
+def _decoding(source: str) -> Iterator[None]:
+    """Silences Pillow's warnings, and turns its errors into messages."""
     try:
-        with _DECODING, warnings.catch_warnings(action="ignore"), _opened(data, source) as image:
-            pages, pixels = [], 0
-            for page in _pages(image):
-                limits.check_limit(pixels := pixels + page.width * page.height, limits.PIXELS, "pixels", source)
-                pages.append(upright(page, source))
+        with _DECODING, warnings.catch_warnings(action="ignore"):
+            yield
     except (HccrError, MemoryError):
         raise
     except Image.DecompressionBombError as error:
@@ -48,15 +96,13 @@ def read_image(data: bytes, source: str) -> Samples:
         raise HccrError(f"{source}: this is not an image in any of {', '.join(_FORMATS)}, HEIC.") from error
     except Exception as error:  # Pillow's decoders raise many kinds.
         raise HccrError(f"{source}: the image is cut off or damaged ({error}).") from error
-    return Samples(pages, [""] * len(pages), [""] * len(pages))
 
 
 def _opened(data: bytes, source: str) -> Image.Image:
-    """The image, not yet decoded. A large JPEG is set to decode at a fraction of its size."""
+    """The image, not yet decoded."""
     if data.startswith(b"\xff\xd8\xff"):
         image = JpegImagePlugin.JpegImageFile(io.BytesIO(data))  # `Image.open` refuses a 200-megapixel photo.
         limits.check_limit(image.width * image.height, _MOST_JPEG_PIXELS, "pixels", source)
-        image.draft(None, (_JPEG_SIDE, _JPEG_SIDE))
         return image
     if data[4:8] != b"ftyp" or b"avif" in data[8:32]:
         return Image.open(io.BytesIO(data), formats=_FORMATS)

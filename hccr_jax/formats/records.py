@@ -5,11 +5,39 @@ import struct
 from pathlib import PurePosixPath
 
 import numpy as np
-from jaxtyping import UInt8
+from jaxtyping import Int, UInt8
 
 from hccr_jax.errors import HccrError
 from hccr_jax.formats import limits
 from hccr_jax.formats.compressed import unpacked_name
+
+_GARBAGE = "\ufffd"  # For CASIA's code FF FF, which marks ink that is no character.
+
+
+class Fields:
+    """Reads a file's little-endian fields one after another."""
+
+    def __init__(self, data: bytes, source: str) -> None:
+        self._data, self._source, self.offset = data, source, 0
+
+    def take(self, size: int) -> bytes:
+        if (end := self.offset + size) > len(self._data):
+            raise HccrError(
+                f"{self._source}: the file is cut off at byte {len(self._data)}. Copy or download it again."
+            )
+        taken, self.offset = self._data[self.offset : end], end
+        return taken
+
+    def number(self, size: int) -> int:
+        return int.from_bytes(self.take(size), "little")
+
+    def shorts(self, width: int) -> Int[np.ndarray, "count width"]:
+        return np.frombuffer(self.take(2 * width * self.number(2)), "<u2").reshape(-1, width)
+
+    def text(self, count: int, width: int) -> str:
+        """So many GB codes, of `width` bytes each."""
+        codes = self.take(count * width)
+        return "".join(decode_label(codes[at : at + width]) or _GARBAGE for at in range(0, len(codes), width or 1))
 
 
 @functools.lru_cache(maxsize=2**15)
@@ -49,6 +77,7 @@ def apparent_format(data: bytes) -> str | None:
         ".hgu1": data.startswith(b"HGU1"),
         ".mpf": data[4:7] == b"MPF",
         ".wptt": data[4:8] == b"WPTT",
+        ".dgrl": data[4:7] == b"DGR",
         ".zip": data.startswith(b"PK\3\4"),
     }
     return next((suffix for suffix in reversed(signs) if signs[suffix]), None)

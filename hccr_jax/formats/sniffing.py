@@ -53,6 +53,8 @@ def sniff(start: bytes, name: str, named: bool) -> str:
         from hccr_jax.formats.npy import holds_ink
 
         return shown if named or holds_ink(start) else ""
+    if suffix == ".dgr":  # It starts as a .dgrl file does.
+        return suffix
     if shown == ".svg" and not named:
         return shown if re.search(rb"""fill\s*[=:]\s*["']?none""", start.replace(b"\0", b"")) else ""
     if suffix_decides(name) and not (named and shown and KIND_OF.get(shown) != KIND_OF.get(suffix)):

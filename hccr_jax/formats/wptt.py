@@ -5,44 +5,19 @@ index (i32 each), and the count of strokes (u32). A stroke is its count of point
 (u16). Then the count of lines (u16), and for each its strokes' indices and its codes, each list after its count (u16).
 """
 
-import numpy as np
-from jaxtyping import Int
-
 from hccr_jax.errors import HccrError
 from hccr_jax.formats import limits
 from hccr_jax.formats.options import AS_WRITTEN, ReadOptions
-from hccr_jax.formats.records import casia_writer, decode_label
+from hccr_jax.formats.records import Fields, casia_writer
 from hccr_jax.formats.samples import Samples
 from hccr_jax.ink.raw import RawInk
 
 _CODE_LENGTH_FROM_END = 22  # Of the header.
-_GARBAGE = "\ufffd"  # For the code FF FF, which marks ink that is no character.
-
-
-class _Fields:
-    """Reads a file's fields one after another."""
-
-    def __init__(self, data: bytes, source: str) -> None:
-        self._data, self._source, self.offset = data, source, 0
-
-    def take(self, size: int) -> bytes:
-        if (end := self.offset + size) > len(self._data):
-            raise HccrError(
-                f"{self._source}: the file is cut off at byte {len(self._data)}. Copy or download it again."
-            )
-        taken, self.offset = self._data[self.offset : end], end
-        return taken
-
-    def number(self, size: int) -> int:
-        return int.from_bytes(self.take(size), "little")
-
-    def shorts(self, width: int) -> Int[np.ndarray, "count width"]:
-        return np.frombuffer(self.take(2 * width * self.number(2)), "<u2").reshape(-1, width)
 
 
 def read_wptt(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Samples:
     """The page as one sample. Its label is its lines, joined by line feeds."""
-    fields = _Fields(data, source)
+    fields = Fields(data, source)
     if data[4:8] != b"WPTT" or (header := fields.number(4)) < _CODE_LENGTH_FROM_END:
         raise HccrError(f"{source}: this is not a .wptt file. It is damaged, or in another format.")
     fields.offset = header - _CODE_LENGTH_FROM_END
@@ -53,8 +28,5 @@ def read_wptt(data: bytes, source: str, options: ReadOptions = AS_WRITTEN) -> Sa
     lines = []
     for _ in range(fields.number(2)):
         fields.shorts(1)
-        codes = fields.take(width * fields.number(2))
-        lines.append(
-            "".join(decode_label(codes[at : at + width]) or _GARBAGE for at in range(0, len(codes), width or 1))
-        )
+        lines.append(fields.text(fields.number(2), width))
     return Samples(RawInk.of([[each for each in strokes if len(each)]]), ["\n".join(lines)], [casia_writer(source)])

@@ -1,1 +1,1 @@
-"""Ink to text: a lattice of possible characters, and one search through it."""
+"""Ink or a page to text: a lattice of possible characters, and one search through it."""

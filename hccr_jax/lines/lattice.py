@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+NOTHING = -1  # In place of a class: the edge is a stray mark, and adds no text.
+
 _LEAST_CHANCE = 0.004  # Of a cut, and of an edge.
 _MOST_PIECES = 12  # In one character.
 _MOST_EDGES = 5  # That end at one node.
@@ -52,7 +54,19 @@ def likely_edges(chances: Float[np.ndarray, " nodes"], whole: bool = False) -> E
     edges = Edges(starts[kept], ends[kept], scores[kept])
     if whole and not ((edges.starts == 0) & (edges.ends == ends.max())).any():
         edges = Edges(*map(np.append, edges, (0, ends.max(), uncut[-2] - uncut[0])))
-    return _on_paths(edges)
+    kept = np.isfinite(shortfalls(edges))
+    return Edges(*(column[kept] for column in edges))
+
+
+def shortfalls(edges: Edges) -> Float[np.ndarray, " edges"]:
+    """How far the best path through each edge falls short of the best path of all, by the edges' scores."""
+    rows, nodes = list(zip(*(column.tolist() for column in edges), strict=True)), edges.ends[-1] + 1
+    before, after = [0.0] + [-np.inf] * (nodes - 1), [-np.inf] * (nodes - 1) + [0.0]
+    for start, end, score in rows:
+        before[end] = max(before[end], before[start] + score)
+    for start, end, score in reversed(rows):
+        after[start] = max(after[start], after[end] + score)
+    return after[0] - (np.take(before, edges.starts) + edges.scores + np.take(after, edges.ends))
 
 
 def _best_path(starts: Int[np.ndarray, "ends back"], scores: Float[np.ndarray, "ends back"]) -> tuple[list[int], ...]:
@@ -67,12 +81,3 @@ def _best_path(starts: Int[np.ndarray, "ends back"], scores: Float[np.ndarray, "
         rows.append(row)
         row -= columns[row] + 1
     return rows, [columns[row] for row in rows]
-
-
-def _on_paths(edges: Edges) -> Edges:
-    """Only the edges that lie on some path from the first node to the last."""
-    pairs, reached, reaching = list(zip(edges.starts.tolist(), edges.ends.tolist(), strict=True)), {0}, {edges.ends[-1]}
-    reached.update(end for start, end in pairs if start in reached)
-    reaching.update(start for start, end in reversed(pairs) if end in reaching)
-    kept = np.array([start in reached and end in reaching for start, end in pairs])
-    return Edges(*(column[kept] for column in edges))

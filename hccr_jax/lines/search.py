@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from hccr_jax.lines.lattice import Lattice
+from hccr_jax.lines.lattice import NOTHING, Lattice
 from hccr_jax.text.language_model import Grams, extended
 
 Gains = Callable[[Grams, Int[np.ndarray, " arcs"]], Float[np.ndarray, " arcs"]]
@@ -21,6 +21,7 @@ class Path(NamedTuple):
     edges: list[int]
     readings: list[int]  # Of each of those edges.
     shares: Float[np.ndarray, "edges readings"]  # For the whole lattice: the chance that each reading is on the path.
+    score: float
 
 
 class _Arcs(NamedTuple):
@@ -46,12 +47,14 @@ def search(lattice: Lattice, history: np.uint64, gains: Gains) -> Path:
             np.isfinite(best[sources])[:, :, None] & np.isfinite(lattice.scores[own, None])
         )
         sources, readings = sources[edge, rank], own[edge] * width + reading
-        added = scores[readings] + gains(histories[sources], classes[readings])
+        written = classes[readings] != NOTHING
+        added = scores[readings] + written * gains(histories[sources], written * classes[readings])
         order = np.argsort(-(best[sources] + added))
         sources, readings, added = sources[order], readings[order], added[order]
 
         # Arcs with one history meet in one state. Those that fall out of the beam count towards its last.
         longer = extended(histories[sources], classes[readings].astype(np.uint64) + 1)
+        longer = np.where(written[order], longer, histories[sources])
         _, firsts, groups = np.unique(longer, return_index=True, return_inverse=True)
         winners, first = np.sort(firsts)[:BEAM], edges.ends[own[0]] * BEAM
         targets = first + np.minimum(winners.searchsorted(firsts[groups]), len(winners) - 1)
@@ -66,7 +69,8 @@ def search(lattice: Lattice, history: np.uint64, gains: Gains) -> Path:
         state, reading = came_by[state].tolist()
         taken.append(reading)
     chosen, readings = np.divmod(taken[::-1], width)
-    return Path(chosen.tolist(), readings.tolist(), _shares(steps, forward, len(scores)).reshape(-1, width))
+    shares = _shares(steps, forward, len(scores)).reshape(-1, width)
+    return Path(chosen.tolist(), readings.tolist(), shares, float(best[states - BEAM]))
 
 
 def _shares(steps: list[_Arcs], forward: Float[np.ndarray, " states"], readings: int) -> Float[np.ndarray, " readings"]:

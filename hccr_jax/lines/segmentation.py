@@ -1,5 +1,6 @@
 """Cuts a line of ink into pieces, where a learnt segmenter thinks that a character may end."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,18 @@ from hccr_jax.ink.ragged import ranges
 from hccr_jax.ink.raw import RawInk
 from hccr_jax.ink.simplification import corner_rows
 from hccr_jax.lines.lattice import Edges, likely_cuts, likely_edges
-from hccr_jax.recognition.scorer import Scorer
 from hccr_jax.text.places import BREAK, GAP, LATE
 
 _MARGIN = 8  # One part in so many at each end of a window is only there as context.
 _MOST_WHOLE_CORNERS = 120  # Ink of no more may be one character, whatever the segmenter thinks.
 _MOST_LATE = 120  # Strokes that a late one may go back over.
+
+
+class Segmenter(NamedTuple):
+    """A network that gives log probabilities for each of a window's rows of (x, y, opens)."""
+
+    point_scores: Callable[[Float[np.ndarray, "window 3"]], Float[np.ndarray, "window classes"]]
+    window: int
 
 
 class Segmentation(NamedTuple):
@@ -28,7 +35,7 @@ class Segmentation(NamedTuple):
     breaks: Bool[np.ndarray, " edges"]  # Whether it starts a new line.
 
 
-def segmented(ink: RawInk, segmenter: Scorer) -> Segmentation:
+def segmented(ink: RawInk, segmenter: Segmenter) -> Segmentation:
     """The possible characters of some ink, which is not blank. Late strokes first go back to their characters."""
     strokes = np.cumsum(ink.opens) - 1
     kept, chances = _point_chances(ink, segmenter)
@@ -50,10 +57,10 @@ def segmented(ink: RawInk, segmenter: Scorer) -> Segmentation:
 
 
 def _point_chances(
-    ink: RawInk, segmenter: Scorer
+    ink: RawInk, segmenter: Segmenter
 ) -> tuple[Int[np.ndarray, " corners"], Float[np.ndarray, "corners _"]]:
     """Which points are corners, and the chance of each class for the move to each."""
-    (rows, kept), length = corner_rows(ink), segmenter.model.config.features.points
+    (rows, kept), length = corner_rows(ink), segmenter.window
     parts, done, margin = [], 0, length // _MARGIN
     while done < len(rows):
         start = max(min(done - margin, len(rows) - length), 0)

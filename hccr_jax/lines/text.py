@@ -5,6 +5,8 @@ from typing import Any
 
 from hccr_jax.recognition.candidates import Candidate
 
+DOUBTFUL = 0.8  # A character with a lower score is worth checking.
+
 
 @dataclasses.dataclass(frozen=True)
 class Character:
@@ -14,8 +16,9 @@ class Character:
         text: What it reads as.
         score: The chance that this is right: that this ink is one character, and that it is this one.
         candidates: Its best readings, with `text` first.
-        box: Its least x and y, and then its greatest, in the ink's own coordinates.
-        strokes: The indices of its strokes, from 0. A stroke that joins two characters belongs to both.
+        box: Its least x and y, and then its greatest, in the ink's or the page's own coordinates.
+        strokes: The indices of its strokes, from 0. A stroke that joins two characters belongs to both. In
+            an image it has none.
     """
 
     text: str
@@ -38,9 +41,17 @@ class Line:
 
 @dataclasses.dataclass(frozen=True)
 class Text:
-    """All that some ink says, as `lines` in the order of writing."""
+    """All that some ink or a page says.
+
+    Attributes:
+        lines: In reading order.
+        turn: How far a page was turned to stand upright, in degrees anticlockwise. The boxes are not turned.
+        warnings: Doubts about how the input was read.
+    """
 
     lines: tuple[Line, ...]
+    turn: float = 0
+    warnings: tuple[str, ...] = ()
 
     @property
     def text(self) -> str:

@@ -7,10 +7,9 @@ from pathlib import Path
 from hccr_jax.errors import HccrError
 from hccr_jax.locations import locate
 from hccr_jax.models.shipped import SEGMENTERS, SHIPPED, model_path
-from hccr_jax.models.trained import RESEARCH_ONLY
 from hccr_jax.onnx_export.bundle import write_bundle
-from hccr_jax.recognition.loading import Model, load_classifier, load_scorer
-from hccr_jax.recognition.scorer import Scorer
+from hccr_jax.recognition.loading import Model, load_classifier
+from hccr_jax.recognition.segmenters import default_segmenter, load_segmenter
 from hccr_jax.text.language_model import SHIPPED_LANGUAGE, LanguageModel
 from hccr_jax.text.places import POINT_CLASSES
 
@@ -48,18 +47,12 @@ def export_bundle(
     classifier = load_classifier(model)
     if "ink" not in classifier.kinds or classifier.vocabulary == POINT_CLASSES:
         raise HccrError(f"{model}: a bundle needs a model that reads characters of ink.")
-    segmenter = segmenter or SEGMENTERS["segmenter" if RESEARCH_ONLY in classifier.notice else "segmenter-free"]
+    segmenter = segmenter or default_segmenter(classifier.notice)
     language = SHIPPED_LANGUAGE if language_model is None else locate(language_model)
     LanguageModel.load(language)  # It refuses any other file.
     cards = [_CARDS[path] for path in (model_path(model), model_path(segmenter), language) if path in _CARDS]
     terms = [path.read_text("utf-8") for path in (*cards, _TEMPLATES_LICENCE)]
-    notice = write_bundle(target, classifier, _load_segmenter(segmenter).classifier, language.read_bytes(), terms, bits)
+    notice = write_bundle(target, classifier, load_segmenter(segmenter).classifier, language.read_bytes(), terms, bits)
     if notice:
         logger.warning("%s: %s", folder, notice)
     return notice
-
-
-def _load_segmenter(model: Model) -> Scorer:
-    if (segmenter := load_scorer(model)).model.vocabulary != POINT_CLASSES:
-        raise HccrError(f"{os.fspath(model)}: it is not a segmenter. configs/segmenter.py trains one.")
-    return segmenter
