@@ -61,7 +61,7 @@ class Cost(NamedTuple):
 def gradients(recipe: Recipe, state: State, batch: Batch, plan: Plan) -> Any:
     """A step without its optimiser, whose work every device repeats."""
     features = featurise(recipe.featuriser, batch.inputs, jax.numpy.float32(0.1), state.seed, state.step)
-    loss = functools.partial(forward, recipe, state, features, batch.labels, plan, batch.real, None)
+    loss = functools.partial(forward, recipe, state, features, batch.labels, plan, batch.real, None, None)
     return jax.grad(loss, has_aux=True)(state.variables["weights"])[0]
 
 

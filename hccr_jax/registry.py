@@ -34,14 +34,15 @@ BUILT_IN = {
     "features": dict.fromkeys(
         ("signature", "directions", "sequence", "hybrid", "line", "gradients", "pixels", "vectors"), "features.kinds"
     ),
-    "rule": dict.fromkeys(("uniform", "ds1", "ds2"), "sampling.rules")
+    "rule": dict.fromkeys(("uniform", "uniform-replacement", "uniform-balanced", "ds1", "ds2"), "sampling.rules")
+    | dict.fromkeys(("infobatch", "selective-backprop", "loss-proportional"), "sampling.rivals")
     | dict.fromkeys(("spaced", "dropsample"), "sampling.spacing"),
     "optimiser": dict.fromkeys(("adamw", "momentum", "nesterov", "muon"), "training.optimiser"),
     "loss": dict.fromkeys(("cross_entropy", "mse", "pointwise"), "training.losses"),
 }
 
 _READS = ("ink", "images", "vectors")
-_DRAWS = ("quota", "rounds", "epochs")
+_DRAWS = ("quota", "rounds", "subsets", "epochs")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,6 +54,8 @@ class Part:
     reads: str = "ink"
     shape: Callable[..., tuple[int, ...]] | None = None
     draws: str = "quota"
+    weights: Callable[..., Any] | None = None
+    rescores: bool = False
     confidence: Callable[..., Any] | None = None
 
     def __call__(self, *arguments: Any, **offered: Any) -> Any:
@@ -71,17 +74,17 @@ class Part:
             raise HccrError(f"{self.title} failed with {describe_failure(error)}") from error
 
     def takes(self, keyword: str) -> bool:
-        return keyword in self._parameters
+        return keyword in self.parameters
 
     @functools.cached_property
-    def _parameters(self) -> frozenset[str]:
+    def parameters(self) -> tuple[str, ...]:
         try:
-            return frozenset(inspect.signature(self.function).parameters)
+            return tuple(inspect.signature(self.function).parameters)
         except (TypeError, ValueError):  # Some compiled functions have no signature.
-            return frozenset()
+            return ()
 
 
-_OPTIONS = {"features": ("reads", "shape"), "rule": ("draws",), "loss": ("confidence",)}
+_OPTIONS = {"features": ("reads", "shape"), "rule": ("draws", "weights", "rescores"), "loss": ("confidence",)}
 _PARTS: dict[str, dict[str, Part]] = {kind: {} for kind in CHOSEN_BY}
 
 
@@ -94,7 +97,8 @@ def register(kind: str, name: str, **options: Any) -> Callable[[Registered], Reg
         kind: "model", "features", "rule", "optimiser" or "loss".
         name: What the config calls it: letters, digits, `_`, `-` and `.`.
         **options: For features, `reads` ("ink", "images" or "vectors") and `shape`. For a rule, `draws` ("quota",
-            "rounds" or "epochs"). For a loss, `confidence`. docs/extending.md explains them.
+            "rounds", "subsets" or "epochs"), `weights` and `rescores`. For a loss, `confidence`. docs/extending.md
+            explains them.
 
     Returns:
         A decorator that gives back its class or function unchanged.

@@ -16,7 +16,7 @@ from hccr_jax.evaluation.report import write_report
 from hccr_jax.evaluation.scoring import Evaluation
 from hccr_jax.evaluation.tables import markdown
 from hccr_jax.experiments import ablation
-from hccr_jax.experiments.comparison import Variant, compare, mcnemar
+from hccr_jax.experiments.comparison import Variant, common_target, compare, mcnemar
 from hccr_jax.experiments.runs import Run
 from hccr_jax.experiments.studies import STUDIES, directmap, dropdistortion, dropsample, payoff
 from hccr_jax.experiments.suspects import Suspects, find_suspects
@@ -38,17 +38,36 @@ def test_mcnemar_on_worked_values():
 def test_a_row_of_the_table_on_worked_values():
     baseline = [made_up_run(0, [0, 0, 0, 1], [0.1, 0.2, 0.3]), made_up_run(1, [0, 0, 0, 1], [0.1, 0.2, 0.25])]
     runs = [made_up_run(0, [1, 1, 1, 1], [0.25, 0.9, 1]), made_up_run(1, [1, 0, 0, 1], [0.1, 0.3, 0.5])]
-    row = compare(Variant("new", None), runs, baseline, None)
+    row = compare(Variant("new", None), runs, baseline, common_target(runs + baseline))
     expected = {
         "top1": 0.75,
         "spread": 0.5**1.5,
         "mcnemar_p": 0.625,
         "target": 0.25,
-        "steps_to_target": 15,
-        "seconds_to_target": 3,
+        "steps_to_target": 13.75,
+        "seconds_to_target": 2.75,
+        "gap": 0.5,
+        "verdict": "unresolved",
     }
     assert {key: row[key] for key in expected} == pytest.approx(expected)
     assert compare(Variant("new", None), runs, baseline, 0.8)["steps_to_target"] is None
+
+
+def test_a_gap_is_resolved_only_if_seeds_and_writers_agree():
+    def verdict(*counts):
+        runs = [made_up_run(seed, np.arange(400) < count, [0.5]) for seed, count in enumerate(counts)]
+        baseline = [made_up_run(seed, np.arange(400) < 200, [0.5]) for seed in range(len(counts))]
+        return compare(Variant("new", None), runs, baseline, None)["verdict"]
+
+    assert (verdict(240, 244, 238), verdict(160, 158, 165)) == ("better", "worse")
+    assert verdict(300) == verdict(201, 202, 201) == verdict(390, 190, 240) == "unresolved"
+
+
+def test_bursts_of_selection_are_charged_and_compilation_is_not():
+    selecting = [0, 0, 7, 7, 7]
+    metrics = [{"step": 10 * n, "seconds": 50 + n + s, "seconds_selecting": s} for n, s in enumerate(selecting, 1)]
+    run = dataclasses.replace(made_up_run(0, [1], [0.5] * 5), metrics=metrics)
+    assert (run.seconds_to(20), run.seconds_to(50), run.share_selecting()) == pytest.approx((2, 12, 7 / 12))
 
 
 def test_an_ablation_writes_its_results_and_skips_finished_runs(tmp_path):
@@ -59,10 +78,11 @@ def test_an_ablation_writes_its_results_and_skips_finished_runs(tmp_path):
     before = contents(first.runs["preset=B, sampler.kind=uniform"][0].workdir)
     results = run(["uniform", "ds2"])
     assert before.items() <= contents(tmp_path).items()
-    assert results.rows[0] == first.rows[0]
+    assert results.rows[0]["top1"] == first.rows[0]["top1"]
+    assert "With one seed" in results.table()
     assert 0 < results.rows[1]["mcnemar_p"] <= 1
     assert "synthetic" in (tmp_path / "results.md").read_text()
-    assert {path.name for path in tmp_path.glob("*.png")} == {"accuracy.png", "curves.png", "time.png"}
+    assert {path.name for path in tmp_path.glob("*.png")} == {f"{name}.png" for name in ablation.FIGURES}
 
 
 def test_a_diverged_run_does_not_lose_the_table(tmp_path):
@@ -121,8 +141,8 @@ def test_the_rules_are_measured_against_uniform_at_its_best_batch_size(tmp_path,
         return made_up_run(config.seed, np.arange(4) < 4 * curve[-1], curve, tmp_path)
 
     monkeypatch.setattr(ablation, "finished_run", run)
-    rows = run_study("rules-sgd", tmp_path).rows
-    assert {row["target"] for row in rows} == {0.75}
+    rows = run_study("rules-sgd", tmp_path, target=0.75).rows
+    assert {row["variant"]: row["gap"] for row in rows}["ds2, batches of 8"] == 0.25
     reached = {row["variant"]: row["samples to target"] for row in rows if row["samples to target"]}
     assert reached == {"uniform, batches of 8": 160, "ds2, batches of 8": 80}
     assert decays == {3.5}

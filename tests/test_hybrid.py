@@ -95,7 +95,7 @@ def test_a_masked_loss_is_that_of_a_network_without_those_classes():
     left_out = jnp.array([[0, 0, 0, 1, 1], [0] * 5], bool)
     loss, own, _ = apply_loss(lookup("loss", "cross_entropy"), logits, labels, LossSettings(0.1, left_out=left_out))
     rows = scipy.special.log_softmax(logits[0, :3]), scipy.special.log_softmax(logits[1])
-    assert loss == pytest.approx(
+    assert loss.mean() == pytest.approx(
         np.mean([-0.9 * row[at] - 0.1 * row.mean() for row, at in zip(rows, (1, 4), strict=True)])
     )
     assert own[0] == pytest.approx(np.exp(rows[0][1]) / 0.9)

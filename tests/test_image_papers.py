@@ -104,7 +104,7 @@ def test_modified_mse_on_worked_values():
     logits, labels = jnp.arctanh(jnp.array([[0.5, -0.5, 0.0]])), jnp.array([0])
     for alpha in (1, 300):
         loss, own, _ = apply_loss(lookup("loss", "mse"), logits, labels, LossSettings(amplification=alpha))
-        assert (float(loss), float(own[0])) == pytest.approx(((alpha * 0.25 + 0.25 + 1) / 6, 0.75), rel=1e-4)
+        assert (float(loss[0]), float(own[0])) == pytest.approx(((alpha * 0.25 + 0.25 + 1) / 6, 0.75), rel=1e-4)
 
 
 def test_the_papers_start_is_rescaled_and_its_rate_drops_on_plateaus():

@@ -14,7 +14,7 @@ from hccr_jax.sampling.sum_tree import SumTree
 
 def new_quotas(kind, quotas, p, margin, seen=False, classes=100, judge_noise=True, **settings):
     config = load_config("dropsample", {"sampler": {"near_chance": 0, "trust": 0, **settings}})
-    context = RuleContext(config.sampler, classes, 0, judge_noise, np.array(seen))
+    context = RuleContext(config.sampler, classes, 0, judge_noise, np.array(seen), 100, None, None, None, 1.0)
     return lookup("rule", kind)(*map(np.atleast_1d, (quotas, p, margin)), context=context)
 
 

@@ -43,7 +43,8 @@ def assert_same_run(workdir, reference):
         ours, theirs = (read_item(folder / "checkpoints/120", item) for folder in (workdir, reference))
         jax.tree.map(np.testing.assert_array_equal, ours, theirs)
     ours, theirs = (
-        [r | {"seconds": 0} for r in read_metrics(folder / "metrics.jsonl")] for folder in (workdir, reference)
+        [r | {"seconds": 0, "seconds_selecting": 0} for r in read_metrics(folder / "metrics.jsonl")]
+        for folder in (workdir, reference)
     )
     assert ours == theirs
 

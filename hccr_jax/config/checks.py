@@ -42,6 +42,8 @@ def checked(config: ConfigDict | dict, parts: Collection[str] = tuple(registry.C
     values = flatten(config)
     for kind in parts:
         registry.check_registered(kind, values[registry.CHOSEN_BY[kind]])
+    if "rule" in parts and (options := config.sampler.options.to_dict()):
+        check_rule_options(registry.lookup("rule", config.sampler.kind), options)
     for key, entry in flatten(SETTINGS).items():
         for value in values[key] if isinstance(values[key], tuple) else (values[key],):
             _check_value(key, value, entry if isinstance(entry, Setting) else Setting(entry))
@@ -49,6 +51,15 @@ def checked(config: ConfigDict | dict, parts: Collection[str] = tuple(registry.C
         if not holds:
             raise HccrError(message)
     return config
+
+
+def check_rule_options(rule: registry.Part, options: Collection[str]) -> None:
+    """A rule's options are its parameters after the quotas, p and the margin."""
+    known = [name for name in rule.parameters[3:] if name != "context"]
+    for name in options:
+        if name not in known:
+            advice = suggestion(name, known) if known else "It takes none."
+            raise HccrError(f"{rule.title} has no option {name!r} (sampler.options). {advice}")
 
 
 def _check_value(key: str, value: str | float, setting: Setting) -> None:
@@ -103,6 +114,7 @@ def _relations(config: ConfigDict) -> list[tuple[bool, str]]:
             "calibration.writers needs model.classifier=softmax. The others calibrate themselves.",
         ),
         (model.start_from or not config.train.distillation, "train.distillation needs model.start_from."),
+        (config.train.evaluations or not config.train.keep_best, "train.keep_best needs train.evaluations."),
         (model.start_from or not model.frozen, "model.frozen needs model.start_from."),
         (
             not model.start_from or (model.classifier == "softmax" and not config.rbm.epochs),

@@ -42,6 +42,7 @@ _DATA = {
     "holdout": one_of("writers", "samples"),  # Hold out whole writers, if there are enough, or samples.
     "classes": 0,  # Keep the first N classes. 0: all.
     "label_noise": fraction(0.0),  # The fraction of training labels changed to another class.
+    "wrong_labels": one_of("random", "look-alike"),  # That class is any other, or the one whose mean shape is nearest.
     "template_writers": 0,  # Simulated writers to add: neat, or casual with `add_classes`.
     "template_classes": 0,  # Simulated writers also write the first N characters that have templates.
     "add_classes": "",  # Classes to add to the data's own: charsets joined by commas, or `all` that have templates.
@@ -121,7 +122,7 @@ _DISTORTION = {
 
 _MODEL = {
     "name": "notation",  # The network that `layers` spells out, or a registered module.
-    "options": {},  # A registered module's keyword arguments. The only section that takes any key.
+    "options": {},  # A registered module's keyword arguments.
     "start_from": "",  # A shipped model, workdir or model file whose weights training starts from. Classes may differ.
     "frozen": False,  # Train only the output layer.
     "output_from": "",  # A model whose output kernel is taken and kept fixed, so that the two can later be joined.
@@ -199,7 +200,10 @@ _PLATEAU = {
 }
 
 _SAMPLER = {
-    "kind": "uniform",  # uniform (shuffled epochs), ds1, ds2, spaced (or its alias, dropsample), or a registered rule.
+    # uniform (shuffled epochs), ds1, ds2 or spaced (or its alias, dropsample). The rivals infobatch, selective-backprop
+    # and loss-proportional, or the controls uniform-replacement and uniform-balanced. Or a registered rule.
+    "kind": "uniform",
+    "options": {},  # The rule's keyword arguments, such as infobatch's `prune`.
     "delta": fraction(0.2),  # Delta in Eqs. 8 and 9: the predicted class's least lead over a noisy label.
     "confident": fraction(0.99),  # T2 in Eqs. 8 and 9.
     "lag": 2,  # Batches drawn ahead of their feedback, so that the host need not wait for the device.
@@ -227,6 +231,8 @@ _TRAIN = {
     "label_smoothing": Setting(0.0, 0, 0.9),  # The share of each target that is spread evenly over all classes.
     "distillation": 0.0,  # The weight of keeping the logits of `model.start_from`, on samples that it gets right.
     "mask_synthetic": False,  # A real sample's softmax leaves out the classes that have only synthetic samples.
+    "average": Setting(0.0, 0, 0.99999),  # If not 0, the model is a moving average of the weights, with this decay.
+    "keep_best": False,  # Also save, as model-best.npz, the model of the best point on the test curve.
     "checkpoint_every": positive(200),  # Steps.
     "keep_checkpoints": positive(2),
     "log_every": positive(10),  # Steps.
@@ -272,6 +278,7 @@ def default_config() -> ConfigDict:
     """The defaults, locked: setting an unknown key is an error."""
     config = ConfigDict(_default(SETTINGS)).lock()
     config.model.options.unlock()
+    config.sampler.options.unlock()
     return config
 
 

@@ -1,4 +1,7 @@
-"""`model.options`: the keyword arguments of a registered model. They are stored as JSON, so they are plain values."""
+"""`model.options` and `sampler.options`: the keyword arguments of a model and of a rule.
+
+They are stored as JSON, so they are plain values.
+"""
 
 import ast
 import json
@@ -10,7 +13,7 @@ from ml_collections import ConfigDict
 
 from hccr_jax.errors import HccrError
 
-OPTIONS = "model.options"
+OPTIONS = ("model.options", "sampler.options")
 
 
 def with_option(options: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
@@ -22,15 +25,15 @@ def with_option(options: dict[str, Any], key: str, value: Any) -> dict[str, Any]
     {'width': 8, 'sizes': (3, 5)}
     """
     value = plain(_literal(value) if isinstance(value, str) else value, key)
-    if key != OPTIONS:
-        return _with_value(options, key.removeprefix(f"{OPTIONS}.").split("."), value)
+    if key not in OPTIONS:
+        return _with_value(options, key.split(".")[2:], value)
     if not isinstance(value, dict):
-        raise HccrError(f'{OPTIONS} should be a mapping such as {{"width": 32}}, not {value!r}.')
+        raise HccrError(f'{key} should be a mapping such as {{"width": 32}}, not {value!r}.')
     return value
 
 
-def plain(value: Any, key: str = OPTIONS) -> Any:
-    """The value as a model gets it, both now and after it has been stored: any list is a tuple."""
+def plain(value: Any, key: str = "model.options") -> Any:
+    """The value as a part gets it, both now and after it has been stored: any list is a tuple."""
     if isinstance(value, ConfigDict | Mapping):
         if not all(isinstance(name, str) and name and "." not in name for name in value):
             raise HccrError(f"{key} should have names as its keys, not {list(value)!r}.")

@@ -25,11 +25,11 @@ _WANTED = {
 }
 
 
-def flatten(config: ConfigDict | Mapping[str, Any], prefix: str = "", whole: str = "") -> dict[str, Any]:
-    """The values by dotted key. The section named by `whole` stays one value."""
+def flatten(config: ConfigDict | Mapping[str, Any], prefix: str = "", whole: tuple[str, ...] = ()) -> dict[str, Any]:
+    """The values by dotted key. Each section in `whole` stays one value."""
     flat = {}
     for key, value in config.items():
-        nested = isinstance(value, ConfigDict | Mapping) and prefix + key != whole
+        nested = isinstance(value, ConfigDict | Mapping) and prefix + key not in whole
         flat.update(flatten(value, f"{prefix}{key}.", whole) if nested else {prefix + key: value})
     return flat
 
@@ -39,8 +39,9 @@ def override(config: ConfigDict, overrides: Overrides) -> ConfigDict:
     config = copy.deepcopy(config)
     known = flatten(config)
     for key, value in flatten(overrides, whole=OPTIONS).items():
-        if key == OPTIONS or key.startswith(f"{OPTIONS}."):
-            config.model.options = ConfigDict(with_option(config.model.options.to_dict(), key, value))
+        if ".".join(key.split(".")[:2]) in OPTIONS:
+            owner = config[key.split(".")[0]]
+            owner.options = ConfigDict(with_option(owner.options.to_dict(), key, value))
             continue
         if key not in known:
             section = [name for name in known if name.split(".")[0] == key.split(".")[0]]

@@ -14,9 +14,9 @@ from hccr_jax.config.loading import load_config, split_spec
 from hccr_jax.config.overrides import Overrides, override
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.errors import DivergedError, HccrError
-from hccr_jax.experiments.comparison import Variant, compare
-from hccr_jax.experiments.plots import plot_column, plot_metric
-from hccr_jax.experiments.results import Results
+from hccr_jax.experiments.comparison import Variant, common_target, compare
+from hccr_jax.experiments.plots import plot_against_time, plot_column, plot_metric
+from hccr_jax.experiments.results import Results, check_results_folder
 from hccr_jax.experiments.runs import Run, finished_run
 from hccr_jax.locations import locate
 from hccr_jax.models.classifier import architecture_for
@@ -24,6 +24,7 @@ from hccr_jax.models.classifier import architecture_for
 logger = logging.getLogger(__name__)
 
 SEEDS = (0, 1, 2)
+FIGURES = ("accuracy", "curves", "curves-by-time", "time")
 
 Data = tuple[Dataset | None, Dataset | None]  # To train on and to test on, in place of the config's files.
 
@@ -48,7 +49,7 @@ def ablate(
         workdir: Where the runs, the table and the plots are kept.
         seeds: The seeds to run each combination with.
         overrides: Settings that all runs share.
-        target: The accuracy whose time is measured. By default, the baseline's best.
+        target: The accuracy whose time is measured. By default, the lowest that any run ends at.
         train_data: A data set to use in place of `data.train`.
         test_data: Likewise for `data.test`.
 
@@ -67,6 +68,7 @@ def ablate(
         base = _with_preset(config, settings.pop("preset", ""))
         variants.append(Variant(name, override(base, {**(overrides or {}), **settings})))
     folder = locate(workdir)
+    check_results_folder(folder, FIGURES)
     results = run_variants("Ablation", variants, folder, seeds, target, (train_data, test_data))
     results.write(folder)
     return results
@@ -94,10 +96,22 @@ def run_variants(
                 f"Variant {list(runs).index(name) + 1} diverged with seed {config.seed}; that run is left out."
             )
 
-    rows = [compare(each, runs[each.name], runs[each.baseline or variants[0].name], target) for each in variants]
+    return tabulate(title, variants, runs, target, notes)
+
+
+def tabulate(
+    title: str, variants: Sequence[Variant], runs: dict[str, list[Run]], target: float | None, notes: list[str]
+) -> Results:
+    """The table and plots of finished runs. Variants that share a baseline also share a target."""
+    baselines = {each.name: each.baseline or variants[0].name for each in variants}
+    rows = []
+    for each in variants:
+        rivals = [run for name, baseline in baselines.items() if baseline == baselines[each.name] for run in runs[name]]
+        rows.append(compare(each, runs[each.name], runs[baselines[each.name]], target or common_target(rivals)))
     figures = {
-        "accuracy": plot_column(rows, "top1", "top-1 accuracy (%), with its standard deviation", 100, "spread"),
+        "accuracy": plot_column(rows, "top1", "top-1 accuracy (%), with its 95% interval", 100, "interval"),
         "curves": plot_metric(runs, "test_top1", "test error (%)", error=True),
+        "curves-by-time": plot_against_time(runs),
         "time": plot_column(rows, "seconds_to_target", "seconds of training to reach the target"),
     }
     return Results(title, rows, figures, runs, notes)

@@ -9,6 +9,7 @@ from jaxtyping import Bool
 from ml_collections import ConfigDict
 from scipy import stats
 
+from hccr_jax.experiments.intervals import estimate
 from hccr_jax.experiments.runs import Run
 
 
@@ -31,34 +32,60 @@ def spread(values: Sequence[float]) -> float | None:
     return float(np.std(values, ddof=1)) if len(values) > 1 else None
 
 
-def compare(variant: Variant, runs: Sequence[Run], baseline: Sequence[Run], target: float | None) -> dict[str, Any]:
-    """One row of an ablation's table.
+def common_target(runs: Sequence[Run]) -> float | None:
+    """The accuracy that every run ends at or above. It is the same whichever variant is called the baseline."""
+    return min((run.last_on_curve() for run in runs), default=None)
 
-    McNemar's test pairs runs of equal seed. Seeds share their test samples and cannot be pooled, so the row has the
-    median p-value. The time to the target is given only if every seed reached it. By default the target is the best
-    accuracy that all of the baseline's seeds reach, as in DropSample's Fig. 9.
-    """
-    accuracies = [run.summary["top1"] for run in runs]
-    pairs = [(run, other) for run in runs for other in baseline if run.seed == other.seed and run is not other]
-    p_values = [
-        mcnemar(run.right, other.right) for run, other in pairs if run.test_fingerprint == other.test_fingerprint
-    ]
-    if target is None:
-        target = min((run.best_on_curve() for run in baseline), default=None)
-    times = [
-        (steps, steps * run.seconds_per_step())
-        for run in runs
-        if target is not None and (steps := run.steps_to(target))
-    ]
-    steps, seconds = np.mean(times, axis=0).tolist() if runs and len(times) == len(runs) else (None, None)
+
+def compare(variant: Variant, runs: Sequence[Run], baseline: Sequence[Run], target: float | None) -> dict[str, Any]:
+    """One row of an ablation's table. The time to the target is given only if every seed reached it."""
+    reached = [(steps, run.seconds_to(steps)) for run in runs if target and (steps := run.steps_to(target))]
+    steps, seconds = np.mean(reached, axis=0).tolist() if runs and len(reached) == len(runs) else (None, None)
     return {
         "variant": variant.name,
-        "runs": len(runs),
-        "top1": float(np.mean(accuracies)) if runs else None,
-        "spread": spread(accuracies),
-        "mcnemar_p": float(np.median(p_values)) if p_values else None,
+        **accuracy_columns(runs),
+        **gap_columns(runs, baseline),
         "target": target,
         "steps_to_target": steps,
         "seconds_to_target": seconds,
+        "selecting": float(np.mean([run.share_selecting() for run in runs])) if runs else None,
         "paper_top1": None if variant.paper is None else round(variant.paper / 100, 6),
+    }
+
+
+def accuracy_columns(runs: Sequence[Run]) -> dict[str, Any]:
+    accuracies = [float(run.right.mean()) for run in runs]
+    same_test = len({run.test_fingerprint for run in runs}) == 1
+    return {
+        "runs": len(runs),
+        "top1": float(np.mean(accuracies)) if runs else None,
+        "interval": estimate(np.array([run.right for run in runs], float), runs[0].writers).margin
+        if same_test
+        else None,
+        "spread": spread(accuracies),
+    }
+
+
+def gap_columns(runs: Sequence[Run], baseline: Sequence[Run]) -> dict[str, Any]:
+    """The lead over the baseline, from runs of equal seed on the same test set.
+
+    One seed cannot show how far runs scatter, so it resolves nothing. McNemar's test asks only whether two trained
+    models differ, and the row has its median over the seeds.
+    """
+    pairs = [
+        (run, other)
+        for run in runs
+        for other in baseline
+        if run is not other and (run.seed, run.test_fingerprint) == (other.seed, other.test_fingerprint)
+    ]
+    if len({run.test_fingerprint for run, _ in pairs}) != 1:
+        return dict.fromkeys(("gap", "gap_interval", "verdict", "resolution", "mcnemar_p"))
+    gap = estimate(np.array([run.right.astype(float) - other.right for run, other in pairs]), pairs[0][0].writers)
+    resolved = len(pairs) > 1 and abs(gap.mean) > gap.margin
+    return {
+        "gap": gap.mean,
+        "gap_interval": gap.margin,
+        "verdict": ("better" if gap.mean > 0 else "worse") if resolved else "unresolved",
+        "resolution": gap.resolution,
+        "mcnemar_p": float(np.median([mcnemar(run.right, other.right) for run, other in pairs])),
     }

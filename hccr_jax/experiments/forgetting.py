@@ -8,7 +8,8 @@ import numpy as np
 from hccr_jax import atomic
 from hccr_jax.config.overrides import override
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.data.splits import redraw_labels, splits_for
+from hccr_jax.data.labels.noise import redraw_labels
+from hccr_jax.data.splits import splits_for
 from hccr_jax.errors import HccrError
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.progress import with_progress

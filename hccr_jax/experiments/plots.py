@@ -43,6 +43,17 @@ def plot_metric(runs: Mapping[str, Sequence[Run]], metric: str, y_label: str, er
     return plot_lines(lines, "step", y_label)
 
 
+def plot_against_time(runs: Mapping[str, Sequence[Run]]) -> Figure:
+    """The test accuracy against the seconds of training, selection included."""
+    lines = {}
+    for name, seeds in runs.items():
+        if curves := [dict(zip(*series(run.metrics, "test_top1"), strict=True)) for run in seeds]:
+            steps = sorted(set(curves[0]).intersection(*curves))
+            seconds = [float(np.mean([run.seconds_to(step) for run in seeds])) for step in steps]
+            lines[name] = seconds, [[100 * curve[step] for step in steps] for curve in curves]
+    return plot_lines(lines, "seconds of training", "top-1 accuracy (%)")
+
+
 def plot_column(rows: Rows, column: str, x_label: str, scale: float = 1.0, spread: str | None = None) -> Figure:
     """One column of a table, a dot for each variant that has a value."""
     figure = Figure(figsize=(8, 1.2 + 0.3 * len(rows)), layout="constrained")

@@ -13,14 +13,13 @@ import grain
 import numpy as np
 from jaxtyping import ArrayLike, Float, Int
 
-from hccr_jax.config.checks import checked
+from hccr_jax.config.checks import check_rule_options, checked
 from hccr_jax.config.defaults import DEFAULTS
 from hccr_jax.errors import HccrError
 from hccr_jax.registry import Part
 from hccr_jax.sampling import feedback
 from hccr_jax.sampling.iterator_state import DeferredState, pack, unpack
-from hccr_jax.sampling.rounds import Ids
-from hccr_jax.sampling.rules import Values
+from hccr_jax.sampling.rules import Ids, Values
 from hccr_jax.sampling.sampler import Sampler
 
 STATE_FORMAT = 1
@@ -38,10 +37,12 @@ class SampleBatch(NamedTuple):
     Attributes:
         ids: The records' positions in the source. Pass them to `DropSample.update`.
         data: The records, stacked as Grain's `batch` stacks them.
+        weights: What to multiply each record's loss by, before taking the mean. Most rules give only ones.
     """
 
     ids: Ids
     data: Any
+    weights: Float[np.ndarray, " batch"]
 
 
 class DropSample(grain.IterDataset):
@@ -58,11 +59,11 @@ class DropSample(grain.IterDataset):
         batch_size: Records in a batch.
         classes: How many classes the network tells apart.
         steps: The length of the run. `ds1` and `ds2` judge noise only after a share of it.
-        rule: "spaced", "ds1", "ds2", "uniform", a registered name, or a function `f(quotas, p, margin) -> quotas`.
+        rule: Any `sampler.kind`, such as "spaced" or "ds2", or a function `f(quotas, p, margin) -> quotas`.
         seed: The same seed and feedback give the same batches.
         labels: Each record's class. With them, `spaced` spreads every class evenly over a round.
         load: A function from a batch's ids to its data, where that is quicker than stacking single records.
-        **settings: Any of the config's `sampler` settings, such as `lag` or `floor`.
+        **settings: Any of the config's `sampler` settings, such as `lag`, `floor` or the rule's `options`.
 
     >>> records = [{"x": np.float32(n), "label": n % 2} for n in range(6)]
     >>> source = DropSample(records, batch_size=6, classes=2, steps=100, rule="ds2")
@@ -98,12 +99,15 @@ class DropSample(grain.IterDataset):
         if "kind" in settings:
             raise HccrError("The kind of sampler is given as rule=.")
         function = Part(rule, "The rule") if callable(rule) else None
-        sampler = checked({"sampler": {**settings, "kind": DEFAULTS.sampler.kind if function else rule}}).sampler
+        kind, parts = (DEFAULTS.sampler.kind, ()) if function else (rule, ("rule",))
+        sampler = checked({"sampler": {**settings, "kind": kind}}, parts).sampler
+        if function:
+            check_rule_options(function, sampler.options.to_dict())
         if labels is not None:
             labels = feedback.indices(labels, "labels", classes, len(records)).astype(np.int32)
         self.sampler = Sampler(sampler, len(records), classes, batch_size, steps, seed, labels, function)
 
-        self._load = load or functools.partial(_stacked, records)
+        self.load = load or functools.partial(_stacked, records)
         self._classes, self._steps = int(classes), int(steps)
         name = "a function" if function else {"dropsample": "spaced"}.get(sampler.kind, sampler.kind)
         self._identity = {"records": len(records), "batch_size": int(batch_size), "classes": int(classes), "rule": name}
@@ -125,7 +129,11 @@ class DropSample(grain.IterDataset):
             return self.sampler.statistics()
 
     def update(
-        self, ids: Int[ArrayLike, " batch"], probabilities: Float[ArrayLike, "batch classes"], labels: ArrayLike
+        self,
+        ids: Int[ArrayLike, " batch"],
+        probabilities: Float[ArrayLike, "batch classes"],
+        labels: ArrayLike,
+        loss: ArrayLike | None = None,
     ) -> None:
         """Changes these records' quotas.
 
@@ -133,20 +141,33 @@ class DropSample(grain.IterDataset):
             ids: A batch's `ids`.
             probabilities: The network's softmax outputs for those records.
             labels: Their classes, as whole numbers.
+            loss: Each record's loss, before its weight. By default it is the cross entropy.
         """
         ids = feedback.indices(ids, "ids", len(self.sampler.quotas))
-        self._judge(ids, *feedback.confidences(probabilities, labels, len(ids), self._classes))
+        p, margin = feedback.confidences(probabilities, labels, len(ids), self._classes)
+        self._judge(ids, p, margin, feedback.losses(loss, p))
 
-    def update_confidence(self, ids: Int[ArrayLike, " batch"], p: ArrayLike, margin: ArrayLike) -> None:
+    def update_confidence(
+        self,
+        ids: Int[ArrayLike, " batch"],
+        p: ArrayLike,
+        margin: ArrayLike,
+        loss: ArrayLike | None = None,
+        *,
+        trained: bool = True,
+    ) -> None:
         """`update` from two numbers a record, so that a wide softmax need not leave the device.
 
         Args:
             ids: A batch's `ids`.
             p: The probability of each record's label.
             margin: The highest probability, less `p`.
+            loss: Each record's loss, before its weight. By default it is -log p.
+            trained: False for any records that were only scored. They then count as no batch's feedback.
         """
         ids = feedback.indices(ids, "ids", len(self.sampler.quotas))
-        self._judge(ids, feedback.fractions(p, "p", ids.shape), feedback.fractions(margin, "margin", ids.shape))
+        p, margin = feedback.fractions(p, "p", ids.shape), feedback.fractions(margin, "margin", ids.shape)
+        self._judge(ids, p, margin, feedback.losses(loss, p), trained)
 
     def restore(self, arrays: dict[str, np.ndarray], first_answered: int | None = 0) -> None:
         """Goes on from `sampler.state()`. Unlike an iterator's state, those arrays suit any number of processes.
@@ -173,17 +194,17 @@ class DropSample(grain.IterDataset):
         """Always raises `HccrError`. Grain calls this to start worker processes, which could get no feedback."""
         raise HccrError(_NO_PROCESSES)
 
-    def _judge(self, ids: Ids, p: Values, margin: Values) -> None:
+    def _judge(self, ids: Ids, p: Values, margin: Values, loss: Values, trained: bool = True) -> None:
         with self._lock:
-            step = self.sampler.find(ids, before=self._handed_out)
+            step = self.sampler.find(ids, before=self._handed_out) if trained else None
             if step is not None:
                 self._serialise_states(step)
-            self.sampler.judge(ids, p, margin)
+            self.sampler.judge(ids, p, margin, loss)
             if step is not None:
                 self._first_answered = step if self._first_answered is None else self._first_answered
                 self.sampler.move_to(step + 1)
 
-    def _draw(self, position: int) -> tuple[int, Ids]:
+    def _draw(self, position: int) -> tuple[int, Ids, Values]:
         """The batch at this position, or the first after it that has had no feedback."""
         if os.getpid() != self._process:
             raise HccrError(_NO_PROCESSES)
@@ -192,7 +213,7 @@ class DropSample(grain.IterDataset):
             if position >= (self._first_answered or 0) + self._steps:
                 raise StopIteration
             self._handed_out = max(self._handed_out, position + 1)
-            return position, self.sampler.draw_ahead(position).copy()
+            return position, self.sampler.draw_ahead(position).copy(), self.sampler.weights(position)
 
     def _state(self, position: int) -> dict[str, Any]:
         if not threading.current_thread().name.startswith(_PREFETCH_THREAD):
@@ -240,10 +261,10 @@ class _Iterator(grain.DatasetIterator):
         self._source, self._position = source, source.sampler.step
 
     def __next__(self) -> SampleBatch:
-        position, ids = self._source._draw(self._position)
-        data = self._source._load(ids)
+        position, ids, weights = self._source._draw(self._position)
+        data = self._source.load(ids)
         self._position = position + 1
-        return SampleBatch(ids, data)
+        return SampleBatch(ids, data, weights)
 
     def get_state(self) -> dict[str, Any]:
         return self._source._state(self._position)

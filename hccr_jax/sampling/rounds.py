@@ -3,9 +3,7 @@
 import numpy as np
 from jaxtyping import Int
 
-from hccr_jax.sampling.rules import Values
-
-Ids = Int[np.ndarray, " batch"]
+from hccr_jax.sampling.rules import Ids, Values
 
 
 class Rounds:

@@ -13,6 +13,7 @@ from ml_collections import ConfigDict
 
 from hccr_jax.registry import register
 
+Ids = Int[np.ndarray, " batch"]
 Values = Float[np.ndarray, " batch"]
 
 _DS2_FACTORS = np.array([0.9, 0.5, 0.3])
@@ -33,6 +34,11 @@ class RuleContext(NamedTuple):
     step: int
     judge_noise: bool  # Whether the run is past `noise_after`.
     seen: Bool[np.ndarray, " batch"]  # Which of these samples have had feedback before.
+    steps: int  # The length of the run.
+    ids: Ids  # The samples' positions in the training set.
+    labels: Int[np.ndarray, " batch"] | None  # None if the source was given no `labels`.
+    loss: Values | None  # Each sample's loss, before any weight. A rule's `weights` function gets None.
+    mean_quota: float  # Over the whole training set.
 
 
 def groups_of(p: Values, margin: Values, context: RuleContext) -> Int[np.ndarray, " batch"]:
@@ -42,7 +48,10 @@ def groups_of(p: Values, margin: Values, context: RuleContext) -> Int[np.ndarray
 
 
 @register("rule", "uniform", draws="epochs")
+@register("rule", "uniform-replacement", draws="quota")
+@register("rule", "uniform-balanced", draws="rounds")
 def uniform(quotas: Values, p: Values, margin: Values) -> Values:
+    """No selection. The two controls draw as the other rules do: with replacement, or with the classes spread out."""
     return quotas
 
 

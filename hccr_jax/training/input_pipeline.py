@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
 from ml_collections import ConfigDict
 
 from hccr_jax.data.splits import Splits
 from hccr_jax.features.inputs import Inputs
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.sampling import DropSample
-from hccr_jax.sampling.rounds import Ids
+from hccr_jax.sampling.rules import Ids
 from hccr_jax.text.vocabulary import characters_of
 
 
@@ -19,6 +19,7 @@ class Batch(NamedTuple):
     labels: Int[np.ndarray, "batch *points"]
     real: Bool[np.ndarray, " batch"] | None = None  # Under `train.mask_synthetic`: which were written by people.
     partial: Bool[np.ndarray, " batch"] | None = None  # Under `data.prefixes`: which may be unfinished.
+    weights: Float[np.ndarray, " batch"] | None = None  # Of each sample's loss, from the sampler.
 
 
 def synthetic_classes(config: ConfigDict, splits: Splits) -> tuple[int, ...]:

@@ -26,6 +26,7 @@ from hccr_jax.training.step import (
     Outcome,
     Recipe,
     State,
+    assess,
     distortion_degree,
     featurise,
     initial_state,
@@ -70,32 +71,41 @@ class Learner:
             self.planner.expect(batches, rng, snug=self.recipe.steps >= _SNUG_FROM_STEPS)
 
     def variables(self) -> Variables:
-        """A copy of the network's arrays, which outlives the next step."""
-        return jax.tree.map(np.array, self.state.variables)
+        """A copy of the network's arrays, or of their moving average. It outlives the next step."""
+        return jax.tree.map(np.array, self.state.average or self.state.variables)
 
     def learn(self, batch: Batch, stop: bool = False) -> Outcome:
         """Starts one step, on this host's part of a batch. Under dense execution it does not wait for the device.
 
         In a cluster, the outcome's metric "stop" tells every host whether any of them passed `stop`.
         """
-        recipe, state, model = self.recipe, self.state, self._config.model
+        recipe, state = self.recipe, self.state
         batch = _placed(batch, self._split)
-        rng = np.random.default_rng([self._config.seed, _POOLING_STREAM, self.step])
-        shared = model.ssmp == 2 or (model.ssmp == 3 and self.step >= model.ssmp_switch_at * recipe.steps)
         step: Callable[..., Any]
         inputs: tuple[Any, ...]
         if self.planner.sparse:
             features = self._features(batch.inputs, state.seed)
-            plan = self.planner(features, rng, shared)
-            step, inputs = update, (features, batch.labels, plan, batch.real)
+            step, inputs = update, (features, batch.labels, self._plan(features), batch.real, None, batch.weights)
         elif jax.process_count() > 1:
             votes = _placed(np.full(jax.local_device_count(), stop), self._split)
-            step, inputs = _voting_step, (batch, self.planner(None, rng, shared), votes)
+            step, inputs = _voting_step, (batch, self._plan(None), votes)
         else:
-            step, inputs = train_step, (batch, self.planner(None, rng, shared))
+            step, inputs = train_step, (batch, self._plan(None))
         self.state, outcome = _compiled(step, self._replicated, recipe.precision)(recipe, state, *inputs)
         self.step += 1
         return outcome
+
+    def assess(self, batch: Batch) -> Outcome:
+        """What the next step would make of this batch. Nothing is learnt."""
+        batch = _placed(batch, self._split)
+        features = self._features(batch.inputs, self.state.seed)
+        compiled = _compiled(assess, self._replicated, self.recipe.precision)
+        return compiled(self.recipe, self.state, features, batch, self._plan(features))
+
+    def _plan(self, features: Features | None) -> Plan:
+        model, rng = self._config.model, np.random.default_rng([self._config.seed, _POOLING_STREAM, self.step])
+        shared = model.ssmp == 2 or (model.ssmp == 3 and self.step >= model.ssmp_switch_at * self.recipe.steps)
+        return self.planner(features, rng, shared)
 
     def _features(self, inputs: Inputs, seed: jax.typing.ArrayLike) -> Features:
         return _featuriser()(self.recipe.featuriser, inputs, _degree(self.recipe, self.state), seed, self.state.step)
@@ -149,6 +159,6 @@ def _featuriser() -> Callable[..., Features]:
 
 
 @functools.cache
-def _compiled(step: Callable[..., Any], outputs: NamedSharding, precision: str) -> Callable[..., tuple[State, Outcome]]:
-    options = compiler_options(precision)
-    return jax.jit(step, static_argnums=0, donate_argnums=1, out_shardings=outputs, compiler_options=options)
+def _compiled(step: Callable[..., Any], outputs: NamedSharding, precision: str) -> Callable[..., Any]:
+    options, donated = compiler_options(precision), () if step is assess else 1
+    return jax.jit(step, static_argnums=0, donate_argnums=donated, out_shardings=outputs, compiler_options=options)

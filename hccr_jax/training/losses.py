@@ -15,7 +15,14 @@ Labels = Int[Array, " batch"]
 PointLabels = Int[Array, "batch points"]
 PointLogits = Float[Array, "batch points classes"]
 Values = Float[Array, " batch"]
-Loss = tuple[Float[Array, ""], Values, Values]  # The mean loss, then the outputs of each label and of the best class.
+
+
+class Feedback(NamedTuple):
+    """What a network made of each sample."""
+
+    loss: Values
+    confidence: Values  # The output of its label.
+    best: Values  # The output of the predicted class.
 
 
 class LossSettings(NamedTuple):
@@ -84,8 +91,8 @@ def pointwise_cross_entropy(logits: PointLogits, labels: PointLabels) -> Values:
     return -(_at_labels(jax.nn.log_softmax(logits), labels) * (labels >= 0)).mean(axis=1)
 
 
-def apply_loss(part: Part, logits: Logits, labels: Labels, settings: LossSettings) -> Loss:
-    """A registered loss's mean, with the confidences in each label and in each predicted class."""
+def apply_loss(part: Part, logits: Logits, labels: Labels, settings: LossSettings) -> Feedback:
+    """A registered loss of each sample, with the confidences in each label and in each predicted class."""
     if settings.left_out is not None:
         logits = jnp.where(settings.left_out, _LEFT_OUT, logits)
     losses = part(logits, labels, settings=settings)
@@ -95,7 +102,7 @@ def apply_loss(part: Part, logits: Logits, labels: Labels, settings: LossSetting
     # Saturated outputs round to the same number, and a wrong answer would then pass for a right one.
     wrong = (_at_labels(logits, labels) < logits.max(axis=-1)) & (labels >= 0)
     tied = (best <= confidence) & wrong.reshape(len(labels), -1).any(axis=1)
-    return jnp.mean(losses), confidence, jnp.where(tied, confidence + _LEAST_MARGIN, best)
+    return Feedback(losses, confidence, jnp.where(tied, confidence + _LEAST_MARGIN, best))
 
 
 def _at_labels(scores: Logits, labels: Labels) -> Values:

@@ -99,7 +99,8 @@ def _fit_and_test(classifier: Classifier, stages: Stages, synthetic: bool) -> No
     save_finished(classifier, splits.finished, workdir.model)
 
     ranks = shared_ranks(classifier, splits.test)
-    from_leader(lambda: save_arrays(workdir.ranks, {"ranks": ranks}))
+    writers = {"writers": splits.test.writers} if len(ranks) == len(splits.test) else {}
+    from_leader(lambda: save_arrays(workdir.ranks, {"ranks": ranks, **writers}))
     from_leader(lambda: save_figure(plot_curves(read_metrics(workdir.metrics)), workdir.curves))
     seconds = sum(note["seconds"] for note in stages.notes.values())
     timed = stages.notes.get("network", {"samples": len(splits.train), "seconds": seconds})

@@ -76,6 +76,8 @@ class Stages:
             "seconds": round(loop.progress.seconds, 3),
             "samples": loop.steps * config.train.batch_size,
         }
+        if config.train.keep_best:
+            self._keep_best(network)
         if network is not classifier:
             self._keep_interim("network", network)
             classifier.variables |= trunk_of(network, classifier)
@@ -115,6 +117,13 @@ class Stages:
         classifier.variables = classifier.variables | saved["variables"]
         self.notes[name] = {"seconds": round(float(saved["seconds"]), 6)}
         return {metric: values.tolist() for metric, values in saved.get("history", {}).items()}
+
+    def _keep_best(self, network: Classifier) -> None:
+        saved, last = from_leader(lambda: load_arrays(self.workdir.best)), network.variables
+        self.notes["best"] = {"seconds": 0.0, "step": int(saved["step"])}
+        network.variables = saved["variables"]
+        self._keep_interim("best", network)
+        network.variables = last
 
     def _keep_interim(self, name: str, classifier: Classifier) -> None:
         """Saves the usable model that a stage ends in, and notes its accuracy."""

@@ -22,7 +22,7 @@ from hccr_jax.models.sparse_plan import Plan
 from hccr_jax.models.trained import Variables
 from hccr_jax.registry import BUILT_IN, Part, lookup
 from hccr_jax.training.input_pipeline import Batch
-from hccr_jax.training.losses import Loss, LossSettings, apply_loss, distillation_loss
+from hccr_jax.training.losses import Feedback, LossSettings, apply_loss, distillation_loss
 from hccr_jax.training.optimiser import Optimiser, global_norm, is_kernel, map_weights
 from hccr_jax.training.plateau import Plateau, PlateauState
 
@@ -36,6 +36,7 @@ class State(NamedTuple):
     optimiser: optax.OptState
     plateau: PlateauState
     teacher: Variables | None = None  # Under `train.distillation`: the variables that the run started from.
+    average: Variables | None = None  # Under `train.average`: the moving average of the variables.
 
 
 class Outcome(NamedTuple):
@@ -43,6 +44,7 @@ class Outcome(NamedTuple):
 
     confidence: Float[Array, " batch"]  # The softmax output of each sample's label.
     margin: Float[Array, " batch"]  # How far the predicted class lies above it.
+    losses: Float[Array, " batch"]  # Before the sampler's weights.
     metrics: dict[str, Float[Array, ""]]
 
 
@@ -64,6 +66,7 @@ class Recipe:
     frozen: bool
     masked: bytes  # The classes that real samples' softmax leaves out, as int32. Bytes keep their hash.
     fixed_output: bool  # Under `model.output_from`.
+    average: float
 
     @classmethod
     def create(cls, classifier: Classifier, samples: int, masked: tuple[int, ...] = ()) -> "Recipe":
@@ -97,6 +100,7 @@ class Recipe:
             config.model.frozen,
             np.array(masked, np.int32).tobytes(),
             bool(config.model.output_from),
+            config.train.average,
         )
 
     @property
@@ -108,9 +112,8 @@ def initial_state(recipe: Recipe, variables: Variables, seed: int) -> State:
     with recipe.optimiser.part.blamed():
         start = jax.jit(lambda weights: _without_keys(recipe.optimiser.transformation().init(weights)))
         moments = jax.device_get(start(variables["weights"]))
-    return State(
-        np.int32(0), np.int32(seed), variables, moments, PlateauState(), variables if recipe.distillation else None
-    )
+    teacher, average = (variables if wanted else None for wanted in (recipe.distillation, recipe.average))
+    return State(np.int32(0), np.int32(seed), variables, moments, PlateauState(), teacher, average)
 
 
 def distortion_degree(recipe: Recipe, state: State) -> Float[Array, ""]:
@@ -135,9 +138,10 @@ def forward(
     plan: Plan,
     real: Bool[ArrayLike, " batch"] | None,
     partial: Bool[ArrayLike, " batch"] | None,
+    loss_weights: Float[ArrayLike, " batch"] | None,
     weights: Variables,
-) -> tuple[Float[Array, ""], tuple[Array, Array, Variables]]:
-    """The loss under these weights. Beside it, the outputs of each label and the best class, and the variables."""
+) -> tuple[Float[Array, ""], tuple[Feedback, Variables]]:
+    """The batch's loss under these weights. Beside it, each sample's feedback, and the variables."""
     step = jnp.asarray(state.step)
     weights = _trained_part(recipe, weights, jax.lax.stop_gradient(weights))
     weights = jax.tree.map(lambda weight: weight.astype(recipe.precision), weights)
@@ -149,11 +153,12 @@ def forward(
         assert isinstance(network, ModuleNetwork)
         hidden = network.embed(features, plan, key)
         logits = network.classify(jnp.where(jnp.asarray(partial)[:, None], network.complete(hidden), hidden))
-    loss, confidence, best = _loss(recipe, logits.astype(jnp.float32), jnp.asarray(labels), step, real)
+    feedback = _loss(recipe, logits.astype(jnp.float32), jnp.asarray(labels), step, real)
+    loss = jnp.mean(feedback.loss if loss_weights is None else feedback.loss * loss_weights)
     if state.teacher is not None:
         taught = assemble(recipe.architecture, state.teacher)(features, plan)
         loss += recipe.distillation * distillation_loss(logits, taught, jnp.asarray(labels), partial)
-    return loss, (confidence, best, network.variables())
+    return loss, (feedback, network.variables())
 
 
 def update(
@@ -164,10 +169,11 @@ def update(
     plan: Plan,
     real: Bool[ArrayLike, " batch"] | None = None,
     partial: Bool[ArrayLike, " batch"] | None = None,
+    loss_weights: Float[ArrayLike, " batch"] | None = None,
 ) -> tuple[State, Outcome]:
     step, weights, optimiser = jnp.asarray(state.step), state.variables["weights"], recipe.optimiser
-    loss_of = functools.partial(forward, recipe, state, features, labels, plan, real, partial)
-    (loss, (confidence, best, variables)), gradients = jax.value_and_grad(loss_of, has_aux=True)(weights)
+    loss_of = functools.partial(forward, recipe, state, features, labels, plan, real, partial, loss_weights)
+    (loss, (feedback, variables)), gradients = jax.value_and_grad(loss_of, has_aux=True)(weights)
     transformation = optimiser.transformation(state.plateau.plateaus)
     with optimiser.part.blamed():
         moments = _with_keys(state.optimiser, jax.eval_shape(transformation.init, weights))
@@ -182,21 +188,43 @@ def update(
 
     metrics = {
         "loss": loss,
-        "train_top1": (confidence >= best).mean(),
+        "train_top1": (feedback.confidence >= feedback.best).mean(),
         "gradient_norm": global_norm(gradients),
         "learning_rate": optimiser.rate(step, state.plateau.plateaus),
         "distortion": distortion_degree(recipe, state),
     }
     plateau = recipe.plateau(state.plateau, step, loss)
-    state = State(step + 1, state.seed, variables, _without_keys(moments), plateau, state.teacher)
-    confidence, best = jnp.minimum(confidence, 1), jnp.minimum(best, 1)
-    return state, Outcome(confidence, best - confidence, metrics)
+    average = state.average and _averaged(state.average, variables, recipe.average, step)
+    state = State(step + 1, state.seed, variables, _without_keys(moments), plateau, state.teacher, average)
+    return state, _outcome(feedback, metrics)
 
 
 def train_step(recipe: Recipe, state: State, batch: Batch, plan: Plan) -> tuple[State, Outcome]:
     """The state after one batch, and its outcome. Sparse execution runs the halves apart, and plans between them."""
     features = featurise(recipe.featuriser, batch.inputs, distortion_degree(recipe, state), state.seed, state.step)
-    return update(recipe, state, features, batch.labels, plan, batch.real, batch.partial)
+    return update(recipe, state, features, batch.labels, plan, batch.real, batch.partial, batch.weights)
+
+
+def assess(recipe: Recipe, state: State, features: Features, batch: Batch, plan: Plan) -> Outcome:
+    """A training step's outcome from the forward pass alone."""
+    weights = state.variables["weights"]
+    _, (feedback, _) = forward(recipe, state, features, batch.labels, plan, batch.real, batch.partial, None, weights)
+    return _outcome(feedback, {})
+
+
+def _outcome(feedback: Feedback, metrics: dict[str, Array]) -> Outcome:
+    confidence, best = jnp.minimum(feedback.confidence, 1), jnp.minimum(feedback.best, 1)
+    return Outcome(confidence, best - confidence, feedback.loss, metrics)
+
+
+def _averaged(average: Variables, variables: Variables, decay: float, step: Int[Array, ""]) -> Variables:
+    """The decay starts low, so that a short run forgets its random first weights."""
+    share = 1 - jnp.minimum(decay, (1 + step) / (10 + step))
+
+    def moved(old: Array, new: Array) -> Array:
+        return (old + share * (new - old)).astype(new.dtype) if jnp.issubdtype(new.dtype, jnp.floating) else new
+
+    return jax.tree.map(moved, average, variables)
 
 
 def _trained_part(recipe: Recipe, changed: Variables, fixed: Variables) -> Variables:
@@ -211,7 +239,7 @@ def _trained_part(recipe: Recipe, changed: Variables, fixed: Variables) -> Varia
 
 def _loss(
     recipe: Recipe, logits: Array, labels: Int[Array, " batch"], step: Int[Array, ""], real: ArrayLike | None
-) -> Loss:
+) -> Feedback:
     amplification = 1 + (recipe.amplification - 1) * (1 - step / max(recipe.steps - 1, 1))
     settings = LossSettings(recipe.label_smoothing, amplification)
     if recipe.masked and real is not None:

@@ -22,6 +22,7 @@ from hccr_jax.models.model_file import check_format, load_arrays
 from hccr_jax.models.shipped import WORKDIR_MODEL
 from hccr_jax.training.broadcast import from_leader
 from hccr_jax.training.notice import notice_for
+from hccr_jax.training.provenance import this_code
 from hccr_jax.training.retries import is_bucket_fault, root_cause
 
 logger = logging.getLogger(__name__)
@@ -40,6 +41,8 @@ class Workdir:
         self.data_file = self.path / "data.json"
         self.metrics = self.path / "metrics.jsonl"
         self.checkpoints = self.path / "checkpoints"
+        self.best = self.checkpoints / "best.npz"
+        self.code_file = self.path / "code.json"
         self.events = self.path / "tensorboard"
         self.model = self.path / WORKDIR_MODEL
         self.ranks = self.path / "test_ranks.npz"
@@ -47,7 +50,7 @@ class Workdir:
         self.profile = self.path / "profile"
         self.summary = self.path / "summary.json"
         self.lock = self.path / ".lock"
-        self.interim_models = {stage: self.path / f"model-{stage}.npz" for stage in ("network", "lbg")}
+        self.interim_models = {stage: self.path / f"model-{stage}.npz" for stage in ("best", "network", "lbg")}
 
     def config(self) -> ConfigDict:
         if not self.config_file.exists():
@@ -95,6 +98,7 @@ class Workdir:
                 atomic.write_json(self.config_file, {"format_version": WORKDIR_FORMAT, **stored})
                 if not finished:
                     atomic.write_json(self.data_file, self._describe(config, splits))
+                    self._note_code()
                 return finished
 
             yield from_leader(claim)
@@ -131,9 +135,15 @@ class Workdir:
             raise HccrError(f"{self.path}: it holds a different run ({'; '.join(changes)}). Choose another workdir.")
         return bool(changed)
 
+    def _note_code(self) -> None:
+        """Adds this code to the versions that have worked on the run."""
+        versions = atomic.read_json(self.code_file)["versions"] if self.code_file.exists() else []
+        if versions[-1:] != [this_code()]:
+            atomic.write_json(self.code_file, {"versions": [*versions, this_code()]})
+
     def _check_unused(self) -> None:
         """Raises if a run that started here would write over, or into, something of the user's."""
-        results = self.model, *self.interim_models.values(), self.ranks, self.curves, self.summary
+        results = self.model, *self.interim_models.values(), self.ranks, self.curves, self.summary, self.code_file
         for path in (self.data_file, self.metrics, self.checkpoints, self.events, self.profile, self.lock, *results):
             if path.exists() and (path != self.lock or path.read_bytes()):
                 raise HccrError(f"{self.path}: it holds {path.name} but no config.json. Choose another workdir.")

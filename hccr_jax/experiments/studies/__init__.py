@@ -5,14 +5,24 @@ from collections.abc import Iterable
 
 from hccr_jax.config.overrides import Overrides
 from hccr_jax.errors import HccrError, suggestion
-from hccr_jax.experiments.results import Results
-from hccr_jax.experiments.studies import compact, directmap, dropdistortion, dropsample, hangul, payoff, rules
+from hccr_jax.experiments.ablation import FIGURES
+from hccr_jax.experiments.results import Results, check_results_folder
+from hccr_jax.experiments.studies import (
+    compact,
+    directmap,
+    dropdistortion,
+    dropsample,
+    hangul,
+    payoff,
+    rules,
+    selection,
+)
 from hccr_jax.experiments.studies.setting import SCALES, Setting
 from hccr_jax.locations import locate
 
 STUDIES = {
     f"{module.__name__.rpartition('.')[2]}-{study.__name__.replace('_', '-')}": study
-    for module in (dropsample, payoff, dropdistortion, hangul, directmap, compact, rules)
+    for module in (dropsample, payoff, dropdistortion, hangul, directmap, compact, rules, selection)
     for study in module.STUDIES
 }
 
@@ -38,7 +48,7 @@ def run_study(
         scale: "trial", "small" or "paper".
         seeds: The seeds to run with, in place of the scale's.
         overrides: Settings for every run. Without `data.train`, the data is synthetic.
-        target: The accuracy whose time is measured. By default, the baseline's best.
+        target: The accuracy whose time is measured. By default, the lowest that any run ends at.
 
     Returns:
         The table's rows, the figures and the runs.
@@ -50,6 +60,7 @@ def run_study(
     setting = Setting(
         SCALES[scale], folder, tuple(SCALES[scale].seeds if seeds is None else seeds), overrides or {}, target
     )
+    check_results_folder(folder / f"{name}-{scale}", FIGURES)
     results = STUDIES[name](setting)
     results.title = f"{name} at {scale} scale: {describe_study(name)}"
     results.write(folder / f"{name}-{scale}")

@@ -92,7 +92,7 @@ def fig7(setting: Setting) -> Results:
 
 
 def fig9(setting: Setting) -> Results:
-    """Time for each net to reach the best accuracy that it has without DropSample."""
+    """Time for each net to reach an accuracy that it ends at both without and with DropSample."""
     results = table3(setting)
     results.figures["fig9"] = results.figures.pop("time")
     return results
@@ -109,14 +109,12 @@ def fig11(setting: Setting) -> Results:
     """Time to accuracy as more training labels are made wrong."""
     results = _under_label_noise(setting)
     lines = _against_noise(results, "seconds_to_target")
-    results.figures["fig11"] = plot_lines(
-        lines, "fraction of wrong labels", "seconds to uniform sampling's best accuracy"
-    )
+    results.figures["fig11"] = plot_lines(lines, "fraction of wrong labels", "seconds to the target")
     return results
 
 
 def rules(setting: Setting) -> Results:
-    """Samples that each quota rule needs to reach uniform sampling's best accuracy, at three batch sizes."""
+    """Samples that each quota rule needs to reach a common accuracy, at three batch sizes."""
     return compare_rules(setting, setting.config("dropsample:I", {}), (1, 2, 4))
 
 

@@ -1,4 +1,4 @@
-"""The four quota rules in the regime of the DropSample paper: many epochs, and a network that cannot fit its data."""
+"""The four quota rules at several batch sizes, on a narrow network that cannot fit its data."""
 
 from collections.abc import Sequence
 
@@ -61,7 +61,7 @@ def compare_rules(setting: Setting, config: ConfigDict, shares: Sequence[int]) -
     uniform = results.rows[:: len(_KINDS)]
     baseline = results.runs[max(uniform, key=lambda row: row["top1"] or 0)["variant"]]
     for variant, row in zip(variants, results.rows, strict=True):
-        row |= compare(variant, results.runs[variant.name], baseline, setting.target)
+        row |= compare(variant, results.runs[variant.name], baseline, row["target"])
         steps = row["steps_to_target"]
         row["samples to target"] = steps and round(steps * variant.config.train.batch_size)
     results.figures["time"] = plot_column(results.rows, "samples to target", "samples drawn to reach the target")

@@ -1,25 +1,27 @@
 """How large a study is, and where it runs."""
 
 import dataclasses
+import hashlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from jaxtyping import Int
 from ml_collections import ConfigDict
 
-from hccr_jax import atomic
 from hccr_jax.config.loading import load_config
 from hccr_jax.config.overrides import Overrides, flatten
 from hccr_jax.data.splits import splits_for
 from hccr_jax.evaluation.scoring import evaluate
 from hccr_jax.experiments.ablation import SEEDS, run_variants
-from hccr_jax.experiments.comparison import Variant, spread
+from hccr_jax.experiments.comparison import Variant, accuracy_columns, gap_columns
 from hccr_jax.experiments.results import Results
 from hccr_jax.experiments.runs import Run
+from hccr_jax.models.model_file import load_arrays, save_arrays
 from hccr_jax.recognition.recognizer import Recognizer
 from hccr_jax.training.testing import ranks_of
-from hccr_jax.training.workdir import Workdir
+from hccr_jax.training.workdir import Workdir, is_whole
 
 
 @dataclasses.dataclass(frozen=True)
@@ -72,28 +74,26 @@ class Setting:
 def rescored(name: str, members: Sequence[Sequence[Run]], paper: float | None, **options: Any) -> dict[str, Any]:
     """A table row for finished runs tested in another way: as an ensemble, adapted, or with more `passes`.
 
-    `members` has each member's runs. Those of equal seed form an ensemble. Results are kept beside the first member.
+    `members` has each member's runs. Those of equal seed form an ensemble, whose baseline is its first member.
     """
-    accuracies = []
+    retested = []
     for seed in sorted(set.intersection(*({run.seed for run in runs} for runs in members))):
-        workdirs = [run.workdir for runs in members for run in runs if run.seed == seed]
-        path, key = workdirs[0] / "retested.json", repr(([each.name for each in workdirs], sorted(options.items())))
-        known = atomic.read_json(path) if path.exists() else {}
-        if key not in known:
-            known[key] = _accuracy(workdirs, **options)
-            atomic.write_json(path, known)
-        accuracies.append(known[key])
+        runs = [run for each in members for run in each if run.seed == seed]
+        key = repr(([run.workdir.name for run in runs], sorted(options.items())))
+        path = runs[0].workdir / f"retested-{hashlib.sha256(key.encode()).hexdigest()[:10]}.npz"
+        if not is_whole(path):
+            save_arrays(path, {"ranks": _ranks([run.workdir for run in runs], **options)})
+        retested.append(dataclasses.replace(runs[0], right=load_arrays(path)["ranks"] == 0))
     return {
         "variant": name,
-        "runs": len(accuracies),
-        "top1": float(np.mean(accuracies)) if accuracies else None,
-        "spread": spread(accuracies),
+        **accuracy_columns(retested),
+        **gap_columns(retested, members[0]),
         "paper_top1": None if paper is None else round(paper / 100, 6),
     }
 
 
-def _accuracy(workdirs: list[Path], adapt: bool = False, **options: Any) -> float:
+def _ranks(workdirs: list[Path], adapt: bool = False, **options: Any) -> Int[np.ndarray, " samples"]:
     test, recognizer = splits_for(Workdir(workdirs[0]).config()).test, Recognizer.load(workdirs, **options)
     if len(workdirs) == 1 and not adapt:  # As at the end of training, with fresh pooling windows for each batch.
-        return float((ranks_of(recognizer.classifiers[0], test, options.get("passes")) == 0).mean())
-    return evaluate(recognizer, test, adapt).summary()["top1"]
+        return ranks_of(recognizer.classifiers[0], test, options.get("passes"))
+    return evaluate(recognizer, test, adapt).ranks
