@@ -30,14 +30,15 @@ CHOSEN_BY = {
 # The module that registers each built-in part. It is imported on first use, so checking a config does not load JAX.
 BUILT_IN = {
     "model": {"notation": "models.notation_model"}
-    | {name: f"models.{name}" for name in ("hybrid", "sequence", "segmenter")},
+    | {name: f"models.{name}" for name in ("hybrid", "sequence", "segmenter", "finder")},
     "features": dict.fromkeys(
-        ("signature", "directions", "sequence", "hybrid", "line", "gradients", "pixels", "vectors"), "features.kinds"
+        ("signature", "directions", "sequence", "hybrid", "line", "page", "gradients", "pixels", "vectors"),
+        "features.kinds",
     ),
     "rule": dict.fromkeys(("uniform", "ds1", "ds2"), "sampling.rules")
     | dict.fromkeys(("spaced", "dropsample"), "sampling.spacing"),
     "optimiser": dict.fromkeys(("adamw", "momentum", "nesterov", "muon"), "training.optimiser"),
-    "loss": dict.fromkeys(("cross_entropy", "mse", "pointwise"), "training.losses"),
+    "loss": dict.fromkeys(("cross_entropy", "mse", "pointwise"), "training.losses") | {"boxes": "training.box_loss"},
 }
 
 _READS = ("ink", "images", "vectors")

@@ -48,7 +48,8 @@ def run(arguments: argparse.Namespace) -> None:
     print(describe_scores(summary), f"on {summary['test_samples']:,} {kind}.")
     plugins = [f"--plugin={plugin}" for plugin in arguments.plugin]
     command, flag = ("read", "--segmenter") if config.data.lines else ("recognize", "--model")
-    print("Try it:", shlex.join(["hccr", command, *plugins, flag, str(workdir), "FILE"]))
+    if not config.data.pages:
+        print("Try it:", shlex.join(["hccr", command, *plugins, flag, str(workdir), "FILE"]))
 
 
 def _join_cluster(arguments: argparse.Namespace) -> None:

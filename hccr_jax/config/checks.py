@@ -19,6 +19,7 @@ KINDS_READ = {
     "sequence": ("ink",),
     "hybrid": ("ink",),
     "line": ("ink",),
+    "page": ("ink", "images"),
     "gradients": ("ink", "images"),
     "pixels": ("ink", "images"),
     "vectors": ("vectors",),
@@ -96,6 +97,10 @@ def _relations(config: ConfigDict) -> list[tuple[bool, str]]:
         (
             features.kind == "line" if config.data.lines else config.train.loss != "pointwise",
             "data.lines needs features.kind=line, and train.loss=pointwise needs data.lines. See configs/segmenter.py.",
+        ),
+        (
+            len({bool(config.data.pages), features.kind == "page", config.train.loss == "boxes"}) == 1,
+            "data.pages, features.kind=page and train.loss=boxes go together. See configs/finder.py.",
         ),
         (model.completion or not config.data.prefixes, "data.prefixes needs model.completion."),
         (

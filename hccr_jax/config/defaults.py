@@ -68,7 +68,7 @@ _FEATURES = {
     # For ink, `signature` (sparse maps along the pen's path) or `directions` (dense maps of 8 directions).
     # For images and for ink drawn as images, `gradients` (8 directions too) or `pixels`. For .mpf files, `vectors`.
     # Also for ink, `sequence` (steps along the path), or `hybrid` (that and `directions`, for the model of that name).
-    # For a segmenter, `line`. Or a registered featuriser.
+    # For a segmenter, `line`, and for a finder, `page`. Or a registered featuriser.
     "kind": "signature",
     "normalisation": one_of("box", "ldpi", "bimoment", "density"),
     "strip_strength": fraction(0.5),  # w0 of ldpi and bimoment. 0 makes them one-dimensional.
@@ -222,7 +222,7 @@ _TRAIN = {
     "epochs": 5.0,  # One epoch is as many samples as the training set holds.
     "steps": 0,  # If not 0, it wins over epochs.
     "batch_size": positive(96),  # Over all devices.
-    "loss": "cross_entropy",  # cross_entropy, mse on tanh outputs, pointwise for `data.lines`, or a registered loss.
+    "loss": "cross_entropy",  # cross_entropy, mse on tanh outputs, pointwise (lines), boxes (pages), or registered.
     "amplification": positive(1.0),  # mse: the true class's weight at the start. It falls linearly to 1.
     "label_smoothing": Setting(0.0, 0, 0.9),  # The share of each target that is spread evenly over all classes.
     "distillation": 0.0,  # The weight of keeping the logits of `model.start_from`, on samples that it gets right.

@@ -42,6 +42,8 @@ class Featuriser(Settings):
             return jax.vmap(lambda row: self._checked(self.part(row, settings=self)))(
                 jnp.asarray(batch, jnp.float32) / 255
             )
+        if self.kind == "page":  # Layers have no colours until they are painted, so a test needs a key too.
+            return jax.vmap(self.part)(batch, jax.random.split(jax.random.key(0) if key is None else key, len(batch)))
         keys = None if key is None else jax.random.split(key, len(jax.tree.leaves(batch)[0]))
         images, rows = batch if isinstance(batch, Pictures) else (None, batch)
         if rows is not None and (rows.ndim != 3 or rows.shape[2] != 3):

@@ -15,7 +15,12 @@ class Pictures(NamedTuple):
     ink: Float[np.ndarray, "batch points 3"] | None
 
 
-Inputs = Float[np.ndarray, "batch points 3"] | Pictures | UInt8[np.ndarray, "batch dimensions"]
+# A composed page is four layers of bytes: how much of each pixel the pen, the print and a third colour cover, and the
+# ground. That is `OUTSIDE` the picture, or `PAPER`, or the `DESK` around it, or paper under a `SECOND_PEN`.
+Layers = UInt8[np.ndarray, "*batch height width 4"]
+OUTSIDE, PAPER, DESK, SECOND_PEN = range(4)
+
+Inputs = Float[np.ndarray, "batch points 3"] | Pictures | UInt8[np.ndarray, "batch dimensions"] | Layers
 
 
 class BatchSource(Protocol):

@@ -1,14 +1,16 @@
 """The built-in featurisers, registered as a user's would be."""
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PRNGKeyArray, UInt8
 
+from hccr_jax.features.augment.painting import window_features
 from hccr_jax.features.augment.variation import Variation
 from hccr_jax.features.gradients import Picture
 from hccr_jax.features.image_maps import offline_direct_map
 from hccr_jax.features.ink_maps import direction_maps, signature_maps
 from hccr_jax.features.line import LINE_CHANNELS, line_features
 from hccr_jax.features.maps import SparseMaps
+from hccr_jax.features.page import PAGE_CHANNELS
 from hccr_jax.features.path import Ink
 from hccr_jax.features.sequence import STEP_CHANNELS, point_sequence
 from hccr_jax.features.settings import Settings
@@ -60,6 +62,12 @@ def hybrid(ink: Ink, settings: Settings) -> Maps:
 @register("features", "line", shape=lambda settings: (settings.points, LINE_CHANNELS))
 def line(ink: Ink) -> Float[Array, "points channels"]:
     return line_features(ink)
+
+
+@register("features", "page", reads="images", shape=lambda settings: (settings.grid, settings.grid, PAGE_CHANNELS))
+def page(layers: UInt8[Array, "grid grid 4"], key: PRNGKeyArray) -> Maps:
+    """A window of composed pages, in random colours and under a random camera."""
+    return window_features(layers, key)
 
 
 @register("features", "gradients", reads="images", shape=lambda settings: (settings.grid, settings.grid, 8))

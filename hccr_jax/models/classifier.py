@@ -11,7 +11,7 @@ from ml_collections import ConfigDict
 
 from hccr_jax.errors import HccrError, located
 from hccr_jax.features.featuriser import Featuriser
-from hccr_jax.features.inputs import BatchSource
+from hccr_jax.features.inputs import BatchSource, Inputs
 from hccr_jax.kernels.devices import shardings
 from hccr_jax.kernels.prefetch import prefetched_map
 from hccr_jax.models import compiled
@@ -95,6 +95,11 @@ class Classifier(TrainedModel):
         """A segmenter's log probabilities for windows of a line."""
         program = compiled.from_inputs(compiled.log_probabilities, self.featuriser, self.architecture, False)
         return np.asarray(program(self.placed_variables(), rows))
+
+    def logits(self, inputs: Inputs) -> Float[np.ndarray, "batch *sites classes"]:
+        """A registered module's outputs for one batch, as they are."""
+        program = compiled.from_inputs(compiled.logits, self.featuriser, self.architecture, True)
+        return np.asarray(program(self.placed_variables(), inputs))
 
     def _passes(
         self, forward: compiled.Forward, dataset: BatchSource, passes: int | None, redraw: bool = False

@@ -24,6 +24,10 @@ def log_probabilities(
     return _calibrated(variables, assemble(architecture, variables)(features, plan))
 
 
+def logits(architecture: AnyArchitecture, variables: Variables, features: Features, plan: Plan) -> Array:
+    return assemble(architecture, variables)(features, plan)
+
+
 def embed(
     architecture: AnyArchitecture, variables: Variables, features: Features, plan: Plan
 ) -> Float[Array, "batch hidden"]:

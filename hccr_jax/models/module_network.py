@@ -177,6 +177,8 @@ def _value(leaf: Any) -> Any:
 def _hidden(architecture: ModuleArchitecture) -> int:
     """The size of the module's embeddings, or 0 if it has none. It refuses results of the wrong shape."""
     points = architecture.input_shape[:1] if getattr(architecture.part.function, "pointwise", False) else ()
+    if cell := getattr(architecture.part.function, "cell", 0):  # It answers for each square of so many pixels a side.
+        points = ((architecture.input_shape[0] // cell) ** 2,)
     title, wanted = architecture.part.title, (_PROBE_BATCH, *points, architecture.classes)
 
     def outputs(variables: Variables, features: Array) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from jaxtyping import Int
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.errors import HccrError
 from hccr_jax.models.classifier import Classifier
-from hccr_jax.training.testing import ranks_of
+from hccr_jax.training.testing import centre_ranks, ranks_of
 
 _LOOPBACK = ("127.0.0.1", "localhost", "[::1]")
 _LOST_PEER = re.compile("(?i)gloo|nccl|collective|coordination|heartbeat|connection|socket|barrier|rendezvous")
@@ -100,6 +100,8 @@ def check_batch_size(batch_size: int) -> None:
 
 def shared_ranks(classifier: Classifier, dataset: Dataset, passes: int | None = None) -> Int[np.ndarray, " samples"]:
     """`ranks_of`, with each sample scored by one process. Where each point has a label, each has a rank."""
+    if classifier.config.features.kind == "page":
+        return centre_ranks(classifier, dataset)
     targets = dataset.targets(slice(None))
     ranks, part = np.zeros(targets.shape, np.int32), process_slice(len(dataset))
     ranks[part] = ranks_of(classifier, dataset.select(part), passes)

@@ -80,6 +80,10 @@ def _with_data(config: ConfigDict, *given: Dataset | None) -> tuple[ConfigDict, 
         logger.info("The data holds feature vectors, so the config's features and distortion are not used")
         config = override(config, {"features.kind": "vectors"})
         splits = splits_for(config, *given)
+    if config.data.pages:
+        from hccr_jax.composition.windows import page_splits  # Ink does not need Pillow.
+
+        splits = page_splits(splits, config)
     if splits.train.kinds == ("vectors",):
         config = override(config, {"features.dimensions": splits.train.vectors.shape[1]})
     return config, splits

@@ -87,23 +87,27 @@ class Composer:
     def compose(self, text: str, layout: str, rng: np.random.Generator, spacing: Spacing | None = None) -> Line:
         """The ink of a text whose characters are all among `labels`, but for line feeds."""
         spacing, way = spacing or Spacing.draw(rng), LAYOUTS[layout]
-        writer = self._keys[rng.integers(len(self._keys))] % self._span
+        writer = self.random_writer(rng)
         across = 1j if way == 1 else rng.choice([-1, -1, 1])  # Columns mostly go leftwards.
         traces = []
         for number, line in enumerate(text.split("\n")):
             start = number * spacing.pitch * across + way * rng.choice([0, 0, 0, 1, 2]) * rng.uniform(0.8, 1.2)
-            sized = [_sized(self._trace(each, writer, rng), each, layout, spacing, rng) for each in line]
-            traces += [each.placed(start) for each in _laid_out(sized, line, way, spacing, rng)]
+            sized = [at_size(self.trace(each, writer, rng), each, layout, spacing, rng) for each in line]
+            traces += [each.placed(start) for each in laid_out(sized, line, way, spacing, rng)]
         positions = [at for at, each in enumerate(text) if each != "\n"]
         return _written(traces, positions, text, spacing, bool(way), rng)
 
-    def _trace(self, character: str, writer: int, rng: np.random.Generator) -> Trace:
+    def random_writer(self, rng: np.random.Generator) -> int:
+        return int(self._keys[rng.integers(len(self._keys))] % self._span)
+
+    def trace(self, character: str, writer: int, rng: np.random.Generator) -> Trace:
+        """A sample of the character: the writer's own, if there is one."""
         first = self.labels[character] * self._span
         low, own, end, high = self._keys.searchsorted([first, first + writer, first + writer + 1, first + self._span])
         return trace_of(self._ink, int(rng.integers(own, end) if own < end else rng.integers(low, high)))
 
 
-def _sized(trace: Trace, character: str, layout: str, spacing: Spacing, rng: np.random.Generator) -> Trace:
+def at_size(trace: Trace, character: str, layout: str, spacing: Spacing, rng: np.random.Generator) -> Trace:
     """A character at the size and the height that it has on a line."""
     place = place_of(character)
     size = spacing.sizes[place] * _SIZES.get(character, 1) * rng.lognormal(0, spacing.size_spread + 0.05 * bool(place))
@@ -115,7 +119,7 @@ def _sized(trace: Trace, character: str, layout: str, spacing: Spacing, rng: np.
     return Trace(xy + spacing.wobble * complex(*rng.standard_normal(2)), trace.opens)
 
 
-def _laid_out(traces: list[Trace], line: str, way: complex, spacing: Spacing, rng: np.random.Generator) -> list[Trace]:
+def laid_out(traces: list[Trace], line: str, way: complex, spacing: Spacing, rng: np.random.Generator) -> list[Trace]:
     """The characters one after another, along a line that slopes and bends."""
     slopes, sizes = np.cumsum(rng.normal(0, spacing.drift, (2, len(traces))), axis=1)
     placed: list[Trace] = []
