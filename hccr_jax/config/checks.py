@@ -110,8 +110,8 @@ def _relations(config: ConfigDict) -> list[tuple[bool, str]]:
             "data.lines needs features.kind=line, and train.loss=pointwise needs data.lines. See configs/segmenter.py.",
         ),
         (
-            len({bool(config.data.pages), features.kind == "page", config.train.loss == "boxes"}) == 1,
-            "data.pages, features.kind=page and train.loss=boxes go together. See configs/finder.py.",
+            (features.kind, config.train.loss) == ("page", "boxes") or not config.data.pages,
+            "data.pages needs features.kind=page and train.loss=boxes. See configs/finder.py.",
         ),
         (model.completion or not config.data.prefixes, "data.prefixes needs model.completion."),
         (

@@ -80,7 +80,7 @@ def _with_data(config: ConfigDict, *given: Dataset | None) -> tuple[ConfigDict, 
         logger.info("The data holds feature vectors, so the config's features and distortion are not used")
         config = override(config, {"features.kind": "vectors"})
         splits = splits_for(config, *given)
-    if config.data.pages:
+    if config.features.kind == "page":
         from hccr_jax.composition.windows import page_splits  # Ink does not need Pillow.
 
         splits = page_splits(splits, config)
