@@ -9,6 +9,7 @@ table's two networks, and change nothing else. docs/results.md has what was meas
 from ml_collections import ConfigDict
 
 from hccr_jax.config.overrides import Overrides, with_presets
+from hccr_jax.migrations import revised
 
 PRESETS: dict[str, Overrides] = {
     "baseline": {"model.layers": "32C3-MP2-64C3-96C3-MP2-128C3-160C3-MP2-192C3-224C3-MP2-256C3", "features.grid": 106},
@@ -17,6 +18,7 @@ PRESETS: dict[str, Overrides] = {
         "features.grid": 96,
     },
     "paper": {
+        **revised({"features.clock": "points"}),
         "optimiser.kind": "nesterov",
         "optimiser.learning_rate": 0.003,
         "optimiser.schedule": "halve_then_exponential",

@@ -10,6 +10,7 @@ The default is net I. The paper reports 96.57% for it on OLHWDB1.1; docs/results
 from ml_collections import ConfigDict
 
 from hccr_jax.config.overrides import Overrides, with_presets
+from hccr_jax.migrations import revised
 
 
 def net(
@@ -48,11 +49,29 @@ PRESETS: dict[str, Overrides] = {
         "train.label_smoothing": 0.1,
         "train.epochs": 1.0,
     },
+    # Ours, for an accelerator: `quick` over many epochs, with some of the regularisation back.
+    "long": {
+        "model.precision": "bfloat16",
+        "model.dropout_scale": 0.5,
+        "distortion.degrees": (0.25, 0.15, 0.1),
+        "optimiser.kind": "muon",
+        "optimiser.learning_rate": 2e-3,
+        "optimiser.weight_decay": 0.1,
+        "optimiser.warmup": 0.02,
+        "optimiser.schedule": "linear",
+        "train.batch_size": 1024,
+        "train.label_smoothing": 0.1,
+        "train.epochs": 16.0,
+        "train.evaluations": 16,
+        "train.evaluation_samples": 10_000,
+        "train.log_every": 100,
+        "train.checkpoint_every": 3000,
+    },
     "paper": {
+        **revised({"optimiser.weight_decay": 1e-5}),  # Eq. 2 has the term, but gives it no value.
         "optimiser.kind": "momentum",
         "optimiser.learning_rate": 0.002,
         "optimiser.schedule": "exponential",
-        "optimiser.weight_decay": 0.0,
         "optimiser.clip_norm": 0.0,
         "optimiser.centre": False,
         "distortion.degrees": (0.3,),

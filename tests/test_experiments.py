@@ -18,7 +18,7 @@ from hccr_jax.evaluation.tables import markdown
 from hccr_jax.experiments import ablation
 from hccr_jax.experiments.comparison import Variant, common_target, compare, mcnemar
 from hccr_jax.experiments.runs import Run
-from hccr_jax.experiments.studies import STUDIES, directmap, dropdistortion, dropsample, payoff
+from hccr_jax.experiments.studies import STUDIES, claims, directmap, dropdistortion, dropsample, payoff
 from hccr_jax.experiments.suspects import Suspects, find_suspects
 from hccr_jax.training.workdir import Workdir
 
@@ -101,7 +101,47 @@ def test_a_mistake_in_the_grid_is_found_before_any_training(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-RUNS = (9, 18, 11, 1, 3, 3, 18, 8, 8, 5, 18, 12, 10, 10, 7, 9, 1, 8, 4, 4, 4, 3, 3, 3, 2, 2, 8, 18, 6, 8, 8)
+RUNS = (
+    9,
+    18,
+    11,
+    1,
+    3,
+    3,
+    18,
+    8,
+    8,
+    5,
+    18,
+    12,
+    10,
+    10,
+    7,
+    9,
+    1,
+    8,
+    4,
+    4,
+    4,
+    3,
+    3,
+    3,
+    2,
+    2,
+    8,
+    18,
+    6,
+    8,
+    8,
+    45,
+    28,
+    20,
+    3,
+    2,
+    4,
+    2,
+    2,
+)
 
 
 @pytest.mark.parametrize(
@@ -121,7 +161,7 @@ def test_each_study_asks_for_distinct_valid_runs(study, runs, tmp_path, monkeypa
     monkeypatch.setattr(payoff, "find_suspects", lambda _: Suspects([], [], None, {"precision": 1, "recall": 0.5}))
     monkeypatch.setattr(Workdir, "config", lambda _: asked[-1])
     monkeypatch.setattr(directmap, "_plot_writers", lambda _: Figure())
-    for module in (dropsample, dropdistortion, directmap):
+    for module in (dropsample, dropdistortion, directmap, claims):
         monkeypatch.setattr(module, "rescored", lambda name, *_, **__: {"variant": name, "top1": 0.5})
     run_study(study, tmp_path, scale="paper", seeds=[5], overrides={"data.train": "ink"})
     assert len({config.to_json() for config in asked}) == runs

@@ -56,7 +56,7 @@ def fifths(values):
 @pytest.mark.parametrize("prune", [0.5, 0.75])
 def test_infobatch_prunes_under_the_mean_without_bias_and_ends_on_whole_epochs(prune):
     ids, weights = stream(source("infobatch", 2000, options={"prune": prune}))
-    easy = LOSSES < LOSSES.mean()
+    easy = LOSSES.mean() > LOSSES
     assert sorted(ids[:10].ravel()) == list(range(SAMPLES))
     middle = slice(30, 1740)
     np.testing.assert_array_equal(weights[middle], np.where(easy[ids[middle]], 1 / (1 - prune), 1))
@@ -182,7 +182,8 @@ def test_a_look_alike_label_is_the_nearest_class():
     dataset = dataset.with_vocabulary([*dataset.vocabulary, "twin", "unwritten"]).with_labels(twinned)
     nearest = look_alikes(dataset)
     assert (nearest[0], nearest[6]) == (6, 0)
-    assert (nearest[:7] != np.arange(7)).all() and nearest[:7].max() < 7
+    assert (nearest[:7] != np.arange(7)).all()
+    assert nearest[:7].max() < 7
     noisy = with_wrong_labels(dataset, 0.25, "look-alike", 0).labels
     changed = noisy != twinned
     assert changed.sum() == 12

@@ -15,6 +15,7 @@ from ml_collections import ConfigDict
 
 from hccr_jax.config.checks import kinds_read
 from hccr_jax.data.dataset import UNKNOWN, Dataset
+from hccr_jax.data.labels.noise import with_wrong_labels
 from hccr_jax.data.sources import find_sources
 from hccr_jax.data.store import SKIP_ADVICE, load_dataset
 from hccr_jax.data.synthesis.additions import with_additions, with_mishaps
@@ -88,7 +89,7 @@ def splits_for(config: ConfigDict, train: Dataset | None = None, test: Dataset |
         added = np.ones(count, bool)
     true_labels = train.labels
     if data.label_noise:
-        train = train.with_labels(redraw_labels(true_labels, len(train.vocabulary), data.label_noise, config.seed))
+        train = with_wrong_labels(train, data.label_noise, data.wrong_labels, config.seed)
     is_generated = [each is None or ("images" in each.kinds and data.find_character) for each in given]
     generated = {"train": is_generated[0] or added is not None, "test": is_generated[given[1] is not None]}
     fingerprint = functools.partial(_source_fingerprint, given, paths, kinds, f"{data.frequencies},{data.fonts}")
@@ -104,17 +105,6 @@ def splits_for(config: ConfigDict, train: Dataset | None = None, test: Dataset |
         set_aside,
         prefixes,
     )
-
-
-def redraw_labels(
-    labels: Int[np.ndarray, " samples"], classes: int, fraction: float, seed: int
-) -> Int[np.ndarray, " samples"]:
-    """The labels, with that fraction of them drawn again, evenly from the other classes."""
-    rng = np.random.default_rng([seed, classes])
-    chosen = rng.choice(len(labels), round(fraction * len(labels)), replace=False)
-    noisy = labels.copy()
-    noisy[chosen] = (labels[chosen] + rng.integers(1, classes, len(chosen))) % classes
-    return noisy
 
 
 def _source_fingerprint(given: list[Dataset | None], paths: list[str], kinds: Collection[str], others: str) -> str:

@@ -8,6 +8,7 @@ from hccr_jax.errors import HccrError, suggestion
 from hccr_jax.experiments.ablation import FIGURES
 from hccr_jax.experiments.results import Results, check_results_folder
 from hccr_jax.experiments.studies import (
+    claims,
     compact,
     directmap,
     dropdistortion,
@@ -22,7 +23,7 @@ from hccr_jax.locations import locate
 
 STUDIES = {
     f"{module.__name__.rpartition('.')[2]}-{study.__name__.replace('_', '-')}": study
-    for module in (dropsample, payoff, dropdistortion, hangul, directmap, compact, rules, selection)
+    for module in (dropsample, payoff, dropdistortion, hangul, directmap, compact, rules, selection, claims)
     for study in module.STUDIES
 }
 
@@ -45,7 +46,7 @@ def run_study(
     Args:
         name: The study. `hccr ablate --list` shows them all.
         workdir: Where the runs, the table and the plots are kept.
-        scale: "trial", "small" or "paper".
+        scale: "trial", "small", "full" or "paper".
         seeds: The seeds to run with, in place of the scale's.
         overrides: Settings for every run. Without `data.train`, the data is synthetic.
         target: The accuracy whose time is measured. By default, the lowest that any run ends at.

@@ -19,6 +19,7 @@ from hccr_jax.experiments.comparison import Variant, accuracy_columns, gap_colum
 from hccr_jax.experiments.results import Results
 from hccr_jax.experiments.runs import Run
 from hccr_jax.models.model_file import load_arrays, save_arrays
+from hccr_jax.recognition.adaptation import Adaptation
 from hccr_jax.recognition.recognizer import Recognizer
 from hccr_jax.training.testing import ranks_of
 from hccr_jax.training.workdir import Workdir, is_whole
@@ -40,6 +41,7 @@ def _short_run(classes: int, steps: int, evaluations: int, tested: int) -> Overr
 SCALES = {
     "trial": Scale("", _short_run(classes=4, steps=20, evaluations=2, tested=96), (0,), forgetting=(2, 20, 96)),
     "small": Scale("", _short_run(classes=50, steps=400, evaluations=4, tested=480), (0,), forgetting=(5, 60, 192)),
+    "full": Scale("", {"data.classes": 3755}, SEEDS, forgetting=(10, 1000, 7200)),
     "paper": Scale("paper", {"data.classes": 3755}, SEEDS, forgetting=(10, 1000, 7200)),
 }
 
@@ -65,9 +67,12 @@ class Setting:
     def compare(self, variants: Iterable[Variant]) -> Results:
         return run_variants("", list(variants), self.folder, self.seeds, self.target, (None, None))
 
+    def with_seeds(self, seeds: Iterable[int]) -> "Setting":
+        return dataclasses.replace(self, seeds=tuple(seeds))
+
     def again(self, variant: Variant, offset: int) -> list[Run]:
         """Further runs of a variant, from seeds that are so much higher. Each stands under its original seed."""
-        runs = dataclasses.replace(self, seeds=tuple(seed + offset for seed in self.seeds)).compare([variant]).runs
+        runs = self.with_seeds(seed + offset for seed in self.seeds).compare([variant]).runs
         return [dataclasses.replace(run, seed=run.seed - offset) for run in runs[variant.name]]
 
 
@@ -92,7 +97,7 @@ def rescored(name: str, members: Sequence[Sequence[Run]], paper: float | None, *
     }
 
 
-def _ranks(workdirs: list[Path], adapt: bool = False, **options: Any) -> Int[np.ndarray, " samples"]:
+def _ranks(workdirs: list[Path], adapt: bool | Adaptation = False, **options: Any) -> Int[np.ndarray, " samples"]:
     test, recognizer = splits_for(Workdir(workdirs[0]).config()).test, Recognizer.load(workdirs, **options)
     if len(workdirs) == 1 and not adapt:  # As at the end of training, with fresh pooling windows for each batch.
         return ranks_of(recognizer.classifiers[0], test, options.get("passes"))
