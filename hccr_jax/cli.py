@@ -245,9 +245,9 @@ def _add_ablate_arguments(parser: argparse.ArgumentParser) -> None:
         "--grid", action="append", default=[], metavar="KEY=A,B", help="values to try; the first are the baseline"
     )
     parser.add_argument("--seeds", metavar="0,1,2", help="the seeds to run")
-    parser.add_argument("--scale", choices=("trial", "small", "paper"), help="a study's size (default: trial)")
+    parser.add_argument("--scale", choices=("trial", "small", "full", "paper"), help="a study's size (default: trial)")
     parser.add_argument(
-        "--target", type=float, metavar="FRACTION", help="the accuracy to time (default: the baseline's)"
+        "--target", type=float, metavar="FRACTION", help="the accuracy to time (default: the lowest final one)"
     )
     parser.add_argument("--workdir", default="workdirs/ablations", help="where runs and results are kept")
 

@@ -9,7 +9,7 @@ import pytest
 from hccr_jax.evaluation.text_errors import comparable, count_errors
 from hccr_jax.lines import search as searching
 from hccr_jax.lines.expectation import Expectation
-from hccr_jax.lines.lattice import Edges, Lattice, likely_edges
+from hccr_jax.lines.lattice import NOTHING, Edges, Lattice, likely_edges, shortfalls
 from hccr_jax.text.estimation import estimate
 from hccr_jax.text.language_model import LANGUAGE_WEIGHT
 
@@ -30,12 +30,13 @@ def test_a_wide_beam_finds_the_best_path_and_each_readings_posterior(seed, monke
     rng = np.random.default_rng(seed)
     pairs = [(a, b) for b in range(1, 6) for a in range(b) if a == b - 1 or rng.random() < 0.6]
     edges = Edges(*np.transpose(pairs), np.zeros(len(pairs)))
-    lattice = Lattice(edges, np.array([rng.permutation(3)[:2] for _ in pairs]), rng.normal(-2, 2, (len(pairs), 2)))
+    classes = np.array([rng.permutation([0, 1, 2, NOTHING][: 3 + seed % 2])[:2] for _ in pairs])
+    lattice = Lattice(edges, classes, rng.normal(-2, 2, (len(pairs), 2)))
     prior, totals = np.log([0.5, 0.3, 0.2]), {}
     for path in paths(edges):
         for readings in itertools.product(range(2), repeat=len(path)):
             text, total = "地天玄", lattice.scores[path, readings].sum()
-            for number in lattice.classes[path, readings]:
+            for number in (each for each in lattice.classes[path, readings] if each != NOTHING):
                 (expected,) = LANGUAGE.log_probabilities(LANGUAGE.history(text), LANGUAGE.ids(CLASSES[number]))
                 text, total = text + CLASSES[number], total + LANGUAGE_WEIGHT * (expected - prior[number])
             totals[path, readings] = total
@@ -47,6 +48,7 @@ def test_a_wide_beam_finds_the_best_path_and_each_readings_posterior(seed, monke
     gains = functools.partial(expectation, words=expectation.word_grams([]))
     found = searching.search(lattice, expectation.history("地 天玄"), gains)
     assert (tuple(found.edges), tuple(found.readings)) == max(totals, key=totals.get)
+    assert found.score == pytest.approx(max(totals.values()))
     np.testing.assert_allclose(found.shares, shares / shares[edges.starts == 0].sum(), atol=1e-9)
 
 
@@ -56,6 +58,9 @@ def test_every_edge_lies_on_a_path_and_has_the_chance_of_its_cuts(seed):
     chances = np.r_[1, rng.uniform(0.004, 0.999, rng.integers(0, 12)) ** rng.choice([0.2, 1, 3]), 1].clip(0.004)
     edges = likely_edges(chances, whole=bool(seed % 2))
     assert {edge for path in paths(edges) for edge in path} == set(range(len(edges.starts)))
+    totals = {path: edges.scores[list(path)].sum() for path in paths(edges)}
+    through = [max(totals[path] for path in totals if edge in path) for edge in range(len(edges.starts))]
+    np.testing.assert_allclose(shortfalls(edges), max(through) - np.array(through), atol=1e-9)
     assert (edges.ends[-1], bool((np.diff(edges.ends) >= 0).all())) == (len(chances) - 1, True)
     assert (edges.starts[edges.ends == edges.ends[-1]] == 0).any() or not seed % 2
     wanted = [chances[end] * np.prod(1 - chances[start + 1 : end]) for start, end, _ in zip(*edges, strict=True)]

@@ -1,7 +1,7 @@
 """Writes pages to a PDF with their text as an invisible layer, so that it can be searched and copied.
 
-Each page is written as it comes, so memory does not grow with the pages. The text's font is never drawn, so none is
-embedded: the file only says which character each of its codes stands for.
+Each page is written as it comes, so memory does not grow with the pages. The text is never drawn, so its font has one
+glyph, a square, and the file says which character each code stands for.
 """
 
 import contextlib
@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
+from fontTools.fontBuilder import FontBuilder
+from fontTools.pens.ttGlyphPen import TTGlyphPen
 
 from hccr_jax import atomic, outputs
 from hccr_jax.data.line_inputs import Sample
@@ -23,7 +25,7 @@ from hccr_jax.lines.text import Line, Text
 
 _MARK = "% Written by hccr read"
 _PDF = outputs.starting_with("a PDF that `hccr read` wrote", f"%PDF-1.4\n.{{6}}{_MARK}")
-_CATALOGUE, _PAGES, _FONT, _TO_UNICODE = range(1, 5)  # These objects' numbers.
+_CATALOGUE, _PAGES, _FONT, _GLYPHS, _FONT_FILE, _TO_UNICODE = range(1, 7)  # These objects' numbers.
 _LONG_SIDE = 842  # In points, of a page whose file gives no size. It is that of A4.
 _LONGEST_SIDE = 14_400  # That viewers take.
 _MARGIN = 24  # Round ink.
@@ -31,10 +33,10 @@ _QUALITY = 90
 _CODES_IN_BLOCK = 100
 _FONT_ENTRIES = (
     f"/Type /Font /Subtype /Type0 /BaseFont /Invisible /Encoding /Identity-H /ToUnicode {_TO_UNICODE} 0 R "
-    "/DescendantFonts [<< /Type /Font /Subtype /CIDFontType2 /BaseFont /Invisible /DW 1000 /CIDToGIDMap /Identity "
+    f"/DescendantFonts [<< /Type /Font /Subtype /CIDFontType2 /BaseFont /Invisible /CIDToGIDMap {_GLYPHS} 0 R "
     "/CIDSystemInfo << /Registry (Adobe) /Ordering (Identity) /Supplement 0 >> "
     "/FontDescriptor << /Type /FontDescriptor /FontName /Invisible /Flags 4 /FontBBox [0 -120 1000 880] "
-    "/ItalicAngle 0 /Ascent 880 /Descent -120 /CapHeight 880 /StemV 80 >> >>]"
+    f"/ItalicAngle 0 /Ascent 880 /Descent -120 /CapHeight 880 /StemV 80 /FontFile2 {_FONT_FILE} 0 R >> /DW 1000 >>]"
 )
 _MIDDLE = 0.38  # Of that font, above its baseline.
 
@@ -82,6 +84,8 @@ class PdfWriter:
         self._object(f"/Type /Catalog /Pages {_PAGES} 0 R", number=_CATALOGUE)
         self._object(f"/Type /Pages /Kids [{kids}] /Count {len(self.pages)}", number=_PAGES)
         self._object(_FONT_ENTRIES, number=_FONT)
+        self._object("", b"\0\1" * (len(self._codes) + 1), _GLYPHS)
+        self._object(f"/Length1 {len(font := _square_font())}", font, _FONT_FILE)
         self._object("", _to_unicode(self._codes), _TO_UNICODE)
         start, count = self._file.tell(), len(self._offsets) + 1
         rows = "".join(f"{offset:010} 00000 n \n" for offset in self._offsets)
@@ -146,6 +150,24 @@ def _strokes(ink: RawInk) -> tuple[np.ndarray, float, str, np.ndarray]:
 
 def _numbers(*values: float) -> str:
     return " ".join(f"{value:.4f}" for value in values)
+
+
+def _square_font() -> bytes:
+    """A TrueType font. Some viewers pass over text whose glyphs have no extent."""
+    pen, builder, names = TTGlyphPen(None), FontBuilder(1000), [".notdef", "square"]
+    pen.moveTo((0, -120))
+    for corner in ((0, 880), (1000, 880), (1000, -120)):
+        pen.lineTo(corner)
+    pen.closePath()
+    builder.setupGlyphOrder(names)
+    builder.setupCharacterMap({})
+    builder.setupGlyf(dict.fromkeys(names, pen.glyph()))
+    builder.setupHorizontalMetrics(dict.fromkeys(names, (1000, 0)))
+    builder.setupHorizontalHeader(ascent=880, descent=-120)
+    builder.setupNameTable({"familyName": "Invisible", "styleName": "Regular"})
+    builder.setupPost()
+    builder.save(file := io.BytesIO())
+    return file.getvalue()
 
 
 def _to_unicode(codes: dict[str, int]) -> bytes:
