@@ -18,10 +18,10 @@ from test_export_with_features import points_of
 from hccr_jax import HccrError, Recognizer, export, register
 from hccr_jax.data.python_inputs import dataset_of
 from hccr_jax.data.templates import template
+from hccr_jax.models import graph_cache
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.model_file import save_model
 from hccr_jax.onnx_export import classifiers
-from hccr_jax.recognition import graph_cache
 from hccr_jax.recognition.scorer import Scorer
 
 INK = as_dataset(template("啊"), template("阿"))

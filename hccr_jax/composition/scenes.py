@@ -97,10 +97,8 @@ class Scenes:
         if close:
             margin = rng.uniform(0.08, 0.3) * (1 + 1j) + rng.normal(0, 0.04, 4).view(complex)
             first, last = _most(first, low - margin[0]), -_most(-last, -high - margin[1])
-        size = side / max((last - first).real, (last - first).imag)
-        width, height = (max(round(size * each), 2) for each in ((last - first).real, (last - first).imag))
         turn = rng.normal(0, 0.1) * (rng.random() < 0.25 and paper != "plain")
-        sheet = Sheet(View(width, height, (first + last) / 2, size, turn), rng)
+        sheet = Sheet(_view_of(first, last, side, turn), rng)
         alone = rng.random() < 0.45 or paper == "form"
         print_paper(sheet, paper, Ruling(centre, cell, pitch, *[range(1) if alone else range(-1, 2)] * 2))
         for each in [] if blank else [glyph, *neighbours]:
@@ -112,6 +110,19 @@ class Scenes:
         elif extra == "underline" and not ruled:
             writing.underline(sheet, [glyph.placed(-0.3), glyph.placed(0.3)], hand)
         add_clutter(sheet, low, high, 0.14)
+        return sheet
+
+    def word(self, side: int) -> Sheet:
+        """A picture of a few whole characters, where a crop of one was expected."""
+        rng, hand = self._rng, self._hands.draw(self._rng, scans=0.1, fonts=0.1)
+        text, layout = self._words(int(rng.choice([2, 2, 3, 4, 6])), hand), "row" if rng.random() < 0.85 else "column"
+        spacing = random_spacing(hand, "plain", rng)
+        glyphs = line_glyphs(text, lambda each: self._hands.glyph(each, hand, rng), layout, spacing, 0, rng)
+        low, high = bounds(glyphs)
+        frame = high - low + complex(*rng.uniform(0.15, 1, 2))
+        sheet = Sheet(_view_of((low + high - frame) / 2, (low + high + frame) / 2, side), rng)
+        for glyph in glyphs:
+            sheet.write(glyph, hand)
         return sheet
 
     def _text(self, view: View, layout: str, length: float, depth: float, ends: bool, blank: bool) -> Sheet:
@@ -252,6 +263,13 @@ class Scenes:
 @functools.cache
 def _texts() -> list[str]:
     return list(shipped_language().sample(_TEXTS, _TEXT_LENGTH, np.random.default_rng(0)))
+
+
+def _view_of(first: complex, last: complex, side: int, turn: float = 0.0) -> View:
+    """The view between two corners, whose longer side has so many pixels."""
+    frame = last - first
+    size = side / max(frame.real, frame.imag)
+    return View(max(round(size * frame.real), 2), max(round(size * frame.imag), 2), (first + last) / 2, size, turn)
 
 
 def _ruling(view: View, cell: complex, pitch: complex) -> Ruling:

@@ -68,11 +68,18 @@ class Sheet:
         self.ground = np.full(shape, PAPER, np.uint8)
         self.owners = np.full(shape, -1, np.int32)  # Each pixel's place in `boxes`.
         self.boxes: list[Box] = []  # Of the characters, in pixels. They may reach out of the picture.
-        self.print, self.accent = ImageDraw.Draw(Image.new("L", fine)), ImageDraw.Draw(Image.new("L", fine))
+        self._printed = Image.new("L", fine), Image.new("L", fine)
+        self.print, self.accent = map(ImageDraw.Draw, self._printed)
 
-    def layers(self) -> Layers:
-        printed, accent = (np.asarray(layer._image.reduce(_FINE)) for layer in (self.print, self.accent))
-        return np.stack([self.pen, printed, accent, self.ground], axis=-1)
+    def layers(self, coarseness: float = 1.0) -> Layers:
+        """With a `coarseness` above 1, they are those of a smaller picture that was enlarged so many times."""
+        marks = Image.merge("RGB", [Image.fromarray(self.pen), *(each.reduce(_FINE) for each in self._printed)])
+        if coarseness > 1:
+            small = marks.resize(
+                (int(marks.width / coarseness) + 1, int(marks.height / coarseness) + 1), Image.Resampling.HAMMING
+            )
+            marks = small.resize(marks.size, Image.Resampling.BICUBIC)
+        return np.dstack([marks, self.ground])
 
     def write(self, glyph: Glyph, hand: Hand, is_character: bool = True) -> None:
         """Puts a glyph on the page, if it is in view. Other marks than characters are no part of the true ink."""

@@ -17,6 +17,7 @@ from hccr_jax.composition.scenes import Scenes
 from hccr_jax.composition.sheet import Sheet
 from hccr_jax.data.dataset import INDEX, UNKNOWN, Dataset
 from hccr_jax.data.splits import Splits
+from hccr_jax.errors import HccrError
 from hccr_jax.features.inputs import Layers
 from hccr_jax.models import finder_layers as outputs
 from hccr_jax.models.finder_layers import CELL, CLOSE_LOOK, FIRST_LOOK, MULTIPLE, PAGE_SIZE, TARGETS
@@ -28,6 +29,7 @@ Job = tuple[int, int, tuple[int, int, int]]  # How many windows, their side, and
 _AT_ONCE, _PARALLEL_FROM = 50, 2000
 _TEST_EVERY, _MOST_TESTED = 50, 400
 _WHOLE, _CUT_OFF = 0.72, 0.5  # A character has a centre if so much of it shows, and none if less than this does.
+_COARSE, _COARSE_SIZES = 0.25, (20, 42)  # The share of pictures that were enlarged, and their writing's first size.
 _SMALLEST = 9  # The size of writing, in pixels, below which it has no centres.
 _SPREAD, _LEAST_SPREAD = 0.15, 2.4  # Of the peak at a centre: in the character's sides, and in pixels.
 
@@ -49,6 +51,8 @@ class PageWindows(Dataset):
 def page_splits(characters: Splits, config: ConfigDict) -> Splits:
     """The data of a run under `data.pages`: windows that are composed of its training and of its test characters."""
     count, side, seed = config.data.pages, config.features.grid, config.data.synthetic.seed
+    if not count:
+        raise HccrError("features.kind=page needs data.pages. See configs/finder.py.")
     train = page_windows(characters.train, count, side, seed)
     test = page_windows(characters.test, min(-(-count // _TEST_EVERY), _MOST_TESTED), side, seed + 1)
     added, generated = np.ones(count, bool), {"train": True, "test": True}
@@ -163,7 +167,8 @@ def _windows(hands: Hands, count: int, side: int, seed: tuple[int, ...]) -> tupl
     targets = np.zeros((count, side // CELL, side // CELL, TARGETS), np.uint8)
     for at in range(count):
         for top, left, sheet, subjects in _pictures(scenes, side, rng):
-            layers[at, top : top + sheet.view.height, left : left + sheet.view.width] = sheet.layers()
+            coarseness = sheet.view.size / rng.uniform(*_COARSE_SIZES) if rng.random() < _COARSE else 1
+            layers[at, top : top + sheet.view.height, left : left + sheet.view.width] = sheet.layers(coarseness)
             cells = sheet_targets(sheet, subjects)
             targets[at, top // CELL :, left // CELL :][: cells.shape[0], : cells.shape[1]] = cells
     return layers, targets.reshape(count, -1, TARGETS)
@@ -179,6 +184,9 @@ def _pictures(scenes: Scenes, side: int, rng: np.random.Generator) -> Iterator[t
                 if look < CLOSE_LOOK and rng.random() < 0.06:  # A whole page, as it is first seen.
                     across, down = rng.permutation([look, int(rng.integers(look // 8, look + 1))]).tolist()
                     sheet = scenes.page(across, down, np.exp(rng.uniform(1.1, 2.6)), blank)
+                    yield top, left, sheet, len(sheet.boxes)
+                elif rng.random() < 0.04:
+                    sheet = scenes.word(look)
                     yield top, left, sheet, len(sheet.boxes)
                 else:
                     close = look == CLOSE_LOOK or rng.random() < 0.15

@@ -26,6 +26,7 @@ _SMOOTHED_FROM_SIDE = 256
 _LEAST_CONTRAST = 10  # Gray levels; on uneven paper, twice as many.
 _THINNEST, _THICKENED, _THICKEST, _THINNED = 1.2, 1.8, 6, 4.5  # Stroke widths on the canvas, in pixels.
 _MOST_BLOBS = 256
+_TRACE, _LIKELY_INK = 0.12, 0.4  # Of the finder's ink. A trace counts only where it touches likely ink.
 _TOUCHING = np.ones((3, 3), bool)
 
 
@@ -92,6 +93,23 @@ def shaded_canvas(marks: Marks) -> UInt8[np.ndarray, "canvas canvas"]:
         return canvas
     depth = ndimage.distance_transform_edt(drawn)
     return _cropped(canvas * np.minimum(depth / min(width, depth.max()), 1))
+
+
+def ink_box(ink: Darkness) -> Box | None:
+    """The box of the character in the finder's ink, which runs from 0 to 1. None if no pixel is likely ink."""
+    marks = _ink_marks(ink)
+    return None if marks is None else marks.box
+
+
+def ink_canvas(ink: Darkness) -> UInt8[np.ndarray, "canvas canvas"] | None:
+    """The canvas of the character in the finder's ink, or None as for `ink_box`."""
+    marks = _ink_marks(ink)
+    return None if marks is None else shaded_canvas(marks)
+
+
+def _ink_marks(ink: Darkness) -> Marks | None:
+    likely = ink > _LIKELY_INK
+    return character_marks(np.float32(255) * ink, ink > _TRACE, likely) if likely.any() else None
 
 
 def _find_ink(gray: Gray) -> tuple[Darkness, bool]:

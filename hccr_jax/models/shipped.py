@@ -9,6 +9,7 @@ _WEIGHTS = Path(__file__).with_name("weights")
 
 SHIPPED = {name: _WEIGHTS / f"{name}.npz" for name in ("ink", "ink-free", "image", "online", "offline")}
 SEGMENTERS = {name: _WEIGHTS / f"{name}.npz" for name in ("segmenter", "segmenter-free")}
+FINDER = _WEIGHTS / "finder.npz"
 DEFAULT = "ink"
 IMAGE_READER = {"ink": "image", "online": "offline"}  # The model that an ink model hands images on to.
 WORKDIR_MODEL = "model.npz"  # Of a finished run.

@@ -17,9 +17,9 @@ from jaxtyping import Float
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.errors import HccrError, WrongKindError
 from hccr_jax.kernels.onnx_runtime import Session, load_session
+from hccr_jax.models.graph_cache import cached
 from hccr_jax.models.scores import SINGLY_UP_TO, Scores, Vectors, mean_probabilities
 from hccr_jax.models.trained import TrainedModel, flat_arrays
-from hccr_jax.recognition.graph_cache import cached
 from hccr_jax.registry import BUILT_IN
 
 if TYPE_CHECKING:
