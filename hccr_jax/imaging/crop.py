@@ -1,7 +1,6 @@
 """Finds the one character that a photo, a scan or a crop from a form shows, and leaves the rest out."""
 
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import UInt8
@@ -10,22 +9,16 @@ from PIL import Image
 from hccr_jax.imaging.canvas import ink_box, ink_canvas
 from hccr_jax.imaging.colours import colour_image
 from hccr_jax.imaging.look import Box, Look, Mask, look_at
-from hccr_jax.imaging.page import likely_boxes, look_at_writing
+from hccr_jax.imaging.page import look_at_writing
 from hccr_jax.models.finder_layers import CLOSE_LOOK, FIRST_LOOK
 from hccr_jax.models.shipped import FINDER
 
 _MARGIN = 0.17  # Around the character in the close look, in character sizes.
 _SEEN_WHOLE = 4 * FIRST_LOOK  # In a larger picture, the first look may be too coarse to show a character.
-_SURE = 0.5
 
 
-class Crop(NamedTuple):
-    canvas: UInt8[np.ndarray, "canvas canvas"] | None  # None for a blank picture or an empty cell.
-    characters: int  # How many the canvas seems to show.
-
-
-def find_character(image: Image.Image, model: Path = FINDER) -> Crop:
-    """The character of a picture of any 8-bit mode. One look finds where it is, and a close one reads its ink."""
+def find_character(image: Image.Image, model: Path = FINDER) -> UInt8[np.ndarray, "canvas canvas"] | None:
+    """The canvas of a picture of any 8-bit mode, or None if it is blank. One look finds it, and a closer reads it."""
     picture = colour_image(image)
     look = look_at(picture, FIRST_LOOK / max(picture.size), model=model)
     box = _box(look, ink := look.ink() * look.subject())
@@ -33,7 +26,7 @@ def find_character(image: Image.Image, model: Path = FINDER) -> Crop:
         look = look_at_writing(picture, model)
         box = _box(look, ink := look.ink())
     if box is None:
-        return Crop(None, 0)
+        return None
     left, top, right, bottom = box
     margin = _MARGIN * max(right - left, bottom - top)
     window = (
@@ -43,8 +36,7 @@ def find_character(image: Image.Image, model: Path = FINDER) -> Crop:
         min(bottom + margin, picture.height),
     )
     look = look_at(picture, CLOSE_LOOK / max(window[2] - window[0], window[3] - window[1]), window, model)
-    ink = look.ink() * look.subject()
-    return Crop(ink_canvas(ink), int((likely_boxes(look)[1] > _SURE).sum()))
+    return ink_canvas(look.ink() * look.subject())
 
 
 def _box(look: Look, ink: Mask) -> Box | None:
