@@ -17,7 +17,7 @@ from hccr_jax.data.synthesis.lines import Spacing
 from hccr_jax.text.language_model import shipped_language
 from hccr_jax.text.places import place_of
 
-_TEXTS, _TEXT_LENGTH = 200, 200
+_TEXTS, _TEXT_LENGTH = 250, 50
 _MOST_CHARACTERS = 130  # In one picture. More would take long to draw, and teach little.
 _SIGNS = (
     string.digits * 4 + ".-:/+%",

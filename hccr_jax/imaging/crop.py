@@ -21,10 +21,10 @@ def find_character(image: Image.Image, model: Path = FINDER) -> UInt8[np.ndarray
     """The canvas of a picture of any 8-bit mode, or None if it is blank. One look finds it, and a closer reads it."""
     picture = colour_image(image)
     look = look_at(picture, FIRST_LOOK / max(picture.size), model=model)
-    box = _box(look, ink := look.ink() * look.subject())
+    box = _box(look, look.ink() * look.subject())
     if box is None and max(picture.size) > _SEEN_WHOLE:
         look = look_at_writing(picture, model)
-        box = _box(look, ink := look.ink())
+        box = _box(look, look.ink())
     if box is None:
         return None
     left, top, right, bottom = box

@@ -32,7 +32,6 @@ class Look(NamedTuple):
     cells: Float[np.ndarray, "outputs rows columns"]
     seen: Image.Image  # The window, as it was resampled.
     scale: float  # Its pixels for each of the picture's.
-    window: Box
 
     def ink(self) -> Mask:
         return self._pixels(sigmoid(self.cells[outputs.INK]))
@@ -62,7 +61,7 @@ def look_at(picture: Image.Image, scale: float, window: Box | None = None, model
     planes = np.zeros((4, height + -height % MULTIPLE, width + -width % MULTIPLE), np.float32)
     planes[:3, :height, :width], planes[3, :height, :width] = np.asarray(seen).transpose(2, 0, 1) / np.float32(255), 1
     cells = _in_tiles(_session(model), page_features(planes[:3], planes[3:]))
-    return Look(cells[:, : -(-height // CELL), : -(-width // CELL)], seen, scale, window)
+    return Look(cells[:, : -(-height // CELL), : -(-width // CELL)], seen, scale)
 
 
 def sigmoid(logits: np.ndarray) -> np.ndarray:
