@@ -100,7 +100,7 @@ def apply_loss(part: Part, logits: Logits, labels: Labels, settings: LossSetting
         raise HccrError(f"{part.title} should give a loss for each sample, {wanted}, not {jnp.shape(losses)}.")
     confidence, best = Part(part.confidence or softmax_confidence, part.title)(logits, labels, settings=settings)
     if labels.ndim == logits.ndim:  # The targets are no classes.
-        return jnp.mean(losses), confidence, best
+        return Feedback(losses, confidence, best)
     # Saturated outputs round to the same number, and a wrong answer would then pass for a right one.
     wrong = (_at_labels(logits, labels) < logits.max(axis=-1)) & (labels >= 0)
     tied = (best <= confidence) & wrong.reshape(len(labels), -1).any(axis=1)
