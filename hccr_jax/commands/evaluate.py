@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import logging
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,12 +16,15 @@ from hccr_jax.data.dataset import UNKNOWN, Dataset
 from hccr_jax.data.files import Source
 from hccr_jax.data.labels.path_labels import FILE_NAMES, FOLDER_NAMES
 from hccr_jax.data.line_inputs import read_found
-from hccr_jax.data.sources import describe, find_sources
+from hccr_jax.data.sources import Found, describe, find_sources
 from hccr_jax.data.store import read_dataset
+from hccr_jax.errors import HccrError
 from hccr_jax.evaluation.scoring import Evaluation, describe_left_out, score_dataset
 from hccr_jax.evaluation.text_errors import score_samples
 from hccr_jax.formats.options import ReadOptions
 from hccr_jax.locations import locate
+
+logger = logging.getLogger(__name__)
 
 _FROM_PATHS = {FILE_NAMES, FOLDER_NAMES}
 
@@ -33,10 +37,9 @@ def run(arguments: argparse.Namespace) -> None:
     recognizer, name = load_recognizer(arguments), describe(arguments.data)
     columns = recognizer.allowed_columns(**restrictions(arguments))
     options = ReadOptions(arguments.y_up, arguments.layout or "auto")
-    found = find_sources(arguments.data, (*recognizer.kinds, *["pages"] * ("images" in recognizer.kinds)))
     classes = set(recognizer.vocabulary)
-    pages = {source.name for source in found.sources if _is_page(source, classes)}
-    others, characters, lines = [source for source in found.sources if source.name not in pages], None, None
+    found, pages, others = _files(arguments.data, recognizer.kinds, classes)
+    characters, lines = None, None
     inks: set[tuple[str, int]] = set()
     if others or not pages:
         dataset = read_dataset(
@@ -69,10 +72,24 @@ def run(arguments: argparse.Namespace) -> None:
         report.write_text_report(lines, locate(arguments.report))
 
 
+def _files(data: list[str], kinds: tuple[str, ...], classes: set[str]) -> tuple[Found, set[str], list[Source]]:
+    """All the files, the names of those that are pictures of text, and those that may hold characters."""
+    found = find_sources(data, (*kinds, *["pages"] * ("images" in kinds)))
+    pages = {source.name for source in found.sources if _is_page(source, classes)}
+    others = [source for source in found.sources if source.name not in pages and source.kind != "pages"]
+    if unlabelled := [source.name for source in found.sources if source.name not in pages and source.kind == "pages"]:
+        if not pages and not others:
+            raise HccrError(f"{unlabelled[0]}: it has no label. List it with its text, or use `hccr read`.")
+        logger.warning(
+            "Passing over %d file(s) of pages that have no label, such as %s", len(unlabelled), unlabelled[0]
+        )
+    return found, pages, others
+
+
 def _is_page(source: Source, classes: set[str]) -> bool:
-    """Whether a file is of pages, or is an image that a list gives a text: longer than a character, and no class."""
+    """Whether a file is a picture with its own text, or a listed one that is longer than a character and no class."""
     is_text = len(source.label) > 1 and source.label not in classes and source.labelled_by not in _FROM_PATHS
-    return source.kind == "pages" or (source.kind == "images" and is_text)
+    return source.suffix == ".dgrl" or (source.kind in ("images", "pages") and is_text)
 
 
 def _is_line(dataset: Dataset, classes: set[str]) -> np.ndarray:

@@ -1,0 +1,126 @@
+"""A page to text: from the finder's boxes to a lattice, and from the best path through that to characters."""
+
+import pathlib
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int, UInt8
+from PIL import Image
+
+from hccr_jax.features.inputs import CANVAS
+from hccr_jax.formats import limits
+from hccr_jax.formats.pages import Page
+from hccr_jax.imaging.canvas import ink_canvas
+from hccr_jax.imaging.page import Found, find_characters
+from hccr_jax.lines.guide import Guide
+from hccr_jax.lines.lattice import NOTHING, Edges, Lattice, shortfalls
+from hccr_jax.lines.layout import Boxes, Direction, directions
+from hccr_jax.lines.page_edges import LineEdges, line_edges
+from hccr_jax.lines.pieces import Group, darkness_of, groups_of, sure_boxes
+from hccr_jax.lines.search import Path, search
+from hccr_jax.lines.shapes import PerClass, Shape, best_shape
+from hccr_jax.lines.text import Character, Line, Text
+from hccr_jax.lines.turning import Darkness, Score, best_turn, turned_back, turned_image
+
+Canvas = UInt8[np.ndarray, "canvas canvas"]
+
+_MARGINS = (0.01, 1.0, 2.0)  # In each round, an edge is read if it could come so near to the best path.
+_MOST_READ = 2  # In a round, for each character.
+_CLEAR = 1.25  # With so many times the support, the lines run that way. Otherwise the text decides.
+_SUPPORT = 3.0  # What a unit of support is worth, in nats.
+_COLUMNS = -2.0  # The log odds of columns.
+
+
+class _Reading(NamedTuple):
+    """The best path through the edges that were read."""
+
+    path: Path
+    shapes: list[Shape]
+    boxes: Boxes
+    lines: Int[np.ndarray, " edges"]  # The line that each lies in.
+
+
+def read_page(
+    page: Page,
+    guide: Guide,
+    finder: pathlib.Path,
+    score_canvases: Callable[[Sequence[Canvas]], Iterable[PerClass]],
+    where: str,
+) -> Text:
+    """The text of a page. `finder` is that model's file, and `score_canvases` is the character model."""
+
+    def score(crops: Sequence[Darkness]) -> Iterable[PerClass]:
+        canvases = (ink_canvas(crop) for crop in crops)
+        return score_canvases([np.zeros((CANVAS, CANVAS), np.uint8) if each is None else each for each in canvases])
+
+    def find(image: Image.Image) -> tuple[Found, Int[np.ndarray, " sure"]]:
+        sure = sure_boxes(found := find_characters(image, finder))
+        limits.check_limit(len(sure), limits.CHARACTERS, "characters on a page", where)
+        return found, sure
+
+    found, sure = find(image := page.image)
+    if turn := best_turn(found, sure, score) if len(sure) else 0.0:
+        found, sure = find(image := turned_image(image, turn))
+    groups = groups_of(found, sure) if len(sure) else []
+    if not any(group.score for group in groups):
+        return Text(())
+    reading = _best_reading(found, groups, directions(found.boxes[sure]), guide, score)
+    boxes = turned_back(reading.boxes / found.scale, turn, image.size, page.image.size)
+    return _text(reading, boxes * np.tile(np.divide(page.size, page.image.size), (1, 2)), guide, turn)
+
+
+def _best_reading(
+    found: Found, groups: Sequence[Group], ways: Sequence[Direction], guide: Guide, score: Score
+) -> _Reading:
+    """In rows or in columns. Where the characters line up both ways, as on squared paper, both are read."""
+    readings = []
+    for way, other in (ways, ways[::-1]):
+        if other.support <= _CLEAR * max(way.support, 0) - _COLUMNS / _SUPPORT:
+            lines = line_edges(groups, way, found.boxes * found.scale, found.scores)
+            reading = _reading(lines, found.ink, guide, score, len(groups))
+            readings.append((reading.path.score + _SUPPORT * way.support + _COLUMNS * way.columns, reading))
+    return max(readings, key=lambda pair: pair[0])[1]
+
+
+def _reading(
+    lines: Sequence[LineEdges], ink: Float[np.ndarray, "height width"], guide: Guide, score: Score, characters: int
+) -> _Reading:
+    """The character model is slow, so it reads the best path's edges, and then those that could still beat them."""
+    pieces, counts = [piece for line in lines for piece in line.pieces], [len(line.boxes) for line in lines]
+    starts, ends, fits = map(np.concatenate, zip(*(line.edges for line in lines), strict=True))
+    boxes, places, strays = map(np.concatenate, zip(*(line[2:] for line in lines), strict=True))
+    offsets = np.repeat(np.cumsum([0, *(len(line.pieces) for line in lines[:-1])]), counts)
+    starts, ends = starts + offsets, ends + offsets
+
+    shapes: dict[int, Shape] = {}
+    scores: dict[int, np.ndarray] = {}
+    bounds = np.maximum(fits, strays)  # No reading of an edge scores more.
+    for margin in _MARGINS:
+        short = shortfalls(Edges(starts, ends, bounds))
+        new = [at for at in np.argsort(short)[: (short < margin).sum()].tolist() if at not in shapes]
+        new = new[: _MOST_READ * characters] if shapes else new
+        crops = [darkness_of(pieces[starts[at] : ends[at]], ink) for at in new]
+        for at, row in zip(new, score(crops), strict=True):
+            shapes[at] = shape = best_shape(row, guide, lead := places[at].take(guide.classes.places))
+            scores[at] = np.append(fits[at] + shape.scores + lead[shape.classes], strays[at])
+            bounds[at] = scores[at].max()
+
+    read = np.array(sorted(shapes))
+    read = read[np.isfinite(shortfalls(Edges(starts[read], ends[read], bounds[read])))]
+    nodes = np.unique([starts[read], ends[read]], return_inverse=True)[1].reshape(2, -1)
+    classes = np.array([np.append(shapes[at].classes, NOTHING) for at in read])
+    lattice = Lattice(Edges(nodes[0], nodes[1], fits[read]), classes, np.array([scores[at] for at in read]))
+    path = search(lattice, guide.history, guide.gains)
+    return _Reading(path, [shapes[at] for at in read], boxes[read], np.repeat(np.arange(len(lines)), counts)[read])
+
+
+def _text(reading: _Reading, boxes: Boxes, guide: Guide, turn: float) -> Text:
+    """The characters along the path, without its stray marks."""
+    lines: dict[int, list[Character]] = {}
+    for edge, chosen in zip(reading.path.edges, reading.path.readings, strict=True):
+        if chosen < len((shape := reading.shapes[edge]).classes):
+            candidates = shape.candidates(chosen, reading.path.shares[edge, :-1], guide.classes.vocabulary)
+            character = Character(*candidates[0], candidates, tuple(boxes[edge].round(2).tolist()), ())
+            lines.setdefault(reading.lines[edge], []).append(character)
+    return Text(tuple(Line(tuple(characters)) for characters in lines.values()), turn)
