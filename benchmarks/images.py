@@ -1,11 +1,11 @@
-"""The image model on real photos and forms beside RapidOCR, and on real scans under each kind of clutter.
+"""The image model on real photos and forms beside RapidOCR, under each kind of clutter, and on wrong boxes.
 
     pip install -e '.[benchmarks]'
-    python benchmarks/images.py --beside FOLDER... --clutter SCANS
+    python benchmarks/images.py --beside FOLDER... --clutter SCANS --kinds INK --boxes SCANS
 
 Each folder has a subfolder of images for each character. An image that is called blank counts as an error. RapidOCR
 runs its recogniser alone, without detection. Exits with 1 if a warm image takes over half of its time, or if a kind of
-clutter costs over 3 points.
+clutter or of picture costs over 3 points.
 """
 
 import argparse
@@ -16,11 +16,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from picture_kinds import KINDS, RULED, ruled
 from PIL import Image
 
 from hccr_jax import HccrError, Recognizer, load_dataset
+from hccr_jax.data.dataset import in_memory
 from hccr_jax.data.synthesis.clutter import CLUTTER, cluttered
 from hccr_jax.data.synthesis.glyphs import sample_glyph, widened
+from hccr_jax.data.synthesis.miscuts import miscut_chunks
 from hccr_jax.runtime import cache_compilations, tune_process
 
 MOST_TIME_SHARE, MOST_LOSS = 0.5, 0.03
@@ -86,19 +89,55 @@ def under_clutter(read: Reader, scans: Path, most: int) -> bool:
     return max(losses) <= MOST_LOSS
 
 
+def on_kinds(read: Reader, ink: Path, most: int) -> bool:
+    dataset = load_dataset(ink)
+    ids = np.random.default_rng(0).permutation(len(dataset))[:most]
+    accuracies = {}
+    for name, draw in KINDS.items():
+        answers = (read(draw(dataset.strokes(at), np.random.default_rng(at))) for at in ids)
+        accuracies[name] = np.mean(
+            [text == dataset.vocabulary[dataset.labels[at]] for text, at in zip(answers, ids, strict=True)]
+        )
+    shapes = [label for label in RULED for _ in range(20)]
+    accuracies["drawn with a ruler"] = np.mean(
+        [read(ruled(label, np.random.default_rng(at))) == label for at, label in enumerate(shapes)]
+    )
+    print(f"{ink.name}, {len(ids)} samples drawn as pictures")
+    for name, accuracy in accuracies.items():
+        print(f"  {name:<26}{accuracy:.1%}")
+    return bool(accuracies["plain"] - min(accuracies.values()) <= MOST_LOSS)
+
+
+def on_wrong_boxes(recognizer: Recognizer, scans: Path, most: int) -> None:
+    dataset = load_dataset(scans)
+    cases = {
+        "whole characters": dataset.select(np.random.default_rng(0).permutation(len(dataset))[:most]),
+        "two or three neighbours": in_memory(miscut_chunks(dataset, most, 0, fragments=0.0)),
+        "parts, alone or beside another": in_memory(miscut_chunks(dataset, most, 0, fragments=1.0)),
+    }
+    print(f"{scans.name}, the share that is called no single character")
+    for name, samples in cases.items():
+        print(f"  {name:<32}{np.mean([found.no_character > 0.5 for found in recognizer.candidates(samples)]):.1%}")
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--beside", nargs="+", type=Path, default=[], metavar="FOLDER")
     parser.add_argument("--clutter", type=Path, metavar="SCANS")
+    parser.add_argument("--kinds", type=Path, metavar="INK")
+    parser.add_argument("--boxes", type=Path, metavar="SCANS", help="with a file for each writer")
     parser.add_argument("--model")
     parser.add_argument("--samples", type=int, default=300, help="drawn at random from each set")
     arguments = parser.parse_args()
     tune_process()
     cache_compilations()
-    ours = reader_for(Recognizer.load(arguments.model))
+    ours = reader_for(recognizer := Recognizer.load(arguments.model))
     quick = not arguments.beside or beside_rapidocr(ours, arguments.beside, arguments.samples)
     robust = not arguments.clutter or under_clutter(ours, arguments.clutter, arguments.samples)
-    return int(not (quick and robust))
+    even = not arguments.kinds or on_kinds(ours, arguments.kinds, arguments.samples)
+    if arguments.boxes:
+        on_wrong_boxes(recognizer, arguments.boxes, arguments.samples)
+    return int(not (quick and robust and even))
 
 
 if __name__ == "__main__":

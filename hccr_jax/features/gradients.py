@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from hccr_jax.features.direction_decomposition import direction_parts
-from hccr_jax.features.normalise import adapted_sides, line_density, normalise, strip_weights
+from hccr_jax.features.normalise import adapted_sides, bimoment_axes, line_density, normalise, strip_weights
 from hccr_jax.features.path import TINY
 from hccr_jax.kernels.splat import splat
 
@@ -76,6 +76,23 @@ def gradient_maps(
     area = jnp.abs(x_x * y_y - x_y * y_x) * len(picture) / grid if cooperated else 1
     values = jnp.stack([(block_sums(part, block) * area).ravel() for part in parts])
     return splat(places.reshape(2, -1).T, values.T, grid, blur)
+
+
+def separable_gradient_maps(picture: Picture, size: int, grid: int) -> Float[Array, "grid grid 8"]:
+    """`gradient_maps` under one-dimensional bi-moment normalisation, cooperated and bilinear.
+
+    Rows and columns then move as wholes, so two small matrix products take the place of splatting each pixel.
+    """
+    drawn = _foreground(picture)
+    (x, width), (y, height) = _within_box(drawn.any(axis=0)), _within_box(drawn.any(axis=1))
+    points = jnp.stack([jnp.clip(x, -width / 2, width / 2), jnp.clip(y, -height / 2, height / 2)], axis=1)
+    projections = jnp.stack([picture.sum(axis=0), picture.sum(axis=1)])
+    places = size * bimoment_axes(points / jnp.maximum(width, height), projections)
+    distances = places[:, None, :] - (jnp.arange(grid) - (grid - 1) / 2)[None, :, None]
+    columns, rows = jnp.maximum(1 - jnp.abs(distances), 0) * jnp.abs(jnp.gradient(places, axis=1))[:, None, :]
+    parts = jnp.stack(direction_parts(*sobel(picture)))
+    narrowed = (parts.reshape(-1, len(picture)) @ columns.T).reshape(len(parts), len(picture), grid)
+    return jnp.einsum("yr,drx->yxd", rows * (len(picture) / grid), narrowed)
 
 
 def block_sums(picture: Picture, block: int) -> Float[Array, "_ _"]:

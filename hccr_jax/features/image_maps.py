@@ -5,7 +5,15 @@ from jaxtyping import Array, Float, UInt8
 
 from hccr_jax.features.augment.variation import Variation
 from hccr_jax.features.augment.warp import resize, warp
-from hccr_jax.features.gradients import Field, Picture, block_sums, gradient_maps, normalise_gray, normalised_places
+from hccr_jax.features.gradients import (
+    Field,
+    Picture,
+    block_sums,
+    gradient_maps,
+    normalise_gray,
+    normalised_places,
+    separable_gradient_maps,
+)
 from hccr_jax.features.inputs import CANVAS, EXTENT
 from hccr_jax.features.path import Ink
 from hccr_jax.features.pen import draw_picture
@@ -24,6 +32,10 @@ def character_picture(
     Given both, a blank image stands for the ink. `field` is the batch's elastic distortion.
     """
     pixels = settings.kind == "pixels"
+    if image is not None and variation.key is not None and settings.degradation and not pixels:
+        # Degrading frames the character anew, so it comes after the warp.
+        image = jnp.rint(_warped(settings, image.astype(jnp.float32), variation, field)).astype(jnp.uint8)
+        return _picture(settings, image, None if ink is None else variation.distort(ink), variation)
     # Distorting ink is cheaper and sharper than warping its picture, but does not serve everywhere.
     if ink is None or image is not None or pixels or field is not None:
         return _warped(settings, _picture(settings, image, ink, variation), variation, field)
@@ -44,6 +56,9 @@ def image_maps(
 def offline_direct_map(picture: Picture, settings: Settings) -> Float[Array, "grid grid 8"]:
     """directMap's section 3.1: the gradient in eight directions, at its normalised place."""
     block = 2 if 4 * settings.grid <= CANVAS else 1  # A coarse grid needs only a place for every four pixels.
+    plain = block == 1 and settings.cooperated and not settings.blur
+    if plain and settings.normalisation == "bimoment" and not settings.strip_strength:
+        return separable_gradient_maps(picture, settings.size, settings.grid) ** settings.power
     places = normalised_places(block_sums(picture, block), settings.normalisation, settings.strip_strength)
     maps = gradient_maps(picture, settings.size * places, settings.grid, settings.blur, settings.cooperated)
     return maps**settings.power

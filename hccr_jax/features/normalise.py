@@ -91,6 +91,14 @@ def bimoment(points: Points, mass: Float[Array, " points"], strip_strength: floa
     return (mapped * adapted_sides(sides * span)[:, None]).T
 
 
+def bimoment_axes(points: Points, projections: Float[Array, "2 points"]) -> Float[Array, "2 points"]:
+    """`bimoment` without strips, for a picture: the new x of each column and the new y of each row."""
+    unit, span = _unit_square(points)
+    masses = projections / jnp.maximum(projections[0].sum(), TINY) + TINY / len(points)
+    mapped, sides = jax.vmap(bimoment_map)(unit.T, masses)
+    return mapped * adapted_sides(sides * span)[:, None]
+
+
 def bimoment_map(
     x: Float[Array, " points"], mass: Float[Array, " points"]
 ) -> tuple[Float[Array, " points"], Float[Array, ""]]:

@@ -11,12 +11,14 @@ from hccr_jax.features.augment.distort import Scalar
 from hccr_jax.features.gradients import Picture
 from hccr_jax.features.inputs import CANVAS, EXTENT
 from hccr_jax.features.normalise import fit_box
-from hccr_jax.features.path import Ink, real_strokes, walk
+from hccr_jax.features.path import Ink, Walk, real_strokes, stroke_bounds, walk
 
 _WIDTHS = (1.3, 3.8)  # The range of random pens, in pixels,
 _USUAL_LENGTH = 6  # for this much ink, in character sizes. People write simple characters with relatively wider pens.
 _GRAIN_SIDE = 32
 _BELL_AREA = 32 / 35
+_TAPER_LENGTH = 0.15  # In character sizes.
+_LIGHTEST = 0.42  # Of the force on the pen, where 1 is usual. A little less would leave no line.
 
 
 class Pen(NamedTuple):
@@ -29,12 +31,15 @@ class Pen(NamedTuple):
     pressure: Scalar = 0.0  # How much the line swells and thins along its way,
     phase: Scalar = 0.0  # and where.
     grain: Float[Array, "canvas canvas"] | float = 1.0  # Multiplies the picture.
+    taper: Scalar = 0.0  # How much a stroke thins towards its end,
+    flick: Scalar = 0.0  # and where it goes upwards, as the links between a quick hand's strokes do.
+    unevenness: Scalar = 0.0  # How much the strokes differ in force.
 
     @classmethod
     def random(cls, key: PRNGKeyArray) -> "Pen":
-        draws = jax.random.uniform(key, (8 + _GRAIN_SIDE**2,))
-        width, nib, softness, darkness, pressure, phase, roughness = draws[:7]
-        noise = jax.image.resize(draws[8:].reshape(_GRAIN_SIDE, _GRAIN_SIDE), (CANVAS, CANVAS), "linear")
+        draws = jax.random.uniform(key, (10 + _GRAIN_SIDE**2,))
+        width, nib, softness, darkness, pressure, phase, roughness, taper, flick, unevenness = draws[:10]
+        noise = jax.image.resize(draws[10:].reshape(_GRAIN_SIDE, _GRAIN_SIDE), (CANVAS, CANVAS), "linear")
         return cls(
             _WIDTHS[0] * (_WIDTHS[1] / _WIDTHS[0]) ** width,
             jnp.exp(0.4 * (nib - 0.5)),
@@ -43,6 +48,9 @@ class Pen(NamedTuple):
             0.4 * pressure,
             100 * phase,
             1 - 0.7 * roughness * noise,
+            0.5 * taper,
+            0.5 * flick,
+            0.25 * unevenness,
         )
 
 
@@ -53,10 +61,8 @@ def draw_picture(ink: Ink, pen: Pen, samples: int) -> Picture:
     scale = EXTENT - width
     spacing = scale * path.spacing
     reach = 1.1 * jnp.maximum(width, spacing)
-    travelled = jnp.arange(samples) * path.spacing
-    swell = 1 + pen.pressure * (jnp.sin(5 * travelled + pen.phase) + jnp.sin(11.3 * travelled - pen.phase)) / 2
     # Each end of a stroke gets a round cap, which is all that a dot has.
-    weights = swell * spacing / (reach * _BELL_AREA) + 0.2 * path.opens + 0.2 * jnp.roll(path.opens, -1)
+    weights = _force(path, pen) * spacing / (reach * _BELL_AREA) + 0.2 * path.opens + 0.2 * jnp.roll(path.opens, -1)
     at = (np.arange(CANVAS, dtype=np.float32) - (CANVAS - 1) / 2)[:, None]
 
     def add_half(height: Picture, half: Float[Array, "3 points"]) -> tuple[Picture, None]:
@@ -67,6 +73,18 @@ def draw_picture(ink: Ink, pen: Pen, samples: int) -> Picture:
     points = jnp.pad(jnp.stack([*(scale * path.points.T), weights]), ((0, 0), (0, samples % 2)))
     height, _ = jax.lax.scan(add_half, jnp.zeros((CANVAS, CANVAS)), points.reshape(3, 2, -1).swapaxes(0, 1))
     return jnp.clip((height - 0.5) / pen.softness + 0.5, 0, 1) * (height > 0.05) * pen.darkness * pen.grain
+
+
+def _force(path: Walk, pen: Pen) -> Float[Array, " samples"]:
+    """How hard the pen presses at each step. The plain pen's force is 1 throughout."""
+    steps, (first, last) = jnp.arange(len(path.opens)), stroke_bounds(path.opens)
+    travelled = steps * path.spacing
+    swell = 1 + pen.pressure * (jnp.sin(5 * travelled + pen.phase) + jnp.sin(11.3 * travelled - pen.phase)) / 2
+    tail = jnp.minimum(_TAPER_LENGTH, (last - first) * path.spacing / 2) + 1e-3
+    ending = jnp.maximum(1 - (last - steps) * path.spacing / tail, 0)
+    rising = jnp.clip(-2 * path.heading[:, 1] - 0.8, 0, 1)
+    force = swell * (1 - pen.taper * ending) * (1 - pen.flick * rising)
+    return jnp.maximum(force * (1 + pen.unevenness * jnp.sin(first + pen.phase)), _LIGHTEST)
 
 
 def _bell(distance: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

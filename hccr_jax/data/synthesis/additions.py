@@ -75,16 +75,26 @@ def with_mishaps(train: Dataset, added: Added, data: ConfigDict) -> tuple[Datase
         raise HccrError("data.no_character, data.strayed and data.prefixes need ink in the training data.")
     ink, seed = train.of_kind("ink"), data.synthetic.seed
     source = ink.fingerprint(), hashlib.sha256(ink.writers.tobytes()).hexdigest()
+    strayed, others = (math.ceil(share * len(ink)) for share in (data.strayed, data.no_character))
     parts = [
-        cached((make.__name__, source, count, seed), count, functools.partial(make, ink, count, seed))
-        for make, share in ((strayed_chunks, data.strayed), (no_character_chunks, data.no_character))
-        if (count := math.ceil(share * len(ink)))
+        cached((make.__name__, source, *arguments), arguments[0], functools.partial(make, ink, *arguments))
+        for make, *arguments in ((strayed_chunks, strayed, seed), (no_character_chunks, others, seed, data.fragments))
+        if arguments[0]
     ]
+    if data.no_character and "images" in train.kinds:
+        parts.append(_miscut(train.of_kind("images"), data))
     whole = concatenate(train, functools.reduce(concatenate, parts)) if parts else train
     if prefixes := math.ceil(data.prefixes * len(ink)):
         whole = dataclasses.replace(whole, index=np.append(whole.index, prefixes_of(ink, prefixes, seed).index))
     flags = np.zeros(len(train), bool) if added is None else added
     return whole, np.pad(flags, (0, len(whole) - len(train)), constant_values=True), prefixes
+
+
+def _miscut(images: Dataset, data: ConfigDict) -> Dataset:
+    from hccr_jax.data.synthesis.miscuts import miscut_chunks  # Ink needs neither Pillow nor SciPy.
+
+    settings = math.ceil(data.no_character * len(images)), data.synthetic.seed, data.fragments
+    return cached(("miscut", images.fingerprint(), *settings), settings[0], lambda: miscut_chunks(images, *settings))
 
 
 def _check(train: Dataset, data: ConfigDict) -> None:
@@ -147,15 +157,14 @@ def _spliced_counts(hanzi: list[str], known: set[str], data: ConfigDict) -> dict
 
 
 def _pictures(train: Dataset, data: ConfigDict) -> Iterator[Dataset]:
-    from hccr_jax.data.synthesis.pictures import cluttered_chunks, marker_chunks, printed_chunks
+    from hccr_jax.data.synthesis.pictures import cluttered_chunks, marker_chunks
+    from hccr_jax.data.synthesis.typesetting import printed_chunks
     from hccr_jax.imaging import finder_network  # Ink needs neither Pillow nor SciPy.
 
     fonts, seed = [font.strip() for font in data.fonts.split(",") if font.strip()], data.synthetic.seed
     classes = train.vocabulary
     if fonts:
-        yield cached(
-            ("printed", classes, fonts, seed), len(classes) * len(fonts), lambda: printed_chunks(classes, fonts, seed)
-        )
+        yield cached(("typeset", classes, fonts), len(classes) * len(fonts), lambda: printed_chunks(classes, fonts))
     if count := data.cluttered:
         settings = "cluttered", train.fingerprint(), count, fonts, finder_network.weights_digest(), seed
         yield cached(settings, count, lambda: cluttered_chunks(train, count, fonts, seed))

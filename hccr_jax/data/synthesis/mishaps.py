@@ -17,6 +17,7 @@ from hccr_jax.text.language_model import shipped_language
 from hccr_jax.text.vocabulary import NO_CHARACTER
 
 _AT_ONCE = 4096
+_LEAST_FRAGMENT = 1.8  # Less ink would often be a sign or a digit.
 _LEAST_STRAYED_STROKES = 4  # A mark beside fewer strokes may well make another character: 小 of 八, or i of l.
 
 
@@ -45,10 +46,11 @@ def trace_of(ink: Dataset, sample: int) -> Trace:
     return Trace((x - x.max() / 2 + 1j * (y - y.max() / 2)) / PACKED_SIDE, opens > 0)
 
 
-def no_character_chunks(ink: Dataset, count: int, seed: int) -> Iterator[Chunk]:
+def no_character_chunks(ink: Dataset, count: int, seed: int, fragments: float = 0.0) -> Iterator[Chunk]:
     """Scribbles, cross-outs, and neighbours by one writer, whole or in part. Common characters are met more often.
 
     Up to half follow one another as in text, since a word may look like one character: 中国 like 蝈.
+    The share `fragments` are instead parts of one character.
     """
     rng, ink = np.random.default_rng([seed, 7]), ink.select(np.lexsort((ink.labels, ink.writers)))
     shares = np.append(0, np.cumsum(np.exp(shipped_language().log_frequencies(ink.vocabulary) / 2)[ink.labels]))
@@ -58,10 +60,11 @@ def no_character_chunks(ink: Dataset, count: int, seed: int) -> Iterator[Chunk]:
     words, span = _in_text(ink.vocabulary, count // 2, rng), np.int64(len(ink.vocabulary))
     found = (ink.writers * span + ink.labels).searchsorted(writers[: len(words), None] * span + words)
     samples[: len(words)] = np.minimum(found, len(ink) - 1)
-    kinds = rng.choice(len(_KINDS), count, p=list(_KINDS.values()))
+    makers = [*_KINDS, _fragment]
+    kinds = rng.choice(len(makers), count, p=[*(share * (1 - fragments) for share in _KINDS.values()), fragments])
 
     def make(at: int) -> Trace:
-        return list(_KINDS)[kinds[at]]([trace_of(ink, sample) for sample in samples[at]], rng)
+        return makers[kinds[at]]([trace_of(ink, sample) for sample in samples[at]], rng)
 
     return _chunks("no-character", make, [NO_CHARACTER] * count)
 
@@ -121,6 +124,37 @@ def _parts(characters: list[Trace], rng: np.random.Generator) -> Trace:
     whole, start = rng.integers(3), second.cut(rng.uniform(0.3, 0.7))[0]
     end = first if whole == 0 else first.cut(rng.uniform(0.3, 0.7))[1]
     return end + (second if whole == 1 or not len(start.xy) else start)
+
+
+def _fragment(characters: list[Trace], rng: np.random.Generator) -> Trace:
+    """What lies to one side of a cut through the longest character, or that with the near side of a neighbour."""
+    whole, other, *_ = sorted(characters, key=_length, reverse=True)
+    way = rng.choice([1, -1, 1, -1, 1, -1, 1j, -1j])
+    part = _side(whole, way, rng.uniform(0.35, 0.62), by_strokes=rng.random() < 0.4)
+    if _length(part) > _LEAST_FRAGMENT and rng.random() < 0.55:
+        return part
+    part = whole if rng.random() < 0.5 else part
+    beside = _side(other, -way, rng.uniform(0.4, 0.7), by_strokes=rng.random() < 0.5)
+    touching = (part.xy * np.conj(way)).real.min() - (beside.xy * np.conj(way)).real.max()
+    return part + beside.placed(way * (touching - rng.uniform(-0.05, 0.3)) + 0.06 * _noise(1, rng)[0])
+
+
+def _side(trace: Trace, way: complex, share: float, by_strokes: bool) -> Trace:
+    """The ink in the last `share` of the trace's extent along `way`: cut straight, or as the strokes centred there."""
+    along = (trace.xy * np.conj(way)).real
+    beyond = along - (along.max() - share * np.ptp(along))
+    stroke = np.cumsum(trace.opens) - 1
+    if by_strokes and 0 < (kept := (np.bincount(stroke, beyond) >= 0)[stroke]).sum() < len(kept):
+        return Trace(trace.xy[kept], trace.opens[kept])
+    (crossing,) = np.nonzero(((beyond[1:] < 0) != (beyond[:-1] < 0)) & ~trace.opens[1:])
+    reached = beyond[crossing] / (beyond[crossing] - beyond[crossing + 1])
+    xy = np.insert(trace.xy, crossing + 1, trace.xy[crossing] + reached * np.diff(trace.xy)[crossing])
+    opens, kept = np.insert(trace.opens, crossing + 1, beyond[crossing] < 0), np.insert(beyond >= 0, crossing + 1, True)
+    return Trace(xy[kept], opens[kept])
+
+
+def _length(trace: Trace) -> float:
+    return float(np.abs(np.diff(trace.xy))[~trace.opens[1:]].sum())
 
 
 def _crossed_out(characters: list[Trace], rng: np.random.Generator) -> Trace:

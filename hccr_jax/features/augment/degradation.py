@@ -1,4 +1,4 @@
-"""What a small, smudged or carelessly cropped photo does to a character's picture."""
+"""What a pen, a camera and an imperfect mask do to a character's picture."""
 
 import jax
 import jax.numpy as jnp
@@ -6,88 +6,97 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from hccr_jax.features.augment.distort import Scalar
+from hccr_jax.features.augment.leftovers import ink_box, with_leftovers
 from hccr_jax.features.gradients import Picture
 from hccr_jax.features.path import TINY
 from hccr_jax.kernels.xla import materialise
 
-_ACCIDENT = 0.2  # The chance of each accident, as a share of the chance of a blur.
-_REACHES = (1.4, 3.7)  # Of the blur, in pixels. Its deviation is 0.41 of that.
-_MOST_GAIN, _FLOORS = 1.9, (0.06, 0.26)
-_MOST_CUT, _MOST_NEIGHBOUR, _NARROWEST = 0.2, 0.3, 0.6  # In character sizes.
+# The chance of each change, as a multiple of `distortion.degradation`.
+_CHANCES = {"broad": 0.3, "hollow": 0.05, "patch": 0.3, "two_tones": 0.12, "worn": 0.5, "blur": 1.0, "binary": 0.15}
+_REACHES = (1.3, 4.6)  # Of the blur, in pixels. Its deviation is 0.41 of that.
+_MOST_GAIN, _FLOORS = 1.9, (0.08, 0.3)
+_MOST_COVER, _MOST_BROADENING = 0.42, 8.0  # A share of the character's box, and pixels.
+_SIGN_LENGTH = 2.5  # Less ink, in canvas sides, may be a small sign, whose pen is enlarged with it.
 
 
 def degrade(picture: Picture, chance: float, *, key: PRNGKeyArray) -> Picture:
-    """Narrows the picture with this chance, and blurs it with the same chance.
+    """The picture after random changes of its pen, its frame, its ink and its sharpness. `chance` scales how often."""
+    key, frame_key, wear_key = jax.random.split(key, 3)
+    draws = materialise(jax.random.uniform(key, (len(_CHANCES), 5)))
+    happens = {name: draws[at, 0] < share * chance for at, (name, share) in enumerate(_CHANCES.items())}
+    amounts = dict(zip(_CHANCES, draws[:, 1:], strict=True))
 
-    Each of four accidents has a fifth of the chance: a cut side, part of a neighbour, a stray line, a faded patch.
-    """
-    happens, amounts = jnp.split(materialise(jax.random.uniform(key, (21,))), [6])
-    cuts, crowded, ruled, fades = happens[:4] < _ACCIDENT * chance
-    narrows, blurs = happens[4:] < chance
-    picture = cut(materialise(picture), (4 * amounts[0]).astype(int), cuts * _MOST_CUT * amounts[1])
-    neighbour = crowded * _MOST_NEIGHBOUR * (2 * amounts[2] - 1)
-    picture = reframe(picture, 1 - narrows * (1 - _NARROWEST) * amounts[3], neighbour)
-    picture = fade(picture, amounts[4:6], fades * (0.5 + 0.5 * amounts[6]))
-    picture = add_line(picture, amounts[7:9], (6 * amounts[9]).astype(int), amounts[10], ruled * amounts[11] ** 0.5)
-    picture = materialise(picture)
-    return materialise(jnp.where(blurs, smudge(picture, *amounts[12:15]), picture))
+    picture = materialise(picture / jnp.maximum(picture.max(), TINY))
+    length, (width, softness, enlarged, _) = ink_length(picture), amounts["broad"]
+    broad = happens["broad"] | happens["hollow"] | ((length < _SIGN_LENGTH) & (enlarged < chance))
+    room = _MOST_COVER * jnp.maximum(jnp.diff(ink_box(picture), axis=0), 35).prod() - (picture > 0.25).sum()
+    reach = broad * (0.25 + 0.75 * width) * jnp.clip(room / (2 * length * len(picture)), 0, _MOST_BROADENING)
+    picture = with_leftovers(picture, chance, reach, key=frame_key)
+    picture = materialise(jnp.where(broad, broaden(picture, reach, softness**2), picture))
+    picture = jnp.where(happens["hollow"], outline(picture), picture)
+
+    picture = fade_patch(picture, amounts["patch"][:2], happens["patch"] * (0.5 + 0.5 * amounts["patch"][2]))
+    picture = fade_side(
+        picture, *amounts["two_tones"][:2], happens["two_tones"] * (0.4 + 0.4 * amounts["two_tones"][2])
+    )
+    picture = materialise(wear(picture, happens["worn"] * amounts["worn"][0], key=wear_key))
+    reach, gain, floor, _ = amounts["blur"]
+    picture = materialise(
+        jnp.where(happens["blur"] & ~(broad & (length > _SIGN_LENGTH)), smudge(picture, reach**2, gain, floor), picture)
+    )
+    level = picture.max() * (0.25 + 0.2 * amounts["binary"][0])
+    return materialise(jnp.where(happens["binary"], picture > level, picture))
+
+
+def ink_length(picture: Picture) -> Float[Array, ""]:
+    """About how long the strokes are, in canvas sides: half of their outline."""
+    drawn = jnp.pad((picture > picture.max() / 4).astype(jnp.float32), 1)
+    edges = sum(jnp.abs(jnp.diff(drawn, axis=axis)).sum() for axis in (0, 1))
+    return jnp.maximum(edges * jnp.pi / 8 / len(picture), 0.5)
+
+
+def broaden(picture: Picture, reach: Scalar, softness: Scalar) -> Picture:
+    """Moves each stroke's edges out by about `reach` pixels. At a `softness` of 1, they fade from the middle."""
+    soft = _blurred(jnp.minimum(2 * picture, 1), 1.2 + 1.7 * reach)
+    return jnp.clip((soft - 0.15) / (0.3 + 0.55 * softness), 0, 1)
+
+
+def outline(picture: Picture) -> Picture:
+    """Only the edges of the strokes."""
+    soft = _blurred(picture, 1.8)
+    return (4 * soft * (1 - soft)) ** 2
 
 
 def smudge(picture: Picture, reach: Scalar, gain: Scalar, floor: Scalar) -> Picture:
     """Blurs the picture and raises its contrast, so that strokes spread and merge. Each amount is from 0 to 1."""
-    at = np.arange(len(picture), dtype=np.float32)
-    blur = _tent(at, at, _REACHES[0] + reach * (_REACHES[1] - _REACHES[0]))
-    soft = blur @ picture @ blur
+    soft = _blurred(picture, _REACHES[0] + reach * (_REACHES[1] - _REACHES[0]))
     floor = _FLOORS[0] + floor * (_FLOORS[1] - _FLOORS[0])
-    return jnp.clip((soft / jnp.maximum(soft.max(), TINY) - floor) * _MOST_GAIN ** (gain * gain), 0, 1)
+    return jnp.clip((soft - floor) * _MOST_GAIN ** (gain * gain), 0, 1)
 
 
-def cut(picture: Picture, side: Array | int, share: Scalar) -> Picture:
-    """Takes this share of the character off its top, bottom, left or right, for a `side` of 0 to 3."""
-    shares = jnp.where(jnp.arange(4) == side, share, 0)
-    return picture * (_kept(picture.max(axis=1), *shares[:2])[:, None] & _kept(picture.max(axis=0), *shares[2:])[None])
+def fade_patch(picture: Picture, place: Float[Array, " 2"], amount: Scalar) -> Picture:
+    """Takes up to this share of the ink from a round patch, as glare does. `place` is its y and x, from 0 to 1."""
+    at = (np.arange(len(picture), dtype=np.float32) + 0.5) / len(picture)
+    distances = (at[:, None] - place[0]) ** 2 + (at[None] - place[1]) ** 2
+    return picture * (1 - amount * jnp.clip(1.5 - 1.5 * distances / 0.22**2, 0, 1))
 
 
-def reframe(picture: Picture, width: Scalar, neighbour: Scalar) -> Picture:
-    """Scales the picture's width. A strip of a neighbour, this wide, joins it on the right, or if negative, the left.
-
-    The neighbour is the picture itself, transposed: it has the same pen, and no component in its usual place.
-    """
-    side = len(picture)
-    line = materialise(jnp.concatenate([picture.T, picture, picture.T], axis=1))
-    columns = np.arange(3 * side, dtype=np.float32) - (3 * side - 1) / 2
-    shown = jnp.abs(columns - side * neighbour / 2) <= side * (1 + jnp.abs(neighbour)) / 2
-    step = (1 + jnp.abs(neighbour)) / width
-    places = columns[side:-side] * step + side * neighbour / 2
-    return materialise(jnp.minimum(line @ materialise(_tent(columns, places, step) * shown[:, None] / step), 1))
+def fade_side(picture: Picture, turn: Scalar, place: Scalar, amount: Scalar) -> Picture:
+    """Takes this share of the ink from one side of a line, as a second, paler pen does. Each is from 0 to 1."""
+    at = np.linspace(-1, 1, len(picture), dtype=np.float32)
+    beyond = jnp.cos(2 * jnp.pi * turn) * at[None] + jnp.sin(2 * jnp.pi * turn) * at[:, None] + 0.5 * (0.5 - place)
+    return picture * (1 - amount * jnp.clip(8 * beyond + 0.5, 0, 1))
 
 
-def fade(picture: Picture, place: Float[Array, " 2"], amount: Scalar) -> Picture:
-    """Takes up to this share of the ink from a round patch. `place` is its y and x, from 0 to 1."""
-    y, x = _offsets(len(picture), place)
-    return picture * (1 - jnp.minimum(amount * 1.5 * jnp.maximum(1 - (x * x + y * y) / 0.2**2, 0), amount))
+def wear(picture: Picture, amount: Scalar, *, key: PRNGKeyArray) -> Picture:
+    """Leaves the ink patchy, as that of a stamp or a pencil is."""
+    noise = jax.image.resize(jax.random.uniform(key, (14, 14)), picture.shape, "linear")
+    return picture * jnp.clip(1 - 2.2 * amount * (noise - 0.4), 0.1, 1)
 
 
-def add_line(picture: Picture, place: Float[Array, " 2"], way: Array | int, length: Scalar, level: Scalar) -> Picture:
-    """Adds a piece of a rule. For a `way` of 0 to 5 it is level (twice), upright (twice), or along a diagonal."""
-    y, x = _offsets(len(picture), place)
-    angle = jnp.pi / 4 * jnp.array([0, 0, 2, 2, 1, 3])[way]
-    cos, sin = materialise((jnp.cos(angle), jnp.sin(angle)))
-    line = jnp.clip(1.5 - len(picture) * jnp.abs(cos * y - sin * x), 0, 1)
-    return jnp.maximum(picture, level * picture.max() * line * (jnp.abs(cos * x + sin * y) < 0.08 + 0.5 * length**2))
-
-
-def _offsets(side: int, place: Float[Array, " 2"]) -> tuple[Float[Array, "side 1"], Float[Array, "1 side"]]:
-    at = jnp.asarray((np.arange(side, dtype=np.float32) + 0.5) / side)
-    return at[:, None] - place[0], at[None] - place[1]
-
-
-def _tent(sources: np.ndarray, places: np.ndarray | Array, reach: Scalar) -> Float[Array, "sources places"]:
-    return materialise(jnp.maximum(1 - jnp.abs(sources[:, None] - places[None]) / reach, 0))
-
-
-def _kept(peaks: Float[Array, " side"], before: Float[Array, ""], after: Float[Array, ""]) -> Array:
-    """The rows or columns that stay when these shares of the inked ones are cut from each end."""
-    inked = peaks > 0
-    count, total = jnp.cumsum(inked), inked.sum()
-    return (count >= jnp.floor(before * total)) & (total - count >= jnp.floor(after * total))
+def _blurred(picture: Picture, reach: Scalar) -> Picture:
+    """Under a tent of this half width, and scaled to a peak of 1."""
+    at = np.arange(len(picture), dtype=np.float32)
+    blur = materialise(jnp.maximum(1 - np.abs(at[:, None] - at[None]) / reach, 0))
+    soft = blur @ picture @ blur
+    return soft / jnp.maximum(soft.max(), TINY)
