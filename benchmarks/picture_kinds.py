@@ -69,8 +69,8 @@ def ringed(strokes: Strokes, rng: np.random.Generator) -> Image.Image:
 
 def outlined(strokes: Strokes, rng: np.random.Generator) -> Image.Image:
     sheet = Sheet(strokes, rng)
-    sheet.lines(sheet.strokes, _DARK, sheet.pen + 0.022)
-    sheet.lines(sheet.strokes, (255, 255, 255), sheet.pen)
+    sheet.lines(sheet.strokes, _DARK, 2 * sheet.pen + 0.02)
+    sheet.lines(sheet.strokes, (255, 255, 255), 2 * sheet.pen)
     return sheet.image.reduce(_FINER)
 
 
