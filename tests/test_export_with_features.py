@@ -1,6 +1,7 @@
 """Whole models as ONNX, from raw points to probabilities."""
 
 import json
+import shutil
 import subprocess
 import sys
 
@@ -9,6 +10,7 @@ import numpy as np
 import onnx
 import onnxruntime
 import pytest
+from browsing import need_node_modules, strokes
 from helpers import ROOT, tiny_config
 
 from hccr_jax import HccrError, Recognizer, export, load_dataset
@@ -69,10 +71,10 @@ def test_weights_are_dequantised_as_the_file_loads(exported, tmp_path):
 
 
 def test_it_scores_as_the_recogniser_does_for_any_length_and_unit(exported, online):
-    session, strokes = onnxruntime.InferenceSession(exported), template("我")
-    dense = [np.concatenate(np.linspace(own[:-1], own[1:], 110, axis=1)) for own in strokes]
+    session, plain = onnxruntime.InferenceSession(exported), template("我")
+    dense = [np.concatenate(np.linspace(own[:-1], own[1:], 110, axis=1)) for own in plain]
     assert sum(map(len, dense)) > 4096
-    for ink in (strokes, dense, [own * 1e-9 for own in strokes], [own * 900 - 5000 for own in dense], [[(4, 4)]]):
+    for ink in (plain, dense, [own * 1e-9 for own in plain], [own * 900 - 5000 for own in dense], [[(4, 4)]]):
         scores = dict(online.recognize(ink, top=3755))
         (found,) = session.run(None, points_of(ink))
         np.testing.assert_allclose(found, [scores[text] for text in online.vocabulary], atol=2e-3)
@@ -89,6 +91,42 @@ def test_the_example_needs_only_onnx_runtime(exported):
     code = "import runpy, sys; sys.modules.update(jax=None, hccr_jax=None, onnx=None); runpy.run_path(sys.argv.pop(1))"
     command = [sys.executable, "-X", "utf8", "-c", code, ROOT / "examples/onnx_runtime.py", exported]
     assert subprocess.run(command, check=True, capture_output=True).stdout.decode().startswith("十")
+
+
+def test_the_example_in_node_answers_as_python_does(exported, online, tmp_path):
+    need_node_modules()
+    for name in ("recognizer.js", "package.json"):
+        shutil.copy(ROOT / "examples/web" / name, tmp_path)
+    (tmp_path / "node_modules").symlink_to(ROOT / "js/node_modules")
+    far = [[{"x": 1e9 + x, "y": y - 1e9} for x, y in stroke] for stroke in strokes("永")]
+    good = [(strokes("我"), {}), (far, {"top": 2}), (strokes("国"), {"charset": "Traditional, digits", "top": 3})]
+    good += [([[], *strokes("大")], {"only": "太犬x"})]
+    bad = [([], {}), ([[[0, None]]], {}), (far, {"top": 0}), (far, {"charset": "greek"}), (far, {"charset": "digits"})]
+    script = """
+        import { readFileSync } from "node:fs";
+        import { load } from "./recognizer.js";
+        const { recognize } = await load(process.argv[1]);
+        const answers = JSON.parse(readFileSync(0)).map((call) => recognize(...call).catch((error) => error.message));
+        answers.push(load("package.json").catch((error) => error.message));
+        console.log(JSON.stringify(await Promise.all(answers)));
+    """
+    command = ["node", "--input-type=module", "--eval", script, exported]
+    given = json.dumps(good + bad).encode()
+    answers = json.loads(subprocess.check_output(command, input=given, cwd=tmp_path))
+    for (ink, options), found in zip(good, answers, strict=False):
+        texts, scores = zip(*online.recognize(ink, **options), strict=True)
+        assert tuple(each["text"] for each in found) == texts
+        np.testing.assert_allclose([each["score"] for each in found], scores, atol=1e-3)
+    causes = [
+        "no strokes",
+        "finite",
+        "top should",
+        'no charset "greek"',
+        "None of the model's",
+        "package.json: it is not",
+    ]
+    for cause, message in zip(causes, answers[len(good) :], strict=True):
+        assert cause in message
 
 
 @pytest.mark.parametrize(

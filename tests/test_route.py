@@ -2,24 +2,24 @@
 
 import base64
 import gzip
+import json
 import mimetypes
 import os
 
 import jax
 import numpy as np
 import pytest
+from browsing import strokes
 from helpers import drawn, image_bytes
 from PIL import ImageOps
 
-from hccr_jax import HccrError, Recognizer
+from hccr_jax import HccrError, Recognizer, TextReader
 from hccr_jax.data.templates import template
 from hccr_jax.formats import limits
 from hccr_jax.web import adaptations
 from hccr_jax.web.app import create_app, warm_up
 
-
-def strokes(character):
-    return [stroke.tolist() for stroke in template(character)]
+LINE = strokes("未来很好")
 
 
 def examples(characters):
@@ -123,6 +123,52 @@ def test_a_key_cannot_be_worked_out_and_expires(client, shipped, monkeypatch):
     assert "expired" in ask(other, adaptation=others_key).json["error"]
 
 
+def read(client, **fields):
+    return client.post("/api/read", json={"strokes": LINE} | fields)
+
+
+def test_text_is_read_as_the_reader_reads_it(client, shipped):
+    reader = TextReader(shipped)
+    for options in ({}, {"context": "本", "words": ["未来"], "language": False}, {"charset": ["gb1"], "only": "未来"}):
+        expected = json.loads(json.dumps(reader.read(LINE, **options).to_dict()))
+        assert read(client, **options).json == expected | {"pages": 1}
+    assert client.post("/api/read", json=LINE).json["text"] == read(client).json["text"]
+    upwards = [[[x, -y] for x, y in stroke] for stroke in LINE]
+    assert "upside down" in read(client, strokes=upwards).json["warnings"][0]
+    assert read(client, strokes=upwards, y_up=True, picture=True).json["strokes"] == upwards
+    assert read(client, strokes=[]).json["lines"] == []
+
+
+def test_text_follows_an_adaptation_and_only_for_its_sender(client):
+    ink, plain = strokes("末"), {"language": False}
+    key = ask(client, examples=[{"label": "未", "strokes": ink}] * 8).json["adaptation"]
+    texts = [read(client, strokes=ink, adaptation=each, **plain).json["text"] for each in (key, None, key)]
+    assert texts == ["未", "末", "未"]
+    assert read(client, adaptation="lost").status_code == 404
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"strokes": "README.md"}, "expected a list of strokes"),
+        ({"image": "AAAA"}, "not an image"),
+        ({"strokes": [[[0, 0]]] * 5_001}, "5,001 strokes are over the limit of 5,000"),
+        ({"strokes": [[[0, 0]] * 200_001]}, "200,001 points are over the limit of 200,000"),
+        ({"words": ["字" * 20_001]}, "over the limit of 20,000"),
+        ({"words": [3]}, "list of texts"),
+        ({"words": "张三"}, '"words" should be of type list'),
+        ({"page": 2}, '"page" should be from 1 to 1, not 2'),
+        ({"page": 0}, "not 0"),
+        ({"langauge": False}, 'Did you mean "language"?'),
+        ({"charset": "greek"}, "no charset"),
+    ],
+    ids=range(11),
+)
+def test_a_bad_request_for_text_gets_a_message(client, fields, message):
+    response = read(client, **fields)
+    assert (response.status_code, message in response.json["error"]) == (400, True), response.json
+
+
 def test_scripts_have_their_type_where_the_system_calls_them_plain_text(client, monkeypatch):
     monkeypatch.setattr(mimetypes, "guess_type", lambda *_, **__: ("text/plain", None))
     types = [client.get(path).mimetype for path in ("/", "/static/page.js", "/static/style.css")]
@@ -149,6 +195,7 @@ def test_no_request_compiles_after_the_warm_up():
         requests += [{"adaptation": key, "examples": [{"strokes": dense}, {"image": images[0]}]}, {"strokes": dense}]
         requests += [{"image": each, "examples": [{"image": each}] * count} for each in images for count in (0, 9)]
         assert {ask(client, maps=True, **fields).status_code for fields in requests} == {200}
+        assert read(client, adaptation=key).status_code == read(client).status_code == 200
         assert events == []
         jax.jit(lambda x: x + 1)(0)
         assert events

@@ -9,10 +9,8 @@ import io
 import json
 import re
 import runpy
-import shutil
 import subprocess
 import sys
-import threading
 import time
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
@@ -21,34 +19,51 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 import webdriver
+from browsing import (
+    PHONE,
+    best,
+    candidates,
+    chromium,
+    need_node_modules,
+    pick,
+    places,
+    put,
+    result,
+    served,
+    strokes,
+    write,
+)
 from helpers import ROOT, drawn, image_bytes
 from PIL import Image, ImageOps
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from hccr_jax import Recognizer, load_dataset
+from hccr_jax import load_dataset
 from hccr_jax.data.templates import template
 
-expect.set_options(timeout=60_000)
-
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-QUIET += ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 STORAGE_KEY = "hccr_jax.samples.v1"
-PHONE = {"viewport": {"width": 390, "height": 740}, "has_touch": True, "is_mobile": True}
-STUB_RECOGNIZER = """export async function load(source) {
-    if (!(await fetch(source, { method: "HEAD" })).ok) throw new Error("No model.");
-    const recognize = async ({ length }) => [..." 一十三天永"[length].repeat(10)].map((text) => ({ text, score: 0.1 }));
-    return { recognize, vocabulary: [], charsets: ["simplified", "traditional"], notice: "" };
-}"""
+ROUTES = re.compile("api/(recognize|read)")
+STUB_ENGINE = """const candidatesOf = ({ strokes }) =>
+    [..." 一十三天永"[strokes.at(-1) + 1], ..."甲乙丙丁戊己庚辛壬"].map((text) => ({ text, score: 0.1 }));
+export const Engine = {
+    async open({ description }) {
+        if (!(await fetch(description, { method: "HEAD" })).ok) throw new Error("No model.");
+        return {
+            about: () => ({ vocabulary: [], charsets: ["simplified", "traditional"], notice: "" }),
+            recognize: candidatesOf,
+            read: (ink) => ({ lines: [{ characters: [{ ...candidatesOf(ink)[0], strokes: [0] }] }] }),
+            loadLanguage() {},
+        };
+    },
+};"""
 PIXELS = "(canvas) => [...canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data]"
+SHADES = """(canvas) => [0x1d, 0xc4].map((red) => new Uint32Array(
+    canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.buffer,
+).filter((pixel) => pixel >>> 24 === 255 && (pixel & 255) === red).length)"""
 WITHOUT_NEWER_METHODS = """
     for (const name of ["toReversed", "toSorted", "toSpliced", "with", "findLast"]) delete Array.prototype[name];
     for (const name of ["any", "timeout"]) delete AbortSignal[name];
     delete Promise.withResolvers, delete Object.groupBy, delete Element.prototype.ariaLabel;
 """
-
-
-def strokes(character):
-    return [stroke.tolist() for stroke in template(character)]
 
 
 @pytest.fixture(scope="module")
@@ -63,19 +78,15 @@ def url():
 
 @pytest.fixture(scope="module")
 def static_site(tmp_path_factory):
-    if not (ROOT / "examples/web/node_modules/onnxruntime-web").exists():
-        pytest.skip("onnxruntime-web is not installed: run npm install in examples/web")
+    need_node_modules()
     runpy.run_path(ROOT / "examples/web/build.py")["build"]("online", folder := tmp_path_factory.mktemp("site"))
     return folder
 
 
 @pytest.fixture(scope="module")
 def static_url(static_site):
-    handler = functools.partial(runpy.run_path(ROOT / "examples/web/build.py")["Handler"], directory=static_site)
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/"
-        server.shutdown()
+    with served(static_site) as address:
+        yield address
 
 
 @pytest.fixture(params=["url", "static_url"])
@@ -112,10 +123,8 @@ def test_32_clients_get_their_own_answers_and_only_their_own_adaptation(url):
 
 @pytest.fixture(scope="module")
 def browser():
-    if not (path := next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)):
-        pytest.skip("Chromium is not on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+    with chromium() as launched:
+        yield launched
 
 
 def fulfil_script(body, route):
@@ -134,47 +143,19 @@ def new_page(browser):
         pages.append(page := browser.new_context(**options).new_page())
         page.on("pageerror", lambda error: errors.append(error))
         page.add_init_script(WITHOUT_NEWER_METHODS)
-        for name, body in {} if real_model else {"recognizer": STUB_RECOGNIZER, "onnxruntime": ""}.items():
-            page.route(f"**/{name}.js", functools.partial(fulfil_script, body))
+        if not real_model:
+            page.context.route("**/hccr/engine.js", functools.partial(fulfil_script, STUB_ENGINE))
         if samples is not None:
             page.add_init_script(f"localStorage['{STORAGE_KEY}'] ??= JSON.stringify({json.dumps(samples)})")
         if url:
             page.goto(url)
-            page.wait_for_selector("#about:not(:empty)")
+            page.wait_for_selector("#about:not(:empty)", timeout=120_000)
         return page
 
     yield opened
     for page in pages:
         page.context.close()
     assert errors == []
-
-
-def places(page, character):
-    box = page.locator("#pad").bounding_box()
-    return [[(box["x"] + x * box["width"], box["y"] + y * box["height"]) for x, y in xy] for xy in strokes(character)]
-
-
-def write(page, character, pointer="mouse"):
-    session = page.context.new_cdp_session(page)
-    for stroke in places(page, character):
-        events = [(0, stroke[0]), *((1, point) for point in stroke[1:]), (2, stroke[-1])]
-        for phase, (x, y) in events:
-            if pointer == "touch":
-                kind, points = ("touchStart", "touchMove", "touchEnd")[phase], [{"x": x, "y": y}][: phase < 2]
-                session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
-            else:
-                kind = ("mousePressed", "mouseMoved", "mouseReleased")[phase]
-                fields = {"type": kind, "x": x, "y": y, "button": "left", "clickCount": 1, "pointerType": pointer}
-                session.send("Input.dispatchMouseEvent", fields)
-
-
-def best(page):
-    """The first candidate's text, once it is up to date."""
-    return page.locator("#candidates[aria-busy=false] b").first
-
-
-def pick(page, label):
-    page.locator("#candidates[aria-busy=false] button", has_text=label).first.click()
 
 
 def on_pad(page):
@@ -256,23 +237,22 @@ def test_an_image_and_its_feature_maps(new_page, url, event):
         data.items.add(new File([new Uint8Array(bytes)], "a.png", { type: "image/png" }));
         const drop = new DragEvent(name, { dataTransfer: data });
         dispatchEvent(name === "drop" ? drop : new ClipboardEvent(name, { clipboardData: data }));
-        document.getElementById("show-maps").dispatchEvent(new Event("toggle"));  // It must not drop the file.
     }"""
     page.evaluate(
-        script, [event, list(image_bytes(drawn("永", 96 if event == "drop" else 2400, 5 if event == "drop" else 70)))]
+        script, [event, list(image_bytes(drawn("永", 96 if event == "drop" else 4200, 5 if event == "drop" else 120)))]
     )
     expect(best(page)).to_have_text("永")
     expect(page.locator("#maps canvas")).to_have_count(8)
     expect(page.locator("#character canvas")).to_be_visible()
     assert page.evaluate("document.querySelector('#character canvas').width") == 64
     page.evaluate(script, [event, list(b"<b>text</b>")])
-    expect(page.locator("#status")).to_contain_text("a.png is not an image")
+    expect(page.locator("#file-status")).to_contain_text("a.png is not an image")
 
 
 def limit_pick_and_copy(page):
     """On a page in simplified Chinese."""
     first, status = best(page), page.locator("#status")
-    expect(status).to_contain_text("请写一个字")
+    expect(status).to_contain_text(re.compile("请写一个字|请书写"))
     expect(page.locator("#notice")).to_contain_text("仅供研究使用")
     expect(page.locator("#notice")).to_contain_text("research use only", ignore_case=True)
     write(page, "国")
@@ -284,7 +264,7 @@ def limit_pick_and_copy(page):
     page.get_by_label("仅限").fill("围")
     expect(status).to_have_text("模型不包含所限定的任何字符。")
     page.get_by_label("简体").check()
-    page.get_by_role("button", name="围").click()
+    pick(page, "围")
     page.get_by_role("button", name="复制").click()
     expect(status).to_have_text("已复制。")
     assert page.evaluate("navigator.clipboard.readText()") == "围"
@@ -312,52 +292,117 @@ def test_the_browser_s_preferences_choose_the_language(new_page, url):
 
 
 def test_the_static_page_reads_what_is_drawn_and_loads_nothing_from_outside(new_page, static_site):
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=static_site.parent)
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+    with served(static_site.parent) as root:
         page, asked, errors = chinese_page(new_page), [], []
-        page.on("request", lambda request: asked.append(request.url))
+        page.context.on("request", lambda request: asked.append(request.url))
         page.on("pageerror", lambda error: errors.append(error))
-        page.goto(address := f"http://127.0.0.1:{server.server_port}/{static_site.name}/")
+        page.goto(address := f"{root}{static_site.name}/")
         expect(page.locator("#about")).to_have_text("3,755 个字符")
-        server.shutdown()
-    limit_pick_and_copy(page)  # With the server gone.
+        limit_pick_and_copy(page)
+        page.get_by_label("仅限").fill("")
+        write(page, "中文")
+        expect(result(page)).to_have_text(list("围中文"))
+        page.click("#enter")
+        expect(page.locator("#text")).to_have_value("围中文")
+        assert root.asked.count(f"/{static_site.name}/hccr/model/language.npz") == 1
     assert (errors, [each for each in asked if not each.startswith(address)]) == ([], [])
 
 
-def test_the_module_in_node_answers_as_python_does(static_site):
-    if not (node := shutil.which("node")):
-        pytest.skip("Node.js is not on the PATH")
-    far = [[{"x": 1e9 + x, "y": y - 1e9} for x, y in stroke] for stroke in strokes("永")]
-    good = [(strokes("我"), {}), (far, {"top": 2}), (strokes("国"), {"charset": "Traditional, digits", "top": 3})]
-    good += [([[], *strokes("大")], {"only": "太犬x"})]
-    bad = [([], {}), ([[[0, None]]], {}), (far, {"top": 0}), (far, {"charset": "greek"}), (far, {"charset": "digits"})]
-    script = """
-        import { readFileSync } from "node:fs";
-        import { load } from "./recognizer.js";
-        const { recognize } = await load(process.argv[1]);
-        const answers = JSON.parse(readFileSync(0)).map((call) => recognize(...call).catch((error) => error.message));
-        answers.push(load("package.json").catch((error) => error.message));
-        console.log(JSON.stringify(await Promise.all(answers)));
-    """
-    command = [node, "--input-type=module", "--eval", script, static_site / "model.onnx"]
-    given = json.dumps(good + bad).encode()
-    answers = json.loads(subprocess.check_output(command, input=given, cwd=ROOT / "examples/web"))
-    online = Recognizer.load("online")
-    for (ink, options), found in zip(good, answers, strict=False):
-        texts, scores = zip(*online.recognize(ink, **options), strict=True)
-        assert tuple(each["text"] for each in found) == texts
-        np.testing.assert_allclose([each["score"] for each in found], scores, atol=1e-3)
-    causes = [
-        "no strokes",
-        "finite",
-        "top should",
-        'no charset "greek"',
-        "None of the model's",
-        "package.json: it is not",
-    ]
-    for cause, message in zip(causes, answers[len(good) :], strict=True):
-        assert cause in message
+@pytest.mark.parametrize(("pointer", "pitch"), [("mouse", 1.1), ("touch", 0)], ids=["a row", "over one another"])
+def test_a_line_is_written_and_any_of_its_characters_is_swapped(new_page, url, pointer, pitch):
+    page = new_page(url, **(PHONE if pointer == "touch" else {}))
+    press = (lambda button: button.tap()) if pointer == "touch" else (lambda button: button.click())
+    write(page, strokes("今天下午", pitch), pointer)
+    expect(best(page)).to_have_text("…午")
+    expect(result(page)).to_have_text(list("今天下午"))
+    assert min(page.locator("hccr-pad canvas").evaluate(SHADES)) > 30  # The earlier characters are grey.
+
+    press(result(page).first)
+    first = candidates(page).locator("b").nth(1).text_content()
+    press(candidates(page).nth(1))
+    write(page, [[(x + 4 * pitch, y) for x, y in stroke] for stroke in strokes("去")], pointer)
+    expect(result(page)).to_have_text([first, *"天下午去"])  # The swap outlasts later strokes.
+    expect(best(page)).to_have_text("…去")
+    press(page.locator("#enter"))
+    expect(page.locator("#text")).to_have_value(f"{first}天下午去")
+    assert [(each["label"], len(each["strokes"])) for each in kept(page)] == [(first, 4)]
+
+    page.fill("#text", f"从{first}天下午去")
+    press(result(page).first)
+    pick(page, "今")
+    expect(page.locator("#text")).to_have_value("从今天下午去")
+    assert [each["label"] for each in kept(page)] == ["今"]
+    press(page.locator("#undo"))
+    assert (page.input_value("#text"), kept(page)[0]["label"]) == (f"从{first}天下午去", first)
+    page.reload()
+    press(result(page).first)
+    pick(page, "今")
+    expect(page.locator("#text")).to_have_value("从今天下午去")
+
+
+def test_candidates_use_the_text_so_far_and_complete_a_character(new_page, url):
+    page = new_page(url)
+    put(page, strokes("国")[:2])
+    expect(candidates(page)).to_have_count(10)
+    before = candidates(page).all_text_contents()
+    page.fill("#text", "中华人民共和")
+    expect(candidates(page).nth(5)).to_have_accessible_name(re.compile(r"国, completed, \d\d+%"))
+    assert candidates(page).all_text_contents() != before
+    page.fill("#text", "")
+    put(page, strokes("北京大学")[:-3])
+    pick(page, "…学")
+    expect(page.locator("#text")).to_have_value("北京大学")
+    assert page.evaluate(f"localStorage['{STORAGE_KEY}']") is None  # Half a character is no sample of it.
+
+
+def test_the_keyboard_picks_swaps_and_deletes(new_page, url):
+    press = (page := new_page(url)).keyboard.press
+    put(page, "大小")
+    expect(best(page)).to_have_text("大小")
+    page.focus("#pad")
+    press("Enter")
+    expect(page.locator("#text")).to_have_value("大小")
+    while not page.evaluate("document.activeElement.matches('#result button')"):
+        press("Tab")
+    for key in ("End", "ArrowLeft", "Enter", "Escape", "Enter", "ArrowRight", "ArrowRight"):
+        press(key)
+    third = candidates(page).locator("b").nth(2).text_content()
+    press("Enter")
+    expect(page.locator("#text")).to_have_value(f"{third}小")
+    expect(result(page).first).to_be_focused()
+    press("Backspace")
+    expect(page.locator("#text")).to_have_value(third)
+    put(page, "人")
+    second = candidates(page).locator("b").nth(1).text_content()
+    press("2")
+    expect(page.locator("#text")).to_have_value(third + second)
+
+
+def test_warnings_are_shown_in_the_page_s_language(new_page, url):
+    page = new_page(url, locale="zh-CN")
+    put(page, "永")
+    page.get_by_label("数字").check()
+    expect(page.locator("#warnings")).to_have_text("最像“永”，但它不在限定范围内。")
+    page.get_by_label("数字").uncheck()
+    expect(page.locator("#warnings")).to_be_hidden()
+    put(page, [[(x, 1 - y) for x, y in stroke] for stroke in strokes("我们是")])
+    expect(page.locator("#warnings")).to_contain_text("笔迹可能是倒置")
+
+
+def test_nothing_on_the_pad_stops_a_file_that_is_opening(new_page, url, tmp_path):
+    page, held = new_page(url), []
+    page.route(ROUTES, lambda route: held.append(route) if "image" in route.request.post_data else route.continue_())
+    with page.expect_request(ROUTES):
+        choose_file(page, tmp_path / "slow.png", image_bytes(drawn("永")))
+    page.get_by_label("Simplified (GB2312)").check()
+    page.click("#show-maps summary")
+    write(page, "十")
+    expect(best(page)).to_have_text("十")
+    expect(page.locator("#file-status")).to_have_text("Reading slow.png…")
+    held[0].continue_()
+    page.unroute(ROUTES)
+    expect(best(page)).to_have_text("永")
+    expect(page.locator("#file-status")).to_be_empty()
 
 
 def test_a_tap_just_after_a_quick_stroke_is_not_lost(new_page, either_url):
@@ -408,7 +453,7 @@ def test_a_palm_and_a_cancelled_touch_leave_no_ink(new_page, either_url):
 
 
 # Every control lies within the page's width. Those that it takes to write and pick lie within its height too.
-OFF_SCREEN = """(width, height) => [...document.querySelectorAll("hccr-pad, button, input, label, #candidates b")]
+OFF_SCREEN = """(width, height) => [...document.querySelectorAll("#pad, button, input, #text, label, #candidates b")]
     .filter((each) => {
         const { left, right, bottom } = each.getBoundingClientRect();
         return left < 0 || right > width || (each.closest("#writing, #candidates") && bottom + scrollY > height);
@@ -482,7 +527,7 @@ def test_a_stroke_neither_carries_the_samples_nor_waits_for_them(new_page, url):
         bodies.append(route.request.post_data_json)
         return held.append(route) if "examples" in bodies[-1] else route.continue_()
 
-    page.route("**/api/recognize", hold_examples)
+    page.route(ROUTES, hold_examples)
     page.route("**/api/model", lambda route: route.fulfill(json=route.fetch().json() | {"most_examples": 10}))
     page.goto(url)
     write(page, "末")
@@ -506,7 +551,7 @@ def test_the_samples_are_sent_again_to_a_server_that_lacks_them(new_page, url, t
         body = route.request.post_data_json
         route.continue_(post_data=body | {"adaptation": "lost"} if "adaptation" in body else body)
 
-    page.route("**/api/recognize", with_a_lost_key, times=times)
+    page.route(ROUTES, with_a_lost_key, times=times)
     with page.expect_request(lambda request: "examples" in request.post_data):
         page.get_by_label("Only").fill("末未")
     expect(page.locator("#candidates[aria-busy=false] b")).to_have_text(["未", "末"])
@@ -536,11 +581,11 @@ def test_old_candidates_cannot_be_picked_and_a_silent_server_is_asked_again(new_
 
 def test_a_page_that_failed_to_load_its_model_recovers(new_page, either_url):
     page = new_page()
-    page.route(model := re.compile(r"api/model|model\.onnx"), lambda route: route.fulfill(status=500))
+    page.context.route(model := re.compile(r"api/model|bundle\.json"), lambda route: route.fulfill(status=500))
     page.goto(either_url)
     write(page, "十")
     expect(page.locator("#status")).to_have_class("error")
-    page.unroute(model)
+    page.context.unroute(model)
     page.locator("#retry").dispatch_event("click")
     expect(best(page)).to_have_text("十")
 
@@ -565,17 +610,17 @@ def test_a_reload_loses_nothing_and_clearing_can_be_undone(new_page, either_url)
 
 
 def test_a_pick_goes_to_the_caret_which_stays_in_view_and_the_focus_is_kept(new_page, url):
-    page, text = new_page(url), "天地玄黄" * 30
+    page, text = new_page(url), "天地玄黄" * 90
     field = page.locator("#text")
     field.fill(text)
-    field.evaluate("(field) => field.setSelectionRange(60, 61)")
+    field.evaluate("(field) => field.setSelectionRange(180, 181)")
     write(page, "十")
     expect(best(page)).to_have_text("十")
     page.locator("#candidates button").first.press("Enter")
-    expect(field).to_have_value(f"{text[:60]}十{text[61:]}")
+    expect(field).to_have_value(f"{text[:180]}十{text[181:]}")
     expect(page.locator("#pad")).to_be_focused()
-    left, width, whole = field.evaluate("(field) => [field.scrollLeft, field.clientWidth, field.scrollWidth]")
-    assert left < whole * 61 / 120 < left + width
+    top, height, whole = field.evaluate("(field) => [field.scrollTop, field.clientHeight, field.scrollHeight]")
+    assert 0 < top < whole / 2 < top + height
     page.keyboard.press("Control+z")
     expect(field).to_have_value(text)
 
@@ -617,13 +662,12 @@ def test_a_file_that_cannot_be_read_is_named_in_the_page_s_language_and_costs_no
     files = {
         "notes.txt": (b"<b>text</b>", "notes.txt 不是图片"),
         "white.png": (image_bytes(Image.new("L", (96, 96), 255)), "在 white.png 中没有找到字"),
-        "two.tif": (image_bytes(drawn("永"), "TIFF", save_all=True, append_images=[drawn("十")]), "two.tif 含有多页"),
         "one.gz": (gzip.compress(image_bytes(drawn("永"))), "one.gz 是压缩文件"),
         "big.tif": (bytes(14_000_000), "big.tif 有 14 MB，超过了 12.5 MB 的上限"),
     }
     for name, (content, message) in files.items():
         choose_file(page, tmp_path / name, content)
-        expect(page.locator("#status")).to_contain_text(message)
+        expect(page.locator("#file-status")).to_contain_text(message)
         expect(best(page)).to_have_text("十")
     choose_file(page, tmp_path / "good.png", image_bytes(drawn("永")))
     expect(best(page)).to_have_text("永")
@@ -641,7 +685,8 @@ def test_every_file_that_is_read_shows_on_the_pad(new_page, url, tmp_path):
     for label, content in files.items():
         choose_file(page, tmp_path / "file", content)
         expect(best(page)).to_have_text(label)
-        shown = np.array(Image.open(io.BytesIO(page.locator("#pad").screenshot())).convert("L"), float)
+        whole = Image.open(io.BytesIO(page.locator("#pad").screenshot())).convert("L")
+        shown = np.array(ImageOps.fit(whole, (whole.height, whole.height)), float)
         assert 0.02 < (abs(shown - np.median(shown)) > 100).mean() < 0.4, label
 
 
@@ -661,17 +706,17 @@ def test_the_pads_in_other_browsers(other_browser, either_url):
     for button in ("#clear", "#undo", "#undo", "#undo"):
         browser.click(button)
     browser.wait_for(candidate, "二")
-    browser.evaluate("document.querySelector('#text').value = '天'.repeat(99)")
+    browser.evaluate("document.querySelector('#text').value = '天'.repeat(199)")
     browser.click(candidate)
-    assert browser.evaluate("document.querySelector('#text').scrollLeft") > 0
+    assert browser.evaluate("document.querySelector('#text').scrollTop") > 0
     browser.draw("#pad", strokes("十"))
     browser.open(either_url)
     browser.wait_for(candidate, "十")
-    assert browser.evaluate(f"[document.querySelector('#text').value, {count}]") == ["天" * 99 + "二", 2]
+    assert browser.evaluate(f"[document.querySelector('#text').value, {count}]") == ["天" * 199 + "二", 2]
     browser.click(candidate)
     browser.click("#undo")
     browser.wait_for(candidate, "十")
-    assert browser.evaluate("document.querySelector('#text').value") == "天" * 99 + "二"
+    assert browser.evaluate("document.querySelector('#text').value") == "天" * 199 + "二"
     for width, height in ((500, 800), (844, 450)):
         browser.call("window/rect", {"width": width, "height": height})
         assert browser.evaluate(f"({OFF_SCREEN})(innerWidth, innerHeight)") == []

@@ -52,7 +52,8 @@ class Session:
         """Draws strokes from the unit square with the mouse."""
         box, actions = self.evaluate(f"document.querySelector('{selector}').getBoundingClientRect().toJSON()"), []
         for stroke in strokes:
-            places = [(int(box["x"] + x * box["width"]), int(box["y"] + y * box["height"])) for x, y in stroke]
+            side = min(box["width"], box["height"])
+            places = [(int(box["x"] + x * side), int(box["y"] + y * side)) for x, y in stroke]
             first, *rest = ({"type": "pointerMove", "x": x, "y": y, "duration": 0} for x, y in places)
             actions += [first, {"type": "pointerDown", "button": 0}, *rest, {"type": "pointerUp", "button": 0}]
         self.call("actions", {"actions": [{"type": "pointer", "id": "mouse", "actions": actions}]})

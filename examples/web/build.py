@@ -2,14 +2,13 @@
 
     python examples/web/build.py [--model MODEL] [--output FOLDER] [--serve PORT]
 
-It needs npm to fetch onnxruntime-web the first time.
+It builds the package in js/, so it needs Node.js and npm.
 """
 
 import argparse
 import contextlib
 import functools
 import http.server
-import json
 import shutil
 import subprocess
 import sys
@@ -18,38 +17,25 @@ from pathlib import Path
 import hccr_jax
 from hccr_jax.models.shipped import DEFAULT
 from hccr_jax.plugins import load_plugin
+from hccr_jax.recognition.bundle import export_bundle
 
 HERE = Path(__file__).resolve().parent
 SERVED = Path(hccr_jax.__file__).parent / "web" / "static"
-RUNTIME = HERE / "node_modules" / "onnxruntime-web"
+PACKAGE = HERE.parent.parent / "js"
 
-FILES = {
-    **{name: HERE / name for name in ("index.html", "main.js", "recognizer.js")},
-    **{name: SERVED / name for name in ("language.js", "pad.js", "panel.js", "style.css")},
-    "onnxruntime.js": RUNTIME / "dist" / "ort.wasm.bundle.min.mjs",  # Not every server knows .mjs for a script.
-    "ort-wasm-simd-threaded.wasm": RUNTIME / "dist" / "ort-wasm-simd-threaded.wasm",
-}
+SHARED = ["buttons.js", "field.js", "language.js", "panel.js", "suggestions.js", "transcript.js", "writer.js"]
+FILES = [HERE / "index.html", HERE / "main.js", *(SERVED / name for name in [*SHARED, "style.css", "writer.css"])]
 
 
 def build(model: str, output: Path) -> None:
-    install_runtime()
-    output.mkdir(parents=True, exist_ok=True)
-    if model.lower().endswith(".onnx"):
-        (output / "model.onnx").write_bytes(Path(model).read_bytes())
-    else:
-        hccr_jax.export(model, output / "model.onnx", with_features=True)
-    for name, source in FILES.items():
-        shutil.copyfile(source, output / name)
-
-
-def install_runtime() -> None:
-    wanted = json.loads((HERE / "package.json").read_bytes())["dependencies"]["onnxruntime-web"]
-    installed = RUNTIME / "package.json"
-    if installed.exists() and json.loads(installed.read_bytes())["version"] == wanted:
-        return
     if not (npm := shutil.which("npm")):
-        raise hccr_jax.HccrError("npm is not on the PATH. It fetches onnxruntime-web, and comes with Node.js.")
-    subprocess.run([npm, "install", "--no-package-lock", "--ignore-scripts", "--no-audit"], cwd=HERE, check=True)
+        raise hccr_jax.HccrError("npm is not on the PATH. It builds the JavaScript, and comes with Node.js.")
+    if subprocess.run([npm, "ls"], cwd=PACKAGE, capture_output=True).returncode:
+        subprocess.run([npm, "ci", "--ignore-scripts", "--no-audit"], cwd=PACKAGE, check=True)
+    export_bundle(model, output / "hccr" / "model")
+    subprocess.run(["node", PACKAGE / "build.js", "--scripts-only", output / "hccr"], check=True)
+    for source in FILES:
+        shutil.copyfile(source, output / source.name)
 
 
 class Handler(http.server.SimpleHTTPRequestHandler):
@@ -67,7 +53,7 @@ def serve(folder: Path, port: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--model", default=DEFAULT, help=f"any model, or ONNX with features (default: {DEFAULT})")
+    parser.add_argument("--model", default=DEFAULT, help=f"any model that reads ink (default: {DEFAULT})")
     parser.add_argument("--output", type=Path, default=HERE / "dist", help="default: dist, beside this script")
     parser.add_argument("--plugin", action="append", default=[], help="Python code that registers the model's parts")
     parser.add_argument("--serve", type=int, metavar="PORT", help="then serve the folder on this machine, to try it")

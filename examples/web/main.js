@@ -1,19 +1,30 @@
-// The static page: the pad, read by a model that runs in this browser. build.py puts the other files beside this one.
+// The static page: the pad, read by the hccr package in this browser. build.py puts the other files beside this one.
 
+import { load } from "./hccr/index.js";
 import { words } from "./language.js";
-import * as runtime from "./onnxruntime.js";
 import { Panel } from "./panel.js";
-import { load } from "./recognizer.js";
+import { withLanguageLater } from "./suggestions.js";
 
 let model;
+let warnings = [];
 const panel = new Panel({
-  recognize: async ({ strokes }, limits) => ({ candidates: await model.recognize(strokes, limits) }),
+  read: async (limits) => ({ choices: await panel.writer.choices(model, limits), warnings }),
 });
 
-try {
-  model = await load(new URL("model.onnx", import.meta.url), { runtime });
-  panel.start({ ...model, classes: model.vocabulary.length });
-} catch (error) {
-  // ONNX Runtime cannot start twice in one page. The text and the strokes outlast the reload.
-  panel.complain(words("notLoaded", error.message), () => location.reload());
+function languageLoaded(error) {
+  const isNews = !error || !warnings.length; // Each answer tries again, so a failure must not ask for another.
+  warnings = error ? [words("noLanguage")] : [];
+  if (isNews) panel.refreshWhenIdle();
 }
+
+async function start() {
+  try {
+    const loaded = await load();
+    model = withLanguageLater(loaded, languageLoaded);
+    panel.start({ ...loaded, classes: loaded.vocabulary.length });
+  } catch (error) {
+    panel.complain(words("notLoaded", error.message), start);
+  }
+}
+
+start();

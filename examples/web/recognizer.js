@@ -1,4 +1,5 @@
-// Strokes in, candidates out, in a browser or in Node. It reads a file from `hccr export --with-features`.
+// Strokes in, candidates out, in a browser or in Node. It reads a file from `hccr export --with-features`,
+// and shows how little that takes. The package in js/ also reads lines, and uses context.
 //
 //   const { recognize } = await load("model.onnx");
 //   await recognize([[[0, 50], [100, 50]], [[50, 0], [50, 100]]], { top: 3 }); // [{ text: "十", score: ... }, ...]
@@ -89,7 +90,8 @@ function* fieldsOf(bytes) {
     const [tag, size] = [varint(), varint()];
     if (tag % 8 === 0) continue;
     if (tag % 8 !== 2 || !(at + size <= bytes.length)) return;
-    yield [Math.floor(tag / 8), bytes.subarray(at, (at += size))];
+    yield [Math.floor(tag / 8), bytes.subarray(at, at + size)];
+    at += size;
   }
 }
 
@@ -101,7 +103,11 @@ function allowedClasses(vocabulary, charsets, charset, only) {
     if (!allowed.length) throw new Error("None of the characters allowed is among the model's classes.");
   }
   if (charset != null) {
-    const names = String(charset).toLowerCase().split(/[,，]/).map((name) => name.trim()).filter(Boolean);
+    const names = String(charset)
+      .toLowerCase()
+      .split(/[,，]/)
+      .map((name) => name.trim())
+      .filter(Boolean);
     const sets = (names.length ? names : [""]).map((name) => {
       if (charsets.has(name)) return charsets.get(name);
       throw new Error(`There is no charset "${name}". Choose from: ${[...charsets.keys()].join(", ")}.`);
@@ -129,7 +135,7 @@ function rowsOf(strokes, mostPoints) {
   const [left, top] = [0, 1].map((axis) => rows.reduce((least, row) => Math.min(least, row[axis]), Infinity));
   const side = rows.reduce((most, [x, y]) => Math.max(most, x - left, y - top), 0) || 1;
   const flat = new Float32Array(3 * rows.length);
-  rows.forEach(([x, y, opens], at) => flat.set([(x - left) / side, (y - top) / side, opens], 3 * at));
+  for (const [at, [x, y, opens]] of rows.entries()) flat.set([(x - left) / side, (y - top) / side, opens], 3 * at);
   return flat;
 }
 

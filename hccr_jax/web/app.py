@@ -1,20 +1,23 @@
 """The pad's page and its JSON routes, as a WSGI application."""
 
 import base64
+import functools
 import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from flask import Flask, Response, jsonify, request, send_from_directory
+from flask import Flask, Response, jsonify, make_response, request, send_from_directory
 from werkzeug.exceptions import HTTPException
 
 from hccr_jax.data.dataset import Dataset
+from hccr_jax.data.line_inputs import sample_of
 from hccr_jax.data.python_inputs import quiet_dataset_of
 from hccr_jax.errors import HccrError
 from hccr_jax.features.viewing import viewable_maps
 from hccr_jax.formats import limits
 from hccr_jax.formats.options import ReadOptions
+from hccr_jax.lines.reader import TextReader
 from hccr_jax.migrations import EARLIER_DEFAULT, bridges_to
 from hccr_jax.models.scores import SINGLY_UP_TO
 from hccr_jax.models.shipped import DEFAULT, SHIPPED
@@ -22,7 +25,8 @@ from hccr_jax.recognition.loading import load_scorer
 from hccr_jax.recognition.recognizer import Recognizer
 from hccr_jax.text.charsets import CHARSETS, in_charset
 from hccr_jax.web.adaptations import Adaptations
-from hccr_jax.web.fields import character_in, field, fields_of
+from hccr_jax.web.fields import character_in, field, fields_of, hints_in
+from hccr_jax.web.reading import as_shown, checked_words, requested_sample
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
@@ -30,7 +34,10 @@ _HEADERS = {
 }
 _MOST_MAPS, _MOST_SIDE = 32, 512
 _MEDIA_TYPES = {"js": "text/javascript", "css": "text/css", "html": "text/html"}  # Windows may say otherwise.
-_SETTINGS = ("y_up", "layout", "top", "only", "charset", "context", "partial", "examples", "adaptation", "maps")
+_SETTINGS = ("y_up", "layout", "only", "charset", "context", "examples", "adaptation")
+_CHARACTER_SETTINGS = (*_SETTINGS, "top", "partial", "maps")
+_TEXT_SETTINGS = (*_SETTINGS, "words", "language", "page", "picture")
+_WRITERS = 16  # So many adaptations keep a reader, which remembers its last line.
 
 
 def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Flask:
@@ -44,6 +51,11 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
         earlier += [latest := load_scorer(SHIPPED[EARLIER_DEFAULT]).fingerprint, *bridges_to(latest)]
     charsets = [name for name in CHARSETS if in_charset(recognizer.vocabulary, name)]
     adaptations = Adaptations(recognizer)
+    completes = all(each.config.model.completion for each in recognizer.classifiers)
+
+    @functools.lru_cache(_WRITERS)
+    def reader_for(person: Recognizer) -> TextReader:
+        return _reader_of(recognizer).copy(person)
 
     @app.get("/")
     @app.get("/static/<name>")
@@ -58,6 +70,7 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
             classes=len(recognizer.vocabulary),
             charsets=charsets,
             reads=recognizer.kinds,
+            completes=completes,
             adapts=all(each.class_means is not None for each in recognizer.classifiers),
             most_examples=limits.EXAMPLES,
             most_bytes=limits.REQUEST_BYTES,
@@ -67,15 +80,12 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
     @app.post("/api/recognize")
     def recognize() -> Response:
         fields = fields_of(request.get_data())
-        character, warnings = character_in(fields, "The request", _SETTINGS)
+        character, warnings = character_in(fields, "The request", _CHARACTER_SETTINGS)
         options = ReadOptions(field(fields, "y_up", False), field(fields, "layout", "auto"))
         dataset = quiet_dataset_of([character], options, "The request")
         key, person = adaptations.extended(field(fields, "adaptation", ""), field(fields, "examples", []), options)
-        names = fields.get("charset")
-        charset = ",".join(map(str, names)) if isinstance(names, list) else field(fields, "charset", "")
-        top, only = field(fields, "top", 10), field(fields, "only", "")
-        hints = {"context": field(fields, "context", ""), "partial": field(fields, "partial", False)}
-        (candidates,) = person.candidates(dataset, top, only or None, charset=charset or None, **hints)
+        top, partial = field(fields, "top", 10), field(fields, "partial", False)
+        (candidates,) = person.candidates(dataset, top, partial=partial, **hints_in(fields))
         doubts = [f"The request: {doubt}"] if (doubt := candidates.doubt()) else []
         answer = {
             "candidates": [each._asdict() for each in candidates],
@@ -85,6 +95,22 @@ def create_app(recognizer: Recognizer, hosts: Sequence[str] | None = None) -> Fl
             **(_as_read(dataset) if isinstance(character, bytes) else {}),
         }
         return jsonify({name: value for name, value in answer.items() if value})
+
+    @app.post("/api/read")
+    def read() -> Response:
+        fields = fields_of(request.get_data())
+        given, warnings = character_in(fields, "The request", _TEXT_SETTINGS)
+        options = ReadOptions(field(fields, "y_up", False), field(fields, "layout", "auto"))
+        hints = hints_in(fields) | {"words": checked_words(field(fields, "words", []))}
+        language, picture = field(fields, "language", True), field(fields, "picture", False)
+        sample, pages = requested_sample(given, field(fields, "page", 1), options)
+        key, person = adaptations.extended(field(fields, "adaptation", ""), field(fields, "examples", []), options)
+        ((sample, text),) = reader_for(person).read_samples([sample], language=language, y_up=options.y_up, **hints)
+        if sample.error:
+            return make_response(jsonify(error=sample.error, pages=pages), 400)
+        extras = {"warnings": [*warnings, *text.warnings], "adaptation": key}
+        answer = text.to_dict() | {name: value for name, value in extras.items() if value}
+        return jsonify(answer | {"pages": pages} | (as_shown(sample, options.y_up) if picture else {}))
 
     @app.errorhandler(HccrError)
     def bad_input(error: HccrError) -> tuple[Response, int]:
@@ -117,6 +143,13 @@ def warm_up(recognizer: Recognizer) -> None:
         if kind == "ink" and all(each.config.model.completion for each in recognizer.classifiers):
             list(recognizer.candidates(dataset, partial=True))
         feature_maps(recognizer, dataset)
+        list(_reader_of(recognizer).read_samples([sample_of(examples[kind], ReadOptions())]))
+
+
+@functools.lru_cache(1)
+def _reader_of(recognizer: Recognizer) -> TextReader:
+    """The one whose segmenter `warm_up` starts."""
+    return TextReader(recognizer)
 
 
 def _as_read(dataset: Dataset) -> dict[str, Any]:

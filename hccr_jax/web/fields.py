@@ -37,6 +37,14 @@ def field(fields: dict[str, Any], name: str, default: Any) -> Any:
     return value
 
 
+def hints_in(fields: dict[str, Any]) -> dict[str, Any]:
+    """The text before and the characters allowed, as a recogniser and a reader take them."""
+    names = fields.get("charset")
+    charset = ",".join(map(str, names)) if isinstance(names, list) else field(fields, "charset", "")
+    only, context = field(fields, "only", ""), field(fields, "context", "")
+    return {"context": context, "charset": charset or None, "only": only or None}
+
+
 def character_in(fields: Any, where: str, settings: Sequence[str]) -> tuple[Any, list[str]]:
     """An object with strokes, or a file's bytes, and warnings. Never text, which a recogniser would take for a path.
 

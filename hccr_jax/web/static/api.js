@@ -10,6 +10,7 @@ const GATEWAY_STATUSES = [502, 503, 504]; // From a proxy whose server is down.
 export async function call(route, body, signal) {
   const request = new AbortController();
   const timer = setTimeout(() => request.abort(), TIMEOUT_MILLISECONDS);
+  if (signal?.aborted) request.abort();
   signal?.addEventListener("abort", () => request.abort());
   const post = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
   let response, text;
@@ -25,7 +26,7 @@ export async function call(route, body, signal) {
   if (GATEWAY_STATUSES.includes(status)) throw new NoAnswer(words("noServer"));
   const answer = headers.get("Content-Type")?.includes("json") ? JSON.parse(text) : null;
   if (ok && answer) return answer;
-  throw Object.assign(new Error((status === 400 && answer?.error) || words("serverFailed")), { status });
+  throw Object.assign(new Error((status === 400 && answer?.error) || words("serverFailed")), { status, answer });
 }
 
 /**
@@ -70,11 +71,11 @@ export class Adaptation {
     this.#onUpdate();
   }
 
-  /** The answer for these strokes. */
-  async recognize(fields, signal) {
+  /** The answer of a route, "recognize" or "read", for these strokes. */
+  async call(route, fields, signal) {
     const adaptation = this.#key;
     try {
-      const answer = await call("recognize", { ...fields, layout: "points", adaptation }, signal);
+      const answer = await call(route, { ...fields, layout: "points", adaptation }, signal);
       this.#workingKey = adaptation;
       return answer;
     } catch (error) {
@@ -85,7 +86,7 @@ export class Adaptation {
     const sent = adaptation === this.#workingKey ? [] : this.#wanted.slice(-this.#most);
     this.#forget();
     try {
-      const answer = await call("recognize", { ...fields, ...examplesField(sent) }, signal);
+      const answer = await call(route, { ...fields, ...examplesField(sent) }, signal);
       if (sent.length) [this.#key, this.#sent] = [answer.adaptation, sent];
       return answer;
     } finally {

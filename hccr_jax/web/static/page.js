@@ -1,32 +1,65 @@
 // The served page: joins the pad to the server, and to the samples that are kept in this browser.
 
 import { Adaptation, call } from "./api.js";
-import { openFile } from "./files.js";
+import { element } from "./buttons.js";
+import { Files } from "./files.js";
 import { words } from "./language.js";
-import { NoAnswer, Panel, RETRY_MILLISECONDS, byId, element } from "./panel.js";
+import { Pad } from "./pad.js";
+import { byId, download, NoAnswer, Panel, RETRY_MILLISECONDS } from "./panel.js";
 import { inkCanvas, mapCanvas } from "./pictures.js";
 import { Samples } from "./samples.js";
+import { readingsOf } from "./suggestions.js";
 
-const panel = new Panel({ recognize, shown, picked });
+customElements.define("hccr-pad", Pad);
+
+const panel = new Panel({ read, shown, changed });
 const { pad } = panel;
 const samples = new Samples(samplesChanged);
 const tiles = new WeakMap();
-let model, adaptation;
+const sampleOf = new WeakMap(); // By character.
+let model, adaptation, files;
 let waitingFile; // One that was opened before the model was known.
 
 function start(answer) {
   model = answer;
   adaptation = new Adaptation(model.most_examples, adapted);
+  files = new Files(pad, model);
   byId("open").disabled = !model.reads.includes("images");
   samplesChanged();
   panel.start(model);
   open(waitingFile);
 }
 
-function recognize({ image, strokes }, limits, signal) {
-  const fields = { ...limits, maps: byId("show-maps").open };
-  if (image) return call("recognize", { image: image.url, ...fields }, signal);
-  return adaptation.recognize({ strokes, ...fields }, signal);
+async function read(limits, signal) {
+  const maps = byId("show-maps").open;
+  const { image, strokes } = pad;
+  if (image) {
+    const answer = await call(
+      "recognize",
+      { image: image.url, ...limits, context: panel.writer.context, maps },
+      signal,
+    );
+    return { ...answer, choices: readingsOf(answer.candidates).map((character) => ({ characters: [character] })) };
+  }
+  let [line, whole] = [{}, {}]; // The server's answers for all the ink.
+  const server = {
+    completes: model.completes,
+    async read(_, options) {
+      line = await adaptation.call("read", { strokes, ...options }, signal);
+      return line;
+    },
+    async recognize(ink, options) {
+      const answer = await adaptation.call(
+        "recognize",
+        { strokes: ink, ...options, maps: maps && !options.partial },
+        signal,
+      );
+      if (!options.partial) whole = answer;
+      return answer.candidates;
+    },
+  };
+  const choices = await panel.writer.choices(server, limits);
+  return { choices, maps: whole.maps, warnings: (choices[0].characters.length > 1 ? line : whole).warnings };
 }
 
 function shown({ maps, character }) {
@@ -35,11 +68,14 @@ function shown({ maps, character }) {
   byId("maps").replaceChildren(...(maps?.channels ?? []).map((channel) => mapCanvas(channel, maps.side)));
 }
 
-function picked(label, strokes) {
-  if (!strokes.length) return;
-  const sample = { label, strokes, model: model.id };
-  samples.add(sample);
-  return () => samples.remove(sample);
+// A sample is kept of each character that the writer has chosen, for as long as it is not taken back or swapped.
+function changed(old, added) {
+  const dropped = old.flatMap((character) => sampleOf.get(character) ?? []);
+  if (dropped.length) samples.remove(...dropped);
+  for (const character of added.filter(({ chosen, ink }) => chosen && ink)) {
+    sampleOf.set(character, { label: character.text, strokes: character.ink, model: model.id });
+    samples.add(sampleOf.get(character));
+  }
 }
 
 function adapted(error) {
@@ -86,27 +122,25 @@ function tile(sample) {
     samples.remove(sample);
     pad.addUndoStep(() => samples.add(sample));
   });
-  item.append(inkCanvas(sample.strokes, 96, 40), element("b", sample.label), button);
+  item.append(inkCanvas(sample.strokes, 96, 4), element("b", sample.label), button);
   tiles.set(sample, item);
   return item;
 }
 
 function open(file) {
   if (!model) waitingFile = file;
-  else if (file) openFile(panel, file, model.most_bytes);
+  else if (file) files.open(file);
 }
 
-function download() {
+function downloadInk() {
   const all = [...samples.all, ...(pad.strokes.length ? [{ strokes: pad.strokes }] : [])];
   const lines = all.map(({ label, strokes }) => `${JSON.stringify({ label, strokes })}\n`);
-  const href = URL.createObjectURL(new Blob(lines, { type: "application/x-ndjson" }));
-  Object.assign(element("a"), { href, download: "ink.jsonl" }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 10_000);
+  download("ink.jsonl", lines.join(""), "application/x-ndjson");
 }
 
 pad.addEventListener("change", showDownload);
 byId("open").addEventListener("click", () => byId("file").click());
-byId("download").addEventListener("click", download);
+byId("download").addEventListener("click", downloadInk);
 byId("show-maps").addEventListener("toggle", () => panel.refreshWhenIdle());
 byId("show-samples").addEventListener("toggle", showSamples);
 byId("forget").addEventListener("click", () => {

@@ -1,10 +1,12 @@
 // All that the served page and the static one share: the pad, its candidates, the limits on them, and the text.
 
-import { translatePage, words } from "./language.js";
-import "./pad.js";
+import { element } from "./buttons.js";
+import { InputField } from "./field.js";
+import { language, translate, warningOf, words } from "./language.js";
+import { Transcript } from "./transcript.js";
+import { Writer } from "./writer.js";
 
 export const byId = (id) => document.getElementById(id);
-export const element = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
 
 const DRAFT_KEY = `hccr_jax.draft.v1:${location.pathname}`;
 const BUSY_MILLISECONDS = 400;
@@ -16,22 +18,30 @@ export class NoAnswer extends Error {}
 
 export class Panel {
   pad = byId("pad");
+  writer;
   #page;
+  #context = ""; // Of the latest answer.
   #prompt = null; // Until the model is known.
   #job = new AbortController();
   #retry = null;
   #outdated = false; // Whether the answer that is on its way should be asked for again.
 
-  // `page.recognize(pad, { charset, only }, signal)` resolves to an answer that has `candidates`. The page may also have
-  // `shown(answer)`, and `picked(label, strokes)`, which returns a function that takes the pick back.
+  // `page.read(limits, signal)` resolves to an answer that has the writer's `choices`, and perhaps `warnings`. The page
+  // may also have `shown(answer)`, and `changed(old, added)` as a writer's host may.
   constructor(page) {
     this.#page = page;
-    translatePage();
+    document.documentElement.lang = language;
+    translate(document);
     this.say(words("loading"));
     const draft = storedDraft();
     [byId("text").value, byId("only").value, this.pad.strokes] = [draft.text, draft.only, draft.strokes];
     byId("text").setSelectionRange(draft.caret, draft.caret);
-    scrollToCaret(byId("text"));
+    const [result, candidates, enter, backspace] = ["result", "candidates", "enter", "backspace"].map(byId);
+    const tell = (key, ...values) => this.say(words(key, ...values));
+    this.writer = new Writer({ pad: this.pad, result, candidates, enter, backspace, tell, changed: page.changed });
+    this.writer.transcript = new Transcript(new InputField(byId("text")), draft.characters);
+    this.writer.transcript.field.showCaret();
+    this.writer.show([]);
     this.#showButtons();
 
     this.pad.addEventListener("strokestart", () => this.#prompt === null || this.#interrupt());
@@ -39,17 +49,15 @@ export class Panel {
     byId("undo").addEventListener("click", () => this.pad.undo());
     byId("clear").addEventListener("click", () => this.pad.clear());
     byId("retry").addEventListener("click", () => this.#retry());
-    byId("copy").addEventListener("click", () => this.#copy());
-    byId("text").addEventListener("input", () => this.#saveDraft());
+    byId("copy").addEventListener("click", () => copy(byId("text").value).then((key) => key && tell(key)));
+    for (const name of ["input", "keyup", "click", "select"]) {
+      byId("text").addEventListener(name, () => this.#textChanged());
+    }
     byId("charsets").addEventListener("change", () => this.refresh());
     byId("only").addEventListener("input", (event) => event.isComposing || this.refresh());
     byId("only").addEventListener("compositionend", () => this.refresh());
     addEventListener("keydown", (event) => {
-      if (event.target === byId("text") || event.target === byId("only")) return;
-      if (event.key === "Escape") this.pad.clear();
-      if (event.key?.toLowerCase() !== "z" || !(event.ctrlKey || event.metaKey) || event.shiftKey) return;
-      event.preventDefault(); // The browser would also undo the last typing in a field.
-      this.pad.undo();
+      if (!event.target.closest?.("#text, #only, #document")) this.writer.keyPressed(event);
     });
   }
 
@@ -91,7 +99,10 @@ export class Panel {
       after(BUSY_MILLISECONDS, () => this.#retry || this.#prompt === null || this.say(words("reading"))),
       after(LATE_MILLISECONDS, () => this.complain(words("late"), again)),
     ];
-    const outcome = await work(signal).then((result) => ({ result }), (error) => ({ error }));
+    const outcome = await work(signal).then(
+      (result) => ({ result }),
+      (error) => ({ error }),
+    );
     timers.forEach(clearTimeout);
     if (signal.aborted) return;
     if (!outcome.error) return done(outcome.result);
@@ -100,33 +111,36 @@ export class Panel {
     after(RETRY_MILLISECONDS, again);
   }
 
-  // Reads the pad again. A `complaint` is shown in place of the usual prompt.
-  refresh(complaint) {
+  get limits() {
+    return { charset: chosenCharsets().join(",") || undefined, only: byId("only").value.trim() || undefined };
+  }
+
+  // Reads the pad again.
+  refresh() {
     this.#showButtons();
     this.#saveDraft();
     if (this.#prompt === null) return;
     const done = (answer) => {
       this.#show(answer);
-      if (complaint) this.complain(complaint);
-      else this.say(this.pad.empty ? this.#prompt : words("pick"));
-      if (this.#outdated) this.refresh(complaint);
+      this.say(this.pad.empty ? this.#prompt : words("pick"));
+      if (this.#outdated) this.refresh();
     };
     const failed = ({ message }, again) => {
-      this.#show({ candidates: [] });
+      this.#show({ choices: [] });
       if (message.startsWith("None of the")) this.complain(words("noneAllowed"));
       else this.complain(message, again);
     };
     if (this.pad.empty) {
       this.#interrupt();
-      return done({ candidates: [] });
+      return done({ choices: [] });
     }
-    const limits = { charset: chosenCharsets().join(",") || undefined, only: byId("only").value.trim() || undefined };
-    this.run((signal) => this.#page.recognize(this.pad, limits, signal), done, failed);
+    this.#context = this.writer.context;
+    this.run((signal) => this.#page.read(this.limits, signal), done, failed);
   }
 
   // Reads the pad again, but lets a stroke or another job finish first.
   refreshWhenIdle() {
-    if (byId("candidates").getAttribute("aria-busy") === "true") this.#outdated = true;
+    if (this.writer.waiting) this.#outdated = true;
     else if (!this.pad.empty) this.refresh();
   }
 
@@ -134,29 +148,21 @@ export class Panel {
   #interrupt() {
     this.#job.abort();
     [this.#job, this.#outdated] = [new AbortController(), false];
-    byId("candidates").setAttribute("aria-busy", "true");
-    for (const button of byId("candidates").children) button.setAttribute("aria-disabled", "true"); // It keeps the focus.
+    this.writer.wait();
     return this.#job.signal;
   }
 
   #show(answer) {
-    const list = byId("candidates");
-    const focused = [...list.children].indexOf(document.activeElement);
-    list.setAttribute("aria-busy", "false");
-    list.replaceChildren(
-      ...answer.candidates.map(({ text, score }) => {
-        const button = element("button");
-        button.append(element("b", text), element("small", score < 0.005 ? "<1%" : `${Math.round(100 * score)}%`));
-        button.addEventListener("click", () => button.hasAttribute("aria-disabled") || this.#pick(text));
-        return button;
-      }),
-    );
-    if (focused >= 0) (list.children[focused] ?? this.pad).focus({ preventScroll: true });
+    this.writer.show(answer.choices);
+    showWarnings(byId("warnings"), answer.warnings);
     this.#page.shown?.(answer);
   }
 
   #showButtons() {
-    for (const [button, disabled] of [[byId("undo"), !this.pad.canUndo], [byId("clear"), this.pad.empty]]) {
+    for (const [button, disabled] of [
+      [byId("undo"), !this.pad.canUndo],
+      [byId("clear"), this.pad.empty],
+    ]) {
       if (disabled) this.#moveFocusFrom(button);
       button.disabled = disabled;
     }
@@ -171,21 +177,21 @@ export class Panel {
     if (document.activeElement === button) this.pad.focus({ preventScroll: true });
   }
 
-  #pick(label) {
-    const removeLabel = insertAtCaret(byId("text"), label);
-    const forgetSample = this.#page.picked?.(label, this.pad.strokes);
-    this.pad.clear(() => {
-      removeLabel();
-      forgetSample?.();
-    });
-    this.say(words("picked", label));
+  #textChanged() {
+    this.writer.redraw();
+    this.#saveDraft();
+    if (this.writer.context !== this.#context) this.refreshWhenIdle();
   }
 
   // The draft belongs to this tab, so two tabs do not overwrite each other, and closing the tab leaves no text behind.
   #saveDraft() {
     const { value: text, selectionEnd: caret } = byId("text");
     const charsets = this.#prompt === null ? storedDraft().charsets : chosenCharsets();
-    const draft = { text, caret, strokes: this.pad.strokes, only: byId("only").value, charsets };
+    const characters = this.writer.transcript.nearCaret.map(([at, character]) => [
+      at,
+      { ...character, ink: undefined },
+    ]);
+    const draft = { text, caret, characters, strokes: this.pad.strokes, only: byId("only").value, charsets };
     try {
       sessionStorage.setItem(DRAFT_KEY, JSON.stringify(draft));
       byId("no-draft").hidden = true;
@@ -193,19 +199,36 @@ export class Panel {
       byId("no-draft").hidden = !text && this.pad.empty;
     }
   }
+}
 
-  async #copy() {
-    if (!byId("text").value) return; // The clipboard keeps what it has.
-    try {
-      await navigator.clipboard.writeText(byId("text").value);
-    } catch {
-      const { selectionStart, selectionEnd } = byId("text");
-      byId("text").select(); // Over plain HTTP, only a page on this machine has navigator.clipboard.
-      if (!document.execCommand("copy")) return this.complain(words("notCopied"));
-      byId("text").setSelectionRange(selectionStart, selectionEnd); // Else the next pick would replace all the text.
-    }
-    this.say(words("copied"));
+export function showWarnings(list, warnings = []) {
+  const texts = [...new Set(warnings.map(warningOf))];
+  if (list.textContent !== texts.join("")) list.replaceChildren(...texts.map((text) => element("li", text)));
+}
+
+// Resolves to the key of a message on how it went. With no text, the clipboard keeps what it has.
+export async function copy(text) {
+  if (!text) return undefined;
+  try {
+    await navigator.clipboard.writeText(text);
+    return "copied";
+  } catch {
+    // Over plain HTTP, only a page on this machine has navigator.clipboard.
+    const fill = (event) => {
+      event.clipboardData.setData("text/plain", text);
+      event.preventDefault();
+    };
+    addEventListener("copy", fill);
+    const done = document.execCommand("copy");
+    removeEventListener("copy", fill);
+    return done ? "copied" : "notCopied";
   }
+}
+
+export function download(name, text, type) {
+  const href = URL.createObjectURL(new Blob([text], { type }));
+  Object.assign(element("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 10_000);
 }
 
 function chosenCharsets() {
@@ -213,32 +236,10 @@ function chosenCharsets() {
 }
 
 function storedDraft() {
-  const blank = { text: "", caret: 0, strokes: [], only: "", charsets: [] };
+  const blank = { text: "", caret: 0, characters: [], strokes: [], only: "", charsets: [] };
   try {
     return { ...blank, ...JSON.parse(sessionStorage.getItem(DRAFT_KEY)) };
   } catch {
     return blank;
   }
-}
-
-// Puts `text` in place of the field's selection. Returns a function that takes it out again, if it is still there.
-function insertAtCaret(field, text) {
-  const { selectionStart: start, selectionEnd: end, value } = field;
-  const replace = (replacement, from, to) => {
-    field.setRangeText(replacement, from, to, "end");
-    scrollToCaret(field);
-  };
-  replace(text, start, end);
-  return () => {
-    const fromEnd = field.value.length - (value.length - end) - text.length; // Its place, after typing before it.
-    const at = [start, fromEnd].find((place) => place >= 0 && field.value.startsWith(text, place));
-    if (at !== undefined) replace(value.slice(start, end), at, at + text.length);
-  };
-}
-
-// A browser does this only for a field that has the focus, which on a phone would bring up the keyboard.
-function scrollToCaret(field) {
-  const { fontSize, fontFamily } = getComputedStyle(field);
-  const ruler = Object.assign(element("canvas").getContext("2d"), { font: `${fontSize} ${fontFamily}` });
-  field.scrollLeft = ruler.measureText(field.value.slice(0, field.selectionEnd)).width - field.clientWidth / 2;
 }

@@ -1,25 +1,50 @@
 // Canvases that show ink, the server's maps, and the files that are opened.
 
-import { SIDE, drawStrokes } from "./pad.js";
+import { drawStrokes, SIDE } from "./pad.js";
 
 function blankCanvas(width, height = width) {
   const canvas = Object.assign(document.createElement("canvas"), { width, height });
   return [canvas, Object.assign(canvas.getContext("2d"), { imageSmoothingQuality: "high" })];
 }
 
-/** Strokes in the pad's units, on a canvas of this many pixels. */
+/** The box of some strokes, with a margin. */
+function frameOf(strokes) {
+  const points = strokes.flat();
+  const [[left, right], [top, bottom]] = [0, 1].map((axis) =>
+    [Math.min, Math.max].map((extreme) => points.reduce((far, xy) => extreme(far, xy[axis]), points[0]?.[axis] ?? 0)),
+  );
+  const margin = 0.06 * Math.max(right - left, bottom - top) || 1;
+  return {
+    left: left - margin,
+    top: top - margin,
+    width: right - left + 2 * margin,
+    height: bottom - top + 2 * margin,
+  };
+}
+
+/** Strokes in any unit, on a canvas whose longer side has this many pixels. */
 export function inkCanvas(strokes, side, lineWidth) {
-  const [canvas, context] = blankCanvas(side);
-  context.scale(side / SIDE, side / SIDE);
-  drawStrokes(context, strokes, lineWidth);
+  const { left, top, width, height } = frameOf(strokes);
+  const scale = side / Math.max(width, height);
+  const [canvas, context] = blankCanvas(Math.round(width * scale), Math.round(height * scale));
+  drawStrokes(
+    context,
+    strokes.map((stroke) => stroke.map(([x, y]) => [(x - left) * scale, (y - top) * scale])),
+    lineWidth,
+  );
   return canvas;
+}
+
+/** A picture of a page of ink, with its frame in the ink's own coordinates. */
+export function inkPicture(strokes) {
+  return { ...frameOf(strokes), url: inkCanvas(strokes, 2 * SIDE, 4).toDataURL() };
 }
 
 /** A map from the server: base64 of one byte for each cell. */
 export function mapCanvas(channel, side) {
   const [canvas, context] = blankCanvas(side);
   const pixels = new ImageData(side, side);
-  [...atob(channel)].forEach((level, at) => pixels.data.set([140, 20, 15, level.charCodeAt(0)], 4 * at));
+  for (const [at, level] of [...atob(channel)].entries()) pixels.data.set([140, 20, 15, level.charCodeAt(0)], 4 * at);
   context.putImageData(pixels, 0, 0);
   return canvas;
 }
@@ -34,7 +59,7 @@ export function reduced(picture, side) {
 
 /** What the pad shows for a file: its `picture` if the browser could decode one, or else what the server read in it. */
 export function preview(picture, { character, strokes }) {
-  if (strokes) return inkCanvas(strokes.map((stroke) => stroke.map((xy) => xy.map((at) => (0.1 + 0.8 * at) * SIDE))), SIDE);
+  if (strokes) return inkCanvas(strokes, SIDE, 20);
   if (!picture) return mapCanvas(character.pixels, character.side);
   const canvas = reduced(picture, SIDE);
   const context = canvas.getContext("2d");

@@ -3,7 +3,8 @@
 const STORAGE_KEY = "hccr_jax.samples.v1";
 
 const isStroke = (stroke) => Array.isArray(stroke) && stroke.length > 0 && stroke.every(Array.isArray);
-const isSample = (each) => typeof each?.label === "string" && Array.isArray(each.strokes) && each.strokes.every(isStroke);
+const isSample = (each) =>
+  typeof each?.label === "string" && Array.isArray(each.strokes) && each.strokes.every(isStroke);
 
 export class Samples {
   all = read();
