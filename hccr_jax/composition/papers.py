@@ -45,9 +45,13 @@ def print_paper(sheet: Sheet, paper: str, ruling: Ruling) -> None:
         )
         _lines(sheet, np.vstack([_level(ys, low, high), _upright(xs, low, high)]), 0.7 * width, _dash(rng, 0.15))
     elif paper == "ruled":
-        if rng.random() < 0.25:  # The writer takes no notice of the rules, or they are a staff for pinyin.
+        if rng.random() < 0.3:  # The writer takes no notice of the rules, or they are a staff for pinyin.
             ys = np.arange(low.imag - rng.random(), high.imag, max(rng.uniform(0.35, 1.5), 5 / sheet.view.size))
-        _lines(sheet, _level(ys + ruling.cell.imag / 2, low, high), width, _dash(rng, 0.2))
+        rules = _level(ys + ruling.cell.imag / 2, low, high)
+        kinds = rng.choice([1, 1, 1, 2, 4])  # Rules of several kinds take turns.
+        for first in range(kinds):
+            weight, level = (rng.uniform(0.6, 1.8), rng.uniform(0.3, 1)) if kinds > 1 else (1, 1)
+            _lines(sheet, rules[first::kinds], width * weight, _dash(rng, 0.25), level)
         if rng.random() < 0.2:
             sheet.lines(_upright(rng.uniform(low.real, high.real, 1), low, high), width, accent=rng.random() < 0.6)
     elif paper == "form":
@@ -72,7 +76,20 @@ def add_clutter(sheet: Sheet, low: complex, high: complex, chance: float) -> Non
             size = complex(*np.exp(rng.uniform(-2, 0.3, 2))) * min(view.reach.real, view.reach.imag)
             gap, half = place - (low + high) / 2, (high - low + size) / 2
             if abs(gap.real) > half.real or abs(gap.imag) > half.imag:
-                sheet.fill(place + _stretched(_SQUARE if rng.random() < 0.6 else _CIRCLE, size), rng.random() < 0.7)
+                _thing(sheet, place, size)
+
+
+def _thing(sheet: Sheet, centre: complex, size: complex) -> None:
+    """Something that is no writing: a plain shape, or one with streaks, as a pen's barrel or a keyboard has."""
+    rng = sheet.rng
+    outline = _SQUARE if rng.random() < 0.6 else _CIRCLE
+    sheet.fill(
+        centre + _stretched(outline * np.exp(1j * rng.normal(0, 0.2) * rng.integers(2)), size), rng.random() < 0.7
+    )
+    for _ in range(rng.integers(8) * rng.integers(2)):
+        streak = rng.uniform(-0.4, 0.4) * 1j + np.array([-0.5, 0.05j * rng.normal(), 0.5])
+        streak *= 1 if size.real > size.imag else 1j
+        sheet.lines(centre + _stretched(streak, size)[None], rng.uniform(0.02, 0.2), rng.random(), rng.random() < 0.7)
 
 
 def _cells(sheet: Sheet, paper: str, centres: Points, cell: complex, width: float) -> None:

@@ -79,6 +79,8 @@ class Scenes:
         """A picture of one character, which comes first in `boxes`. A `close` one shows only a narrow margin."""
         rng, hand = self._rng, self._hands.draw(self._rng, scans=0.12, fonts=0.14)
         paper = list(_CROP_PAPERS)[rng.choice(len(_CROP_PAPERS), p=list(_CROP_PAPERS.values()))]
+        if blank and rng.random() < 0.7:  # Plain paper is easily seen to be blank.
+            paper = self._any(["ruled", "squared", *WITH_CELLS, "mizige"])
         spacing = random_spacing(hand, paper, rng)
         if ruled := rng.random() < 0.025:
             glyph, hand = self._ruled(), dataclasses.replace(hand, unevenness=0, width=max(hand.width, 0.03))
@@ -90,7 +92,7 @@ class Scenes:
         if paper == "form":
             cell = pitch = complex(1, np.exp(rng.uniform(-0.15, 0.7)))
         centre = complex(*rng.normal(0, 0.12, 2) * np.maximum([cell.real - 0.8, 2 * cell.imag - 1.6], 0.2))
-        crowded = rng.random() < (0.7 if paper == "form" else 0.22) and not blank
+        crowded = rng.random() < (0.75 if paper == "form" else 0.28) and not blank
         extra = "" if blank or crowded else rng.choice(["", "ring", "pinyin", "underline"], p=[0.78, 0.09, 0.1, 0.03])
         first, last = self._frame(low, high, paper, centre, cell, crowded, extra)
         neighbours = self._neighbours(low, high, first, last, hand) if crowded else []

@@ -30,6 +30,7 @@ _AT_ONCE, _PARALLEL_FROM = 50, 2000
 _TEST_EVERY, _MOST_TESTED = 50, 400
 _WHOLE, _CUT_OFF = 0.72, 0.5  # A character has a centre if so much of it shows, and none if less than this does.
 _COARSE, _COARSE_SIZES = 0.25, (20, 42)  # The share of pictures that were enlarged, and their writing's first size.
+_CROPS, _LINES = 0.4, 0.25  # Shares of the windows. The rest show part of a page.
 _SMALLEST = 9  # The size of writing, in pixels, below which it has no centres.
 _SPREAD, _LEAST_SPREAD = 0.15, 2.4  # Of the peak at a centre: in the character's sides, and in pixels.
 
@@ -176,8 +177,9 @@ def _windows(hands: Hands, count: int, side: int, seed: tuple[int, ...]) -> tupl
 
 def _pictures(scenes: Scenes, side: int, rng: np.random.Generator) -> Iterator[tuple[int, int, Sheet, int | None]]:
     """The sheets of one window, each with its top, its left, and how many of its characters are its subject."""
-    kind, blank = rng.random(), rng.random() < 0.04
-    if kind < 0.4:
+    kind = rng.random()
+    blank = rng.random() < (0.09 if kind < _CROPS else 0.03)
+    if kind < _CROPS:
         for top, height in _spans(side, FIRST_LOOK, CLOSE_LOOK, rng):
             for left, width in _spans(side, FIRST_LOOK, CLOSE_LOOK, rng):
                 look = min(width, height)
@@ -191,7 +193,7 @@ def _pictures(scenes: Scenes, side: int, rng: np.random.Generator) -> Iterator[t
                 else:
                     close = look == CLOSE_LOOK or rng.random() < 0.15
                     yield top, left, scenes.crop(look, close, blank or rng.random() < 0.06), 1
-    elif kind < 0.62:
+    elif kind < _CROPS + _LINES:
         upright = rng.random() < 0.1
         for start, breadth in _spans(side, *[(64, 80), (48, 96), (32, 48)][rng.choice(3, p=[0.7, 0.15, 0.15])], rng):
             shape = side - int(rng.integers(MULTIPLE)), breadth - int(rng.integers(MULTIPLE))

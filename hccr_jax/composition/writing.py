@@ -13,7 +13,7 @@ from hccr_jax.composition.sheet import Points, Sheet
 from hccr_jax.data.synthesis.lines import LAYOUTS, Spacing, at_size, laid_out
 from hccr_jax.data.synthesis.mishaps import Trace
 
-_CROWDED, _CROWDED_GAPS = 0.35, (-0.14, 0.08)  # The share of hands whose characters touch, and their mean gaps.
+_CROWDED, _CROWDED_GAPS = 0.42, (-0.14, 0.1)  # The share of hands whose characters touch, and their mean gaps.
 
 
 def random_spacing(hand: Hand, paper: str, rng: np.random.Generator) -> Spacing:
