@@ -1,4 +1,4 @@
-"""Training images: characters set in fonts or written with a marker, and cluttered scenes as the finder reads them."""
+"""Training images: characters written with a marker, and cluttered scenes as the finder reads them."""
 
 import itertools
 import logging
@@ -10,16 +10,7 @@ from PIL import Image
 from hccr_jax.data.chunk import Chunk, as_characters, chunk_from_canvases
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.synthesis.clutter import Scene, cluttered, random_clutter
-from hccr_jax.data.synthesis.glyphs import (
-    font_glyph,
-    is_simple,
-    marker_glyph,
-    narrowed,
-    printed_line,
-    sample_glyph,
-    widened,
-    worn,
-)
+from hccr_jax.data.synthesis.glyphs import is_simple, marker_glyph, printed_line, sample_glyph
 from hccr_jax.formats.samples import Samples
 from hccr_jax.imaging.canvas import Marks, shaded_canvas
 from hccr_jax.progress import with_progress
@@ -28,17 +19,6 @@ logger = logging.getLogger(__name__)
 
 _PRINTED = 0.25  # The share of cluttered images whose character is set in a font, if any is named.
 _AT_ONCE = 256
-
-
-def printed_chunks(classes: Sequence[str], fonts: Sequence[str], seed: int) -> Iterator[Chunk]:
-    """Each class once in each font that has it, at a random weight and sharpness, as print, stamps or brushwork."""
-    rng = np.random.default_rng([seed, 5])
-    for font in with_progress(fonts, "Setting type", len(fonts), "font"):
-        glyphs = ((label, font_glyph(font, label)) for label in classes)
-        canvases = {label: _impression(glyph, rng) for label, glyph in glyphs if glyph is not None}
-        if len(canvases) < len(classes):
-            logger.info("%s lacks %s of the classes", font, f"{len(classes) - len(canvases):,}")
-        yield chunk_from_canvases("printed", list(canvases.values()), list(canvases))
 
 
 def marker_chunks(ink: Dataset, count: int, seed: int) -> Iterator[Chunk]:
@@ -77,15 +57,6 @@ def _cluttered_chunk(train: Dataset, samples: np.ndarray, fonts: Sequence[str], 
     glyphs = [sample_glyph(train, sample, rng) for sample in samples]
     images = [scene.image for scene in random_scenes(glyphs, labels, fonts, rng)]
     return as_characters("cluttered", Samples(images, labels, [""] * len(labels)))._replace(empty_records=0)
-
-
-def _impression(glyph: Image.Image, rng: np.random.Generator) -> np.ndarray:
-    pixels = int(rng.choice([0, 0, 0, 2, 4, -2]))
-    glyph = narrowed(glyph) if pixels < 0 else widened(glyph, pixels)
-    glyph = worn(glyph, rng) if rng.random() < 0.4 else glyph
-    scale = rng.uniform(22, 64) / max(glyph.size)
-    size = int(scale * glyph.width) + 1, int(scale * glyph.height) + 1
-    return _canvas(glyph.resize(size, Image.Resampling.BILINEAR))
 
 
 def _canvas(glyph: Image.Image) -> np.ndarray:
