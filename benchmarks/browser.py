@@ -3,7 +3,7 @@
     python benchmarks/browser.py TEXT_FILE CHARACTERS... [--model MODEL] [--seed 0]
 
 It builds the static page in a temporary folder and serves it on loopback. Each time includes the trip to the worker and
-back. The lines have 20 characters of the text, and are composed from the characters. Exits with 1 if a target is missed.
+back. A line is 20 characters of the text, composed from the characters. Exits with 1 if a target is missed.
 """
 
 import argparse
@@ -37,10 +37,11 @@ TIMING = """async ([characters, lines, lastStrokes]) => {
         await call();
         return performance.now() - started;
     };
+    const hints = { context: "今天", partial: model.completes };
     const times = { alone: [], inContext: [], whole: [], added: [], language: [await timed(model.loadLanguage)] };
     for (const strokes of characters) {
         times.alone.push(await timed(() => model.recognize(strokes)));
-        times.inContext.push(await timed(() => model.recognize(strokes, { context: "今天", partial: model.completes })));
+        times.inContext.push(await timed(() => model.recognize(strokes, hints)));
     }
     for (const line of lines) {
         times.whole.push(await timed(() => model.read(line)));
