@@ -61,7 +61,7 @@ class Hands:
             bool(pictures) and groups is self._fonts,
             0.055 if pictures else width,
             rng.uniform(0, 0.35),
-            rng.uniform(0.2, 0.7) * (rng.random() < 0.07),
+            rng.uniform(0.2, 0.7) * (rng.random() < 0.1),
         )
 
     def glyph(self, character: str, hand: Hand, rng: np.random.Generator) -> Glyph:

@@ -111,7 +111,9 @@ class Scenes:
             writing.pinyin(sheet, glyph, hand, self._hands, spacing)
         elif extra == "underline" and not ruled:
             writing.underline(sheet, [glyph.placed(-0.3), glyph.placed(0.3)], hand)
-        add_clutter(sheet, low, high, 0.14)
+        elif not blank and rng.random() < 0.04:
+            writing.name_seal(sheet, self._lone(self._hands.draw(rng)))
+        add_clutter(sheet, low, high, 0.16)
         return sheet
 
     def word(self, side: int) -> Sheet:

@@ -79,7 +79,7 @@ class Sheet:
                 (int(marks.width / coarseness) + 1, int(marks.height / coarseness) + 1), Image.Resampling.HAMMING
             )
             marks = small.resize(marks.size, Image.Resampling.BICUBIC)
-        return np.dstack([marks, self.ground])
+        return np.dstack([np.asarray(marks), self.ground])
 
     def write(self, glyph: Glyph, hand: Hand, is_character: bool = True) -> None:
         """Puts a glyph on the page, if it is in view. Other marks than characters are no part of the true ink."""
@@ -120,6 +120,11 @@ class Sheet:
         for path in _flat(_FINE * self.view(paths)):
             draw.line(path, int(255 * level * min(fine + 0.3, 1)), pixels)
 
+    def strokes(self, glyph: Glyph, width: float, level: float = 1.0, accent: bool = False) -> None:
+        """Prints a glyph's strokes, if it has any."""
+        for stroke in np.split(glyph.trace.xy, np.flatnonzero(glyph.trace.opens)[1:]) if glyph.picture is None else ():
+            self.lines(stroke[None], width, level, accent)
+
     def fill(self, outline: Points, accent: bool = False) -> None:
         (self.accent if accent else self.print).polygon(_flat(_FINE * self.view(outline)), 255)
 
@@ -146,8 +151,10 @@ class Sheet:
         scale, length = _FINE * self.view.size, np.abs(points[1:] - points[:-1])[~opens[1:]].sum()
         width = min(hand.width * scale, _MOST_INK * scale**2 / (length + 1))
         starts, flat = [*np.flatnonzero(opens).tolist(), len(opens)], _flat(points - (0.5 + 0.5j))
-        chances = self.rng.random((len(starts) - 1, 3)).tolist()
-        for (start, end), (swell, fading, colour) in zip(itertools.pairwise(starts), chances, strict=True):
+        chances = self.rng.random((len(starts) - 1, 3))
+        if hand.second_pen and (order := self.rng.random()) < 0.6:  # The pens were changed only once.
+            chances[:, 2] = np.linspace(0, 1, len(chances))[:: 1 if order < 0.25 else -1]
+        for (start, end), (swell, fading, colour) in zip(itertools.pairwise(starts), chances.tolist(), strict=True):
             pen = max(round(width * (1 + hand.unevenness * (2 * swell - 1))), 1)
             level = 255, int(255 * (1 - 1.3 * hand.unevenness * fading**2)), 255 * (colour < hand.second_pen)
             path = flat[2 * start : 2 * end]

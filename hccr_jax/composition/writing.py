@@ -120,9 +120,17 @@ def insert(sheet: Sheet, glyph: Glyph, before: Glyph, hand: Hand) -> None:
 def show_through(sheet: Sheet, glyphs: Sequence[Glyph], hand: Hand) -> None:
     """Prints the glyphs faintly and mirrored, as writing on the other side of the paper shows."""
     shift, level = 2 * sheet.view.middle.real + 1j * sheet.rng.uniform(-1, 1), sheet.rng.uniform(0.04, 0.14)
-    for trace in (Trace(shift - glyph.trace.xy.conj(), glyph.trace.opens) for glyph in glyphs if glyph.picture is None):
-        for stroke in np.split(trace.xy, np.flatnonzero(trace.opens)[1:]):
-            sheet.lines(stroke[None], 1.5 * hand.width, level)
+    for trace, picture in glyphs:
+        sheet.strokes(Glyph(Trace(shift - trace.xy.conj(), trace.opens), picture), 1.5 * hand.width, level)
+
+
+def name_seal(sheet: Sheet, glyph: Glyph) -> None:
+    """Stamps a seal that bears a character, across the middle of the page."""
+    rng = sheet.rng
+    centre, size = rng.uniform(0.2, 0.7) * np.exp(2j * np.pi * rng.random()), rng.uniform(0.5, 1)
+    corners = np.exp(2j * np.pi * (np.linspace(0, 1, rng.choice([5, 33])) + 1 / 8))
+    sheet.lines(centre + size * rng.uniform(0.75, 1) * corners[None], rng.uniform(0.03, 0.07), accent=True)
+    sheet.strokes(glyph.placed(centre, size), rng.uniform(0.03, 0.07), accent=True)
 
 
 def _mark(sheet: Sheet, path: Points, hand: Hand) -> None:

@@ -1,7 +1,9 @@
 """The finder as an ONNX graph for pictures of any size. It is made from the weights alone, without JAX."""
 
+from typing import Any
+
 import numpy as np
-from onnx import TensorProto, helper, numpy_helper
+from onnx import NodeProto, TensorProto, helper, numpy_helper
 
 from hccr_jax.features.page import PAGE_CHANNELS
 from hccr_jax.models.finder_layers import LAYERS, Layer
@@ -14,10 +16,11 @@ _EPSILON = 1e-5  # Of batch normalisation.
 def finder_graph(variables: Variables) -> bytes:
     """The graph from features, 1 x channels x height x width, to outputs, 1 x outputs x rows x columns."""
     weights, statistics = variables["weights"], variables["state"]["blocks"]
-    arrays, nodes = {"double": np.array([1, 1, 2, 2])}, []
+    arrays = {"double": np.array([1, 1, 2, 2])}
+    nodes: list[NodeProto] = []
 
-    def add(operator: str, *inputs: str, name: str = "", **settings: object) -> str:
-        nodes.append(helper.make_node(operator, inputs, [name := name or f"step{len(nodes)}"], **settings))  # type: ignore[arg-type]
+    def add(operator: str, *inputs: str, name: str = "", **settings: Any) -> str:
+        nodes.append(helper.make_node(operator, inputs, [name := name or f"step{len(nodes)}"], **settings))
         return name
 
     for layer in LAYERS:
