@@ -19,10 +19,12 @@ _IN_LINE = 0.2  # How far a character's centre strays from its line. Lengths are
 _LEVEL = 0.8  # The lead of level lines, without which a few characters would seem tilted.
 _SAME_LINE = 0.68  # The most that two parts of one line lie off each other's course.
 _DRIFT = 0.08  # How much more they may, for each size of the gap between them.
+_STACKED = 0.45  # In place of both, for parts that run beside each other.
 _ACROSS = 3  # What a step across the line counts for, against one along it.
 _REACH = 2.5  # A line's course follows the characters within about so far.
 _STIFFNESS = 1.5  # Holds that course to the page's slope, where few characters say otherwise.
 _SMALL = 0.55  # A smaller box is a sign or a part, and says little of the course.
+_TALL = 1.35  # Nor does a taller one, which may span two lines.
 
 
 class Direction(NamedTuple):
@@ -64,11 +66,7 @@ def rows_of(boxes: Boxes) -> list[Members]:
     for first, second in _neighbours(boxes, page_size).tolist():
         if (one := row_of[first]) == (other := row_of[second]):
             continue
-        parts, meeting = (boxes[rows[one]], boxes[rows[other]]), (xs[[first]] + xs[second]) / 2
-        size = max(*map(typical_size, parts), _SMALL * page_size)
-        gap = max(xs[rows[one]].min() - xs[rows[other]].max(), xs[rows[other]].min() - xs[rows[one]].max())
-        leeway = _SAME_LINE * size + _DRIFT * np.clip(gap, 0, _REACH * size)
-        if abs(course(parts[0], meeting, size) - course(parts[1], meeting, size)) < leeway:
+        if _in_one_line(boxes[rows[one]], boxes[rows[other]], (xs[first] + xs[second]) / 2, page_size):
             rows[one] = np.append(rows[one], moved := rows.pop(other))
             for at in moved.tolist():
                 row_of[at] = one
@@ -85,12 +83,24 @@ def rows_of(boxes: Boxes) -> list[Members]:
     return [row[np.argsort(xs[row])] for row in sorted(by_height, key=functools.cmp_to_key(lower))]
 
 
+def _in_one_line(one: Boxes, other: Boxes, meeting: float, page_size: float) -> bool:
+    """Whether two parts keep one course: where they meet, and all along any stretch that they share."""
+    size = max(typical_size(one), typical_size(other), _SMALL * page_size)
+    xs, other_xs = centres_of(one)[:, 0], centres_of(other)[:, 0]
+    low, high = max(xs.min(), other_xs.min()), min(xs.max(), other_xs.max())
+    stacked = high - low > size and min((sizes_of(each) > _SMALL * size).sum() for each in (one, other)) > 1
+    places = np.linspace(low, high, 5) if stacked else np.array([meeting])
+    leeway = _STACKED * size if stacked else _SAME_LINE * size + _DRIFT * np.clip(low - high, 0, _REACH * size)
+    return bool(np.abs(course(one, places, size) - course(other, places, size)).mean() < leeway)
+
+
 def course(row: Boxes, xs: Float[np.ndarray, " places"], size: float) -> Float[np.ndarray, " places"]:
     """The y of a row's middle at each x, by local linear regression. Beyond its ends it soon runs level."""
     (own_xs, ys), xs = centres_of(row).T, xs[:, None]
     steps = (own_xs - xs.clip(own_xs.min() - _REACH * size, own_xs.max() + _REACH * size)) / size
     nearness = np.abs(steps) - np.abs(steps).min(axis=1, keepdims=True)
-    weights = np.minimum((row[None, :, 3] - row[:, 1][None]) / size + 0.05, 1) ** 3 * np.exp(-nearness / _REACH)
+    heights = (row[None, :, 3] - row[None, :, 1]) / size + 0.05
+    weights = np.minimum(heights, (_TALL / heights) ** 3).clip(0, 1) ** 3 * np.exp(-nearness / _REACH)
     total = weights.sum(axis=1)
     step, y = (weights * steps).sum(axis=1) / total, weights @ ys / total
     steps = steps - step[:, None]
@@ -113,11 +123,12 @@ def typical_size(boxes: Boxes) -> float:
 
 
 def _neighbours(boxes: Boxes, size: float) -> Int[np.ndarray, "pairs 2"]:
-    """Pairs that may be in one row, nearest first. Those with a small box come after all the others."""
-    points, small = centres_of(boxes) * (1, _ACROSS), sizes_of(boxes) < _SMALL * size
+    """Pairs that may be in one row, nearest first. Those with a small or tall box come after all the others."""
+    points = centres_of(boxes) * (1, _ACROSS)
+    odd = (sizes_of(boxes) < _SMALL * size) | (boxes[:, 3] - boxes[:, 1] > _TALL * size)
     distances, near = KDTree(points).query(points, range(1, min(_NEIGHBOURS, len(points)) + 1))
     pairs = np.sort(np.column_stack([np.repeat(np.arange(len(points)), near.shape[1]), near.ravel()]))
     pairs, firsts = np.unique(pairs, axis=0, return_index=True)
     along, across = np.abs(np.diff(centres_of(boxes)[pairs], axis=1))[:, 0].T
-    order = np.lexsort((distances.ravel()[firsts], small[pairs].any(axis=1)))
+    order = np.lexsort((distances.ravel()[firsts], odd[pairs].any(axis=1)))
     return pairs[order[(across < sizes_of(boxes)[pairs].max(axis=1) + 0.2 * along)[order]]]

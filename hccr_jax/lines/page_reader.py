@@ -36,6 +36,7 @@ class _Reading(NamedTuple):
     """The best path through the edges that were read."""
 
     path: Path
+    lattice: Lattice
     shapes: list[Shape]
     boxes: Boxes
     lines: Int[np.ndarray, " edges"]  # The line that each lies in.
@@ -103,7 +104,8 @@ def _reading(
         crops = [darkness_of(pieces[starts[at] : ends[at]], ink) for at in new]
         for at, row in zip(new, score(crops), strict=True):
             shapes[at] = shape = best_shape(row, guide, lead := places[at].take(guide.classes.places))
-            scores[at] = np.append(fits[at] + shape.scores + lead[shape.classes], strays[at])
+            barred = row.max() - row[guide.allowed].max()  # A restriction makes no character a stray mark.
+            scores[at] = np.append(fits[at] + shape.scores + lead[shape.classes], strays[at] - barred)
             bounds[at] = scores[at].max()
 
     read = np.array(sorted(shapes))
@@ -112,7 +114,7 @@ def _reading(
     classes = np.array([np.append(shapes[at].classes, NOTHING) for at in read])
     lattice = Lattice(Edges(nodes[0], nodes[1], fits[read]), classes, np.array([scores[at] for at in read]))
     path = search(lattice, guide.history, guide.gains)
-    return _Reading(path, [shapes[at] for at in read], boxes[read], np.repeat(np.arange(len(lines)), counts)[read])
+    return _Reading(path, lattice, [shapes[at] for at in read], boxes[read], np.repeat(np.arange(len(lines)), counts)[read])
 
 
 def _text(reading: _Reading, boxes: Boxes, guide: Guide, turn: float) -> Text:
@@ -120,7 +122,15 @@ def _text(reading: _Reading, boxes: Boxes, guide: Guide, turn: float) -> Text:
     lines: dict[int, list[Character]] = {}
     for edge, chosen in zip(reading.path.edges, reading.path.readings, strict=True):
         if chosen < len((shape := reading.shapes[edge]).classes):
-            candidates = shape.candidates(chosen, reading.path.shares[edge, :-1], guide.classes.vocabulary)
+            candidates = shape.candidates(chosen, _shares(reading, edge), guide.classes.vocabulary)
             character = Character(*candidates[0], candidates, tuple(boxes[edge].round(2).tolist()), ())
             lines.setdefault(reading.lines[edge], []).append(character)
     return Text(tuple(Line(tuple(characters)) for characters in lines.values()), turn)
+
+
+def _shares(reading: _Reading, edge: int) -> Float[np.ndarray, " readings"]:
+    """The chance of each of an edge's classes at its middle, whichever edge has it: one may differ by a mere speck."""
+    edges, classes = reading.lattice.edges, reading.lattice.classes
+    middle = (edges.starts[edge] + edges.ends[edge]) // 2
+    over = np.flatnonzero((edges.starts <= middle) & (middle < edges.ends))
+    return (classes[edge, :-1, None] == classes[over].reshape(1, -1)) @ reading.path.shares[over].ravel()
