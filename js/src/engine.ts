@@ -5,7 +5,7 @@ import { type Description, descriptionOf, type Files, opened } from "./bundle.js
 import { Classes, type Restriction } from "./classes.js";
 import { gainsOf, historyOf, wordsOf } from "./expectation.js";
 import { type Ink, packed } from "./ink.js";
-import { LANGUAGE_WEIGHT, LanguageModel, lastCharacters, ORDER } from "./language.js";
+import { LANGUAGE_WEIGHT, LanguageModel } from "./language.js";
 import { Memory } from "./memory.js";
 import { bestOf, logTotal } from "./numbers.js";
 import { search } from "./search.js";
@@ -64,9 +64,9 @@ export class Engine {
     const scores = await this.#scores(packed(ink, { first: 0, end: ink.x.length }), partial);
     const isCharacter = logTotal(scores, this.#classes.all);
     if (context) {
-      const history = [...Array(ORDER).fill("\n"), ...lastCharacters(context)].slice(1 - ORDER); // It starts a line.
-      const expected = (await this.#loadedLanguage()).after(history);
-      for (const at of allowed) scores[at] += LANGUAGE_WEIGHT * (expected(vocabulary[at]) - log_prior[at]);
+      const language = await this.#loadedLanguage();
+      const expected = language.after(language.historyOf(context));
+      for (const at of allowed) scores[at] += LANGUAGE_WEIGHT * (expected(language.classIds[at]) - log_prior[at]);
     }
     const shift = isCharacter - logTotal(scores, allowed);
     return bestOf(scores, allowed, top).map((at) => ({
@@ -92,7 +92,7 @@ export class Engine {
       async (rows) => shapeOf(await this.#scores(rows, false), classes, allowed, favoured),
       JSON.stringify([restriction, favoured]),
     );
-    const readings = readingsOf(edges, shapes, classes.description, history ? undefined : gainsOf(classes, model));
+    const readings = readingsOf(edges, shapes, classes.description, history ? undefined : gainsOf(classes, model)(0));
     return textOf(ink, search(readings, history, gainsOf(classes, model, leads)), classes.description);
   }
 
@@ -106,7 +106,8 @@ export class Engine {
   }
 
   #loadedLanguage(): Promise<LanguageModel> {
-    this.#language ??= opened(this.#languageFile, (bytes) => new LanguageModel(bytes)).catch((error) => {
+    const { vocabulary } = this.#classes.description;
+    this.#language ??= opened(this.#languageFile, (bytes) => new LanguageModel(bytes, vocabulary)).catch((error) => {
       this.#language = undefined; // The next call tries again.
       throw error;
     });

@@ -22,16 +22,19 @@ export const lastCharacters = (text: string): string[] =>
   [...text.replace(/\s/g, "").slice(-2 * ORDER)].slice(1 - ORDER);
 
 export class LanguageModel {
+  /** The id of each of the character model's classes. */
+  readonly classIds: number[];
   readonly #ids: Map<string, number>;
   readonly #tables: Table[] = [];
 
-  constructor(npz: Uint8Array) {
+  constructor(npz: Uint8Array, vocabulary: readonly string[]) {
     const files = unzipSync(npz);
     const bytes = (name: string) => contentOf(files[`${name}.npy`]);
     const numbers = (name: string) => new Uint16Array(bytes(name).slice().buffer);
     const header = JSON.parse(new TextDecoder().decode(bytes("header")));
     if (header.kind !== "language" || header.format_version !== FORMAT) throw new Error("it is of another format");
     this.#ids = new Map(Array.from(header.characters as string, (text, at) => [text, at + 1]));
+    this.classIds = vocabulary.map((text) => this.#ids.get(text) ?? 0);
     for (let length = 1; `steps${length}.npy` in files; length++) {
       const [followers, ids] = [numbers(`followers${length}`), numbers(`steps${length}`)];
       const firsts = new Uint32Array(followers.length + 1);
@@ -41,15 +44,18 @@ export class LanguageModel {
     }
   }
 
-  /** The function that gives a character's log probability after these `ORDER` - 1 characters. */
-  after(history: readonly string[]): (text: string) => number {
+  /** The history at the end of some text, which starts a line. */
+  historyOf(context: string): number[] {
+    return [..."\n".repeat(ORDER), ...lastCharacters(context)].slice(1 - ORDER).map((text) => this.#ids.get(text) ?? 0);
+  }
+
+  /** The function that gives an id's log probability after these `ORDER` - 1 ids. */
+  after(history: readonly number[]): (id: number) => number {
     const tables = this.#tables;
-    const ids = history.map((text) => this.#ids.get(text) ?? 0);
     const contexts = tables
       .slice(1)
-      .map((_, at) => ids.slice(-1 - at).reduce((row, id, depth) => follower(tables[depth], row, id), 0));
-    return (text) => {
-      const id = this.#ids.get(text) ?? 0;
+      .map((_, at) => history.slice(-1 - at).reduce((row, id, depth) => follower(tables[depth], row, id), 0));
+    return (id) => {
       let cost = tables[0].costs[id];
       for (let at = 0; at < contexts.length; at++) {
         const row = follower(tables[at + 1], contexts[at], id);

@@ -1,6 +1,6 @@
 // The beam search through a lattice, with each reading's posterior probability by the forward-backward algorithm.
 
-import { extended, type Gains } from "./expectation.js";
+import { extended, type Gain, type Gains } from "./expectation.js";
 import { logAdd } from "./numbers.js";
 
 const BEAM = 8; // Histories that are kept at each node.
@@ -16,6 +16,7 @@ export interface Reading<Edge> {
 
 interface State<Edge> {
   history: number;
+  gain: Gain;
   best: number;
   cameBy?: Arc<Edge>;
   forward: number;
@@ -26,6 +27,8 @@ interface Arc<Edge> {
   source: State<Edge>;
   reading: Reading<Edge>;
   score: number;
+  /** Of the best path that ends with it. */
+  total: number;
   target?: State<Edge>;
 }
 
@@ -36,16 +39,19 @@ export function search<Edge extends { start: number; end: number }>(
   gains: Gains,
 ): Reading<Edge>[] {
   const last = readings[readings.length - 1].edge.end;
-  const states: State<Edge>[][] = [[{ history, best: 0, forward: 0, backward: -Infinity }]];
+  const states: State<Edge>[][] = [
+    [{ history, gain: gains(history), best: 0, cameBy: undefined, forward: 0, backward: -Infinity }],
+  ];
   const steps: Arc<Edge>[][] = [];
   let arcs: Arc<Edge>[] = [];
   for (const [at, reading] of readings.entries()) {
     const { start, end } = reading.edge;
     for (const source of states[start]) {
-      arcs.push({ source, reading, score: reading.score + gains(source.history, reading.label), target: undefined });
+      const score = reading.score + source.gain(reading.label);
+      arcs.push({ source, reading, score, total: source.best + score, target: undefined });
     }
     if (readings[at + 1]?.edge.end === end) continue;
-    states[end] = targetsOf(arcs);
+    states[end] = targetsOf(arcs, gains);
     steps.push(arcs);
     arcs = [];
   }
@@ -65,14 +71,21 @@ export function search<Edge extends { start: number; end: number }>(
 }
 
 /** A node's states, best first. Arcs with one history meet in one. Those outside the beam count towards its last. */
-function targetsOf<Edge>(arcs: Arc<Edge>[]): State<Edge>[] {
+function targetsOf<Edge>(arcs: Arc<Edge>[], gains: Gains): State<Edge>[] {
   const states: State<Edge>[] = [];
-  for (const arc of arcs.sort((one, other) => other.source.best + other.score - (one.source.best + one.score))) {
+  for (const arc of arcs.sort((one, other) => other.total - one.total)) {
     const { source, reading, score } = arc;
     const history = extended(source.history, reading.label + 1);
     arc.target = states.find((state) => state.history === history) ?? states[BEAM - 1];
     if (!arc.target) {
-      arc.target = { history, best: source.best + score, cameBy: arc, forward: -Infinity, backward: -Infinity };
+      arc.target = {
+        history,
+        gain: gains(history),
+        best: arc.total,
+        cameBy: arc,
+        forward: -Infinity,
+        backward: -Infinity,
+      };
       states.push(arc.target);
     }
     arc.target.forward = logAdd(arc.target.forward, source.forward + score);

@@ -1,7 +1,7 @@
 // From ink's edges and their shapes to the text on the best path through them.
 
 import type { Description } from "./bundle.js";
-import type { Gains } from "./expectation.js";
+import type { Gain } from "./expectation.js";
 import { boxOf, type Ink } from "./ink.js";
 import type { Reading } from "./search.js";
 import type { InkEdge } from "./segmentation.js";
@@ -25,7 +25,7 @@ export function readingsOf(
   edges: InkEdge[],
   shapes: Shape[],
   { places }: Description,
-  alone?: Gains,
+  alone?: Gain,
 ): Reading<ScoredEdge>[] {
   const last = edges[edges.length - 1].end;
   return edges.flatMap((inkEdge, at) => {
@@ -33,7 +33,7 @@ export function readingsOf(
     edge.readings = shapes[at].readings.map(({ label, shared, own }) => {
       const fit =
         alone && !edge.start && edge.end === last
-          ? own + ALONE - alone(0, label)
+          ? own + ALONE - alone(label)
           : shared + Math.log(edge.places[places[label]] + LEAST_PLACE);
       return { edge, label, score: edge.score + fit, share: 0 };
     });
