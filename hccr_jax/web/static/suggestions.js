@@ -17,7 +17,6 @@
 const CHOICES = 10;
 const FINISHED_CHOICES = 5; // The later places go to whatever scores best, finished or not.
 const MOST_PARTS = 3; // Ink that reads as more characters is not offered as one.
-const LEAST_SCORE = 0.02; // Of a choice that cuts the ink in another way, or completes it.
 
 /** @param {Character[]} characters */
 export const textOf = (characters) => characters.map(({ text }) => text).join("");
@@ -53,12 +52,13 @@ export async function choicesFor(model, strokes, hints, amended) {
   /** @param {Character[]} start @param {Character[]} endings @returns {Choice[]} */
   const after = (start, endings) =>
     endings.map((ending) => ({ characters: [...start, ending], completes: !ending.ink }));
-  /** @param {Candidate[]} candidates @param {Stroke[]} [ink] */
-  const likely = (candidates, ink) => readingsOf(candidates, ink).filter(({ score }) => score >= LEAST_SCORE);
   const endings = before.length ? readingsOf(last.candidates, last.ink) : readingsOf(whole, strokes);
-  const others = [...after(before, endings), ...after([], likely(whole, strokes))].sort(byScore);
+  const others = [...after(before, endings), ...after([], readingsOf(whole, strokes))].sort(byScore);
   const finished = distinct([...after(before, [before.length ? last : amended(endings[0])]), ...others]);
-  const begun = [...after([], likely(wholeBegun)), ...after(before, likely(lastBegun))];
+  // Completion takes any ink for the start of one character, so it counts only as far as the line is in doubt.
+  const doubt = before.length ? 1 - parts.reduce((chance, { score }) => chance * score, 1) : 1;
+  const asOne = wholeBegun.map(({ text, score }) => ({ text, score: doubt * score }));
+  const begun = [...after([], readingsOf(asOne)), ...after(before, readingsOf(lastBegun))];
   const known = new Set(finished.slice(0, FINISHED_CHOICES));
   const rest = [...finished.filter((choice) => !known.has(choice)), ...begun].sort(byScore);
   return distinct([...known, ...rest]).slice(0, CHOICES);
