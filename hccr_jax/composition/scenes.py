@@ -116,6 +116,16 @@ class Scenes:
         add_clutter(sheet, low, high, 0.16)
         return sheet
 
+    def scan(self, side: int) -> Sheet:
+        """A picture of one character and nothing else, as data sets have them. Its strokes may touch the edges."""
+        rng, hand = self._rng, self._hands.draw(self._rng, scans=0.3, fonts=0.03)
+        low, high = bounds([glyph := self._lone(hand)])
+        frame = (high - low if rng.random() < 0.55 else 1 + 1j) + hand.width * (1 + 1j)
+        frame += (1 + 1j) * rng.uniform(0, 0.35) * (rng.random() < 0.35)
+        sheet = Sheet(_view_of((low + high - frame) / 2, (low + high + frame) / 2, side), rng)
+        sheet.write(glyph, hand)
+        return sheet
+
     def word(self, side: int) -> Sheet:
         """A picture of a few whole characters, where a crop of one was expected."""
         rng, hand = self._rng, self._hands.draw(self._rng, scans=0.1, fonts=0.1)

@@ -30,7 +30,7 @@ _AT_ONCE, _PARALLEL_FROM = 50, 2000
 _TEST_EVERY, _MOST_TESTED = 50, 400
 _WHOLE, _CUT_OFF = 0.72, 0.5  # A character has a centre if so much of it shows, and none if less than this does.
 _COARSE, _COARSE_SIZES = 0.25, (20, 42)  # The share of pictures that were enlarged, and their writing's first size.
-_CROPS, _LINES = 0.4, 0.25  # Shares of the windows. The rest show part of a page.
+_CROPS, _LINES = 0.44, 0.25  # Shares of the windows. The rest show part of a page.
 _SMALLEST = 9  # The size of writing, in pixels, below which it has no centres.
 _SPREAD, _LEAST_SPREAD = 0.15, 2.4  # Of the peak at a centre: in the character's sides, and in pixels.
 
@@ -187,8 +187,8 @@ def _pictures(scenes: Scenes, side: int, rng: np.random.Generator) -> Iterator[t
                     across, down = rng.permutation([look, int(rng.integers(look // 8, look + 1))]).tolist()
                     sheet = scenes.page(across, down, np.exp(rng.uniform(1.1, 2.6)), blank)
                     yield top, left, sheet, len(sheet.boxes)
-                elif rng.random() < 0.04:
-                    sheet = scenes.word(look)
+                elif (chance := rng.random()) < 0.19 and not blank:
+                    sheet = scenes.word(look) if chance < 0.03 else scenes.scan(look)
                     yield top, left, sheet, len(sheet.boxes)
                 else:
                     close = look == CLOSE_LOOK or rng.random() < 0.15

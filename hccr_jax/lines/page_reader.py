@@ -114,7 +114,9 @@ def _reading(
     classes = np.array([np.append(shapes[at].classes, NOTHING) for at in read])
     lattice = Lattice(Edges(nodes[0], nodes[1], fits[read]), classes, np.array([scores[at] for at in read]))
     path = search(lattice, guide.history, guide.gains)
-    return _Reading(path, lattice, [shapes[at] for at in read], boxes[read], np.repeat(np.arange(len(lines)), counts)[read])
+    return _Reading(
+        path, lattice, [shapes[at] for at in read], boxes[read], np.repeat(np.arange(len(lines)), counts)[read]
+    )
 
 
 def _text(reading: _Reading, boxes: Boxes, guide: Guide, turn: float) -> Text:
