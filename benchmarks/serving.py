@@ -46,9 +46,9 @@ def main() -> int:
 
     key = timed(f"Sending {EXAMPLES:,} samples", samples[0], examples=samples[:EXAMPLES])
     for picked, written in zip(samples[EXAMPLES::2], samples[EXAMPLES + 1 :: 2], strict=True):
-        timed(plain := "A stroke, with no samples", written)
+        timed(plain := "A character, with no samples", written)
         key = timed("One more pick, in the background", picked, adaptation=key, examples=[picked])
-        timed(adapted := "The first stroke after that pick", written, adaptation=key)
+        timed(adapted := "The first character after that pick", written, adaptation=key)
     for name, values in times.items():
         print(f"{name:<36}{np.median(values):.1f} ms")
     return int(np.median(times[adapted]) > 2 * np.median(times[plain]))

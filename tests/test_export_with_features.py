@@ -13,7 +13,7 @@ import pytest
 from browsing import need_node_modules, strokes
 from helpers import ROOT, tiny_config
 
-from hccr_jax import HccrError, Recognizer, export, load_dataset
+from hccr_jax import HccrError, Recognizer, export, export_bundle, load_dataset
 from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.data.templates import template
 from hccr_jax.models.classifier import Classifier
@@ -146,6 +146,22 @@ def test_other_models_agree(changes, tmp_path):
     expected = np.concatenate(list(model.log_probabilities(dataset)))
     np.testing.assert_allclose(found, np.exp(expected), atol=2e-3)
     assert np.ptp(found, axis=0).max() > 0.01  # The scores depend on the ink.
+
+
+def test_a_bundle_averages_passes_and_replaces_only_a_bundle(tmp_path):
+    model = random_model(PLAIN | {"model.layers": "4C2-SSMP1.5-9FC", "model.test_passes": 2}, tmp_path / "model.npz")
+    (folder := tmp_path / "bundle").mkdir()
+    (folder / "TERMS.md").write_text("My own terms.")
+    with pytest.raises(HccrError, match=r"TERMS\.md: it exists"):
+        export_bundle(tmp_path / "model.npz", folder)
+    assert [each.name for each in folder.iterdir()] == ["TERMS.md"]
+    (folder / "TERMS.md").unlink()
+    (folder / "bundle.json").write_text('{"kind":"bundle"}')
+    export_bundle(tmp_path / "model.npz", folder, bits=32)
+    assert json.loads((folder / "bundle.json").read_bytes())["vocabulary"] == list("啊阿埃")
+    dataset, session = synthetic_dataset(1, 1), onnxruntime.InferenceSession(folder / "character.onnx")
+    (found,) = session.run(None, points_of(dataset.strokes(0)) | {"partial": np.array(False)})
+    np.testing.assert_allclose(found, next(model.log_probabilities(dataset))[0], atol=5e-3)
 
 
 def test_a_graph_that_disagrees_is_not_written(monkeypatch, tmp_path):

@@ -389,6 +389,35 @@ def test_warnings_are_shown_in_the_page_s_language(new_page, url):
     expect(page.locator("#warnings")).to_contain_text("笔迹可能是倒置")
 
 
+def test_a_file_of_ink_is_shown_beside_its_text_to_be_swapped_copied_and_downloaded(new_page, url, tmp_path):
+    page = new_page(url, permissions=["clipboard-read"])
+    rows = [json.dumps({"strokes": strokes(text)}) for text in ("今天下午", "我们去北京")]
+    choose_file(page, tmp_path / "<b>notes.jsonl", "\n".join(rows).encode())
+    characters, choices = page.locator("#page-text button"), page.locator("#page-candidates b")
+    expect(characters).to_have_text(list("今天下午"))
+    expect(page.locator("#document-name")).to_have_text("<b>notes.jsonl")
+    expect(page.locator("#pages-missing")).to_be_hidden()
+    for key in ("Tab", "Tab", "Enter"):
+        page.keyboard.press(key)
+    expect(characters).to_have_text(list("我们去北京"))
+    characters.first.focus()
+    for key in ("ArrowRight", "Enter", "Escape", "End", "Enter"):
+        page.keyboard.press(key)
+    swapped = choices.nth(1).text_content()
+    page.keyboard.press("2")
+    expect(characters.last).to_be_focused()
+    page.once("dialog", lambda dialog: dialog.dismiss())
+    page.click("#close")
+    page.click("#copy-text")
+    expect(page.locator("#page-status")).to_have_text("Copied.")
+    assert page.evaluate("navigator.clipboard.readText()") == (text := f"今天下午\n\n我们去北{swapped}")
+    with page.expect_download() as download:
+        page.click("#download-text")
+    assert download.value.path().read_text("utf-8") == f"{text}\n"
+    page.click("#close")
+    expect(page.locator("#document")).to_be_hidden()
+
+
 def test_nothing_on_the_pad_stops_a_file_that_is_opening(new_page, url, tmp_path):
     page, held = new_page(url), []
     page.route(ROUTES, lambda route: held.append(route) if "image" in route.request.post_data else route.continue_())

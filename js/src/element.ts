@@ -74,11 +74,13 @@ export class HccrPad extends Pad {
   }
 
   connectedCallback(): void {
-    const early = Object.getOwnPropertyDescriptor(this, "model"); // It was set before this class was defined.
-    if (early && delete this.model) this.model = early.value;
-    if (this.#types && !this.hasAttribute("tabindex")) this.tabIndex = 0;
-    if (this.#types && !this.hasAttribute("role"))
-      Object.assign(this, { role: "group", ariaLabel: this.ariaLabel ?? words("pad") });
+    for (const name of ["model", "strokes"] as const) {
+      const early = Object.getOwnPropertyDescriptor(this, name); // It was set before this class was defined.
+      if (early && Reflect.deleteProperty(this, name)) this[name] = early.value;
+    }
+    for (const [name, value] of Object.entries({ tabindex: "0", role: "group", "aria-label": words("pad") })) {
+      if (this.#types && !this.hasAttribute(name)) this.setAttribute(name, value);
+    }
     for (const name of FIELD_EVENTS) document.addEventListener(name, this.#noticed, true);
     if (isField(document.activeElement)) this.#focused = document.activeElement;
     this.#refresh();

@@ -14,25 +14,29 @@ export class DocumentView {
   #count = 0; // Of the pages in the file, some of which may still be on their way.
   #at = 0;
   #selected;
+  #unsaved = false; // Whether a character has been swapped since the text was last copied or downloaded.
   #characters = new CharacterButtons(byId("page-text"), byId("close"));
   #candidates = new CandidateButtons(byId("page-candidates"), byId("close"));
 
   constructor(onClose) {
     const tell = (key) => {
       byId("page-status").textContent = words(key ?? "noText");
+      if (key === "copied") this.#unsaved = false;
     };
     byId("previous").addEventListener("click", () => this.#turn(this.#at - 1));
     byId("next").addEventListener("click", () => this.#turn(this.#at + 1));
     byId("copy-text").addEventListener("click", () => copy(this.#text).then(tell));
     byId("download-text").addEventListener("click", () => {
       download(`${this.#name.replace(/\.[^.]*$/, "")}.txt`, `${this.#text}\n`, "text/plain;charset=utf-8");
+      this.#unsaved = false;
     });
     byId("close").addEventListener("click", () => {
-      if (this.#edited && !confirm(words("confirmClose"))) return;
+      if (!this.#mayClose()) return;
       [this.#pages, byId("document").hidden] = [[], true];
       byId("open").focus();
       onClose();
     });
+    addEventListener("beforeunload", (event) => this.#unsaved && event.preventDefault());
     byId("document").addEventListener("keydown", (event) => {
       if (!this.#selected || event.ctrlKey || event.metaKey || event.altKey) return;
       if (event.key === "Escape") this.#select(this.#selected);
@@ -40,8 +44,9 @@ export class DocumentView {
     });
   }
 
-  /** Shows a file's first page, which is an answer of /api/read. */
+  /** Shows a file's first page, which is an answer of /api/read. Returns false if the user keeps the last file. */
   open(name, answer) {
+    if (!this.#mayClose()) return false;
     [this.#name, this.#pages, this.#count] = [name, [], answer.pages];
     byId("document-name").textContent = name;
     byId("document").hidden = false;
@@ -49,6 +54,7 @@ export class DocumentView {
     this.#turn(0);
     byId("document-name").focus({ preventScroll: true });
     byId("document").scrollIntoView();
+    return true;
   }
 
   add({ lines, picture, strokes, warnings }) {
@@ -65,8 +71,9 @@ export class DocumentView {
     return this.#pages.map(({ lines }) => lines.map(textOf).join("\n")).join("\n\n");
   }
 
-  get #edited() {
-    return this.#pages.some(({ lines }) => lines.flat().some(({ chosen }) => chosen));
+  #mayClose() {
+    if (this.#unsaved) this.#unsaved = !confirm(words("confirmClose", this.#name));
+    return !this.#unsaved;
   }
 
   #turn(at) {
@@ -97,8 +104,7 @@ export class DocumentView {
     const [all, selected] = [lines.flat(), this.#selected];
     this.#characters.show(lines, { selected, select: (character) => this.#select(character) });
     byId("boxes").replaceChildren(...all.map((character) => this.#boxOf(character)));
-    const swap = (candidate) => () => this.#select(Object.assign(selected, candidate, { chosen: true }));
-    this.#candidates.show((selected?.candidates ?? []).map((each) => ({ ...each, pick: swap(each) })));
+    this.#candidates.show((selected?.candidates ?? []).map((each) => ({ ...each, pick: () => this.#swap(each) })));
     byId("page-candidates").hidden = !selected;
     const doubtful = all.filter(isDoubtful).length;
     byId("page-status").textContent = all.length ? words("pageRead", all.length, doubtful) : words("noText");
@@ -113,6 +119,11 @@ export class DocumentView {
     box.classList.toggle("selected", character === this.#selected);
     box.addEventListener("click", () => this.#select(character));
     return box;
+  }
+
+  #swap(candidate) {
+    this.#unsaved = true;
+    this.#select(Object.assign(this.#selected, candidate, { chosen: true }));
   }
 
   /** Shows a character's candidates, or puts them away if they show. */

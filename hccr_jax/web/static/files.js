@@ -70,8 +70,7 @@ export class Files {
       const character = await call("recognize", { image, top: 1 }, signal);
       return this.#pad.show({ url: image, picture: preview(picture, character) });
     }
-    if (signal.aborted) return;
-    this.#view.open(file.name, first);
+    if (signal.aborted || !this.#view.open(file.name, first)) return;
     for (let page = 2; page <= Math.min(first.pages, MOST_PAGES); page++) {
       say(words("filePage", page, first.pages));
       this.#view.add(await readPage(page));

@@ -143,9 +143,9 @@ const WORDS = {
   next: ["Next page", "下一页", "下一頁"],
   close: ["Close", "关闭", "關閉"],
   confirmClose: [
-    "Close this file, and lose your corrections?",
-    "关闭此文件会丢失你的修改，确定吗？",
-    "關閉此檔案會遺失你的修改，確定嗎？",
+    "Close {0}, and lose your corrections?",
+    "关闭 {0} 会丢失你的修改，确定吗？",
+    "關閉 {0} 會遺失你的修改，確定嗎？",
   ],
   downloadText: ["Download text", "下载文本", "下載文字"],
   pageRead: [

@@ -51,7 +51,7 @@ export class Panel {
     byId("retry").addEventListener("click", () => this.#retry());
     byId("copy").addEventListener("click", () => copy(byId("text").value).then((key) => key && tell(key)));
     for (const name of ["input", "keyup", "click", "select"]) {
-      byId("text").addEventListener(name, () => this.#textChanged());
+      byId("text").addEventListener(name, () => queueMicrotask(() => this.#textChanged())); // A pick finishes first.
     }
     byId("charsets").addEventListener("change", () => this.refresh());
     byId("only").addEventListener("input", (event) => event.isComposing || this.refresh());

@@ -12,6 +12,7 @@ export class Transcript {
   #text = "";
   /** @type {Marks} */
   #marks;
+  #writing = false; // Meanwhile the field fires events, whose listeners may ask for the characters.
 
   /** @param {Field} field @param {[number, Character][]} [places] As `nearCaret` gave them for the same text. */
   constructor(field, places = []) {
@@ -70,11 +71,10 @@ export class Transcript {
 
   /** @param {number} start @param {number} end @param {string} text @param {Marks} marks */
   #write(start, end, text, marks) {
-    /** @type {[string, Marks]} */
-    const old = [this.#text, this.#marks];
-    this.#splice(start, end, text, marks); // First, since the field tells its listeners at once.
+    this.#writing = true;
     const taken = this.field.replace(start, end, text);
-    if (!taken) [this.#text, this.#marks] = old;
+    this.#writing = false;
+    if (taken) this.#splice(start, end, text, marks);
     return taken;
   }
 
@@ -87,7 +87,7 @@ export class Transcript {
   /** Takes in whatever else has changed the field, as one replacement. */
   #follow() {
     const [old, text] = [this.#text, this.field.value];
-    if (old === text) return;
+    if (old === text || this.#writing) return;
     const most = Math.min(old.length, text.length);
     let [head, tail] = [0, 0];
     while (head < most && old[head] === text[head]) head++;

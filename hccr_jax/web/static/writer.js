@@ -32,6 +32,7 @@ export class Writer {
   /** @type {WeakMap<Stroke, Character[]>} The swaps of characters on the pad by their last strokes, newest first. */
   #swaps = new WeakMap();
   #waiting = false;
+  #latest = -1; // The number of the last character before the caret, which is kept in view.
 
   /** @param {Host} host */
   constructor(host) {
@@ -86,8 +87,10 @@ export class Writer {
     const selected = all.find((character) => character === this.#selected);
     this.#selected = selected;
     this.#result.show([all], { selected, pending, select: (character) => this.#select(character) });
-    const latest = this.#result.buttons[selected ? all.indexOf(selected) : before.length + pending.length - 1];
-    if (latest && !selected) result.scrollLeft = latest.offsetLeft + 2 * latest.offsetWidth - result.clientWidth;
+    const latest = before.length + pending.length - 1;
+    const button = latest === this.#latest ? undefined : this.#result.buttons[latest];
+    if (button) result.scrollLeft = button.offsetLeft + 2 * button.offsetWidth - result.clientWidth;
+    this.#latest = latest;
 
     const current = new Set((selected && pending.includes(selected) ? selected : pending[pending.length - 1])?.ink);
     const earlier = pending.flatMap(({ ink }) => ink ?? []);
