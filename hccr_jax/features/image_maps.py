@@ -18,6 +18,7 @@ from hccr_jax.features.inputs import CANVAS, EXTENT
 from hccr_jax.features.path import Ink
 from hccr_jax.features.pen import draw_picture
 from hccr_jax.features.settings import Settings
+from hccr_jax.kernels.xla import materialise
 
 
 def character_picture(
@@ -35,7 +36,8 @@ def character_picture(
     if image is not None and variation.key is not None and settings.degradation and not pixels:
         # Degrading frames the character anew, so it comes after the warp.
         image = jnp.rint(_warped(settings, image.astype(jnp.float32), variation, field)).astype(jnp.uint8)
-        return _picture(settings, image, None if ink is None else variation.distort(ink), variation)
+        ink = None if ink is None else variation.distort(ink)
+        return materialise(_picture(settings, materialise(image), ink, variation))
     # Distorting ink is cheaper and sharper than warping its picture, but does not serve everywhere.
     if ink is None or image is not None or pixels or field is not None:
         return _warped(settings, _picture(settings, image, ink, variation), variation, field)

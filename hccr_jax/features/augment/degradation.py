@@ -26,6 +26,7 @@ def degrade(picture: Picture, chance: float, *, key: PRNGKeyArray) -> Picture:
     happens = {name: draws[at, 0] < share * chance for at, (name, share) in enumerate(_CHANCES.items())}
     amounts = dict(zip(_CHANCES, draws[:, 1:], strict=True))
 
+    picture = materialise(picture)
     picture = materialise(picture / jnp.maximum(picture.max(), TINY))
     length, (width, softness, enlarged, _) = ink_length(picture), amounts["broad"]
     broad = happens["broad"] | happens["hollow"] | ((length < _SIGN_LENGTH) & (enlarged < chance))
@@ -84,7 +85,8 @@ def fade_patch(picture: Picture, place: Float[Array, " 2"], amount: Scalar) -> P
 def fade_side(picture: Picture, turn: Scalar, place: Scalar, amount: Scalar) -> Picture:
     """Takes this share of the ink from one side of a line, as a second, paler pen does. Each is from 0 to 1."""
     at = np.linspace(-1, 1, len(picture), dtype=np.float32)
-    beyond = jnp.cos(2 * jnp.pi * turn) * at[None] + jnp.sin(2 * jnp.pi * turn) * at[:, None] + 0.5 * (0.5 - place)
+    cos, sin = materialise((jnp.cos(2 * jnp.pi * turn), jnp.sin(2 * jnp.pi * turn)))
+    beyond = cos * at[None] + sin * at[:, None] + 0.5 * (0.5 - place)
     return picture * (1 - amount * jnp.clip(8 * beyond + 0.5, 0, 1))
 
 

@@ -3,6 +3,7 @@
 Places are in pixels of the picture as given. Each pair is (y, x), and a box is [[top, left], [bottom, right]].
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -44,13 +45,14 @@ class Frame(NamedTuple):
     def show(self, picture: Picture, shift: Pair) -> Picture:
         """The picture, moved by `shift`."""
         sources = np.arange(-_BORDER, len(picture) + _BORDER, dtype=np.float32)
-        offsets = (self.places - shift[:, None])[:, :, None] - sources[None, None]
-        tents = jnp.maximum(jnp.maximum(self.steps, 1)[:, None, None] - jnp.abs(offsets), 0)
+        offsets = materialise(self.places - shift[:, None])[:, :, None] - sources[None, None]
+        tents = materialise(jnp.maximum(jnp.maximum(self.steps, 1)[:, None, None] - jnp.abs(offsets), 0))
         rows, columns = materialise(tents[..., _BORDER:-_BORDER] / (tents.sum(axis=2, keepdims=True) + TINY))
         return rows @ picture @ columns.T
 
     def offsets(self, centre: Pair) -> tuple[Float[Array, "canvas 1"], Float[Array, "1 canvas"]]:
-        return self.places[0][:, None] - centre[0], self.places[1][None] - centre[1]
+        y, x = materialise(self.places - centre[:, None])
+        return y[:, None], x[None]
 
     def inside(self, box: Box) -> Picture:
         rows, columns = (self.places >= box[0][:, None]) & (self.places <= box[1][:, None])
@@ -94,7 +96,7 @@ def with_leftovers(picture: Picture, chance: float, margin: Scalar, *, key: PRNG
         "speck": speck(frame, box, draws["speck"]),
     }
     layers += [happens[name] * mark for name, mark in marks.items()]
-    return materialise(jnp.stack(layers).max(axis=0) * frame.inside(box + _OUTWARDS))
+    return materialise(functools.reduce(jnp.maximum, layers) * frame.inside(box + _OUTWARDS))
 
 
 def ink_box(picture: Picture) -> Box:
@@ -115,7 +117,8 @@ def grid(frame: Frame, centre: Pair, draws: Draws) -> Picture:
     y, x = frame.offsets(centre + 14 * (draws[:2] - 0.5))
     cross, diagonals = jnp.minimum(jnp.abs(y), jnp.abs(x)), jnp.abs(jnp.abs(y) - jnp.abs(x)) * 0.5**0.5
     distances = jnp.where(draws[2] < 0.5, cross, jnp.minimum(cross, diagonals))
-    dashes = (jnp.maximum(jnp.abs(y), jnp.abs(x)) / (4 + 6 * draws[4])) % 1 < 0.5 + draws[5]
+    periods = jnp.maximum(jnp.abs(y), jnp.abs(x)) / (4 + 6 * draws[4])
+    dashes = periods - jnp.floor(periods) < 0.5 + draws[5]
     return _line(distances, 0.4 * draws[6], draws[3] ** 2) * dashes
 
 
@@ -123,7 +126,8 @@ def ring(frame: Frame, centre: Pair, radii: Pair, draws: Draws) -> Picture:
     """An ellipse, or an arc of it."""
     y, x = frame.offsets(centre + 5 * (draws[2:4] - 0.5))
     distances = (jnp.sqrt((y / radii[0]) ** 2 + (x / radii[1]) ** 2) - 1) * radii.mean()
-    along = jnp.cos(2 * jnp.pi * draws[4]) * x / radii[1] + jnp.sin(2 * jnp.pi * draws[4]) * y / radii[0]
+    cos, sin = materialise((jnp.cos(2 * jnp.pi * draws[4]), jnp.sin(2 * jnp.pi * draws[4])))
+    along = cos * x / radii[1] + sin * y / radii[0]
     return _line(distances, draws[5], draws[6] ** 0.5) * (along < 3 * draws[7] - 0.6)
 
 
@@ -134,7 +138,8 @@ def pinyin(frame: Frame, top: Scalar, middle: Scalar, draws: Draws) -> Picture:
     letter = jnp.floor(x / size)
     x = x - (letter + 0.5) * size
     turn, stem = 100 * draws[3] * (letter + 1), jnp.sin(100 * draws[4] * (letter + 1))
-    arc = jnp.abs(jnp.sqrt(x * x + 0.7 * y * y) - 0.33 * size) + 9 * (jnp.cos(turn) * x + jnp.sin(turn) * y > size / 6)
+    x, cos, sin, stem = materialise((x, jnp.cos(turn), jnp.sin(turn), stem))
+    arc = jnp.abs(jnp.sqrt(x * x + 0.7 * y * y) - 0.33 * size) + 9 * (cos * x + sin * y > size / 6)
     upright = jnp.abs(x - 0.33 * size * jnp.sign(stem)) + 9 * ((y > 0.4 * size) | (y < size * (0.4 - 1.5 * stem**2)))
     return _line(jnp.minimum(arc, upright), 0.6 * draws[5], draws[6] ** 0.5) * ((letter >= 0) & (letter < count))
 
@@ -146,4 +151,5 @@ def speck(frame: Frame, box: Box, draws: Draws) -> Picture:
 
 def _line(distances: Picture, width: Scalar, darkness: Scalar) -> Picture:
     """Ink at these distances from a line's middle. `width` and `darkness` are from 0 to 1."""
+    width, darkness = materialise((width, darkness))
     return (0.25 + 0.65 * darkness) * jnp.clip(1.2 + 1.2 * width - jnp.abs(distances), 0, 1)
