@@ -13,7 +13,7 @@ from hccr_jax.errors import HccrError
 from hccr_jax.lines.expectation import Expectation
 from hccr_jax.lines.search import Gains
 from hccr_jax.recognition.restriction import Columns
-from hccr_jax.text.language_model import BITS, LanguageModel
+from hccr_jax.text.language_model import BITS, LANGUAGE_WEIGHT, LanguageModel
 from hccr_jax.text.places import place_of, shape_of
 
 
@@ -26,6 +26,12 @@ class Guide(NamedTuple):
     history: np.uint64
     gains: Gains
     plain_gains: Gains  # Without the user's words.
+
+    def usual_gains(self) -> tuple[Float[np.ndarray, " classes"], float]:
+        """Each class's gain with no text before it, and the mean of that over running text."""
+        count = len(self.classes.vocabulary)
+        gains = self.plain_gains(np.zeros(count, np.uint64), np.arange(count))
+        return gains, float(np.average(gains, weights=np.exp(self.classes.log_prior + gains / LANGUAGE_WEIGHT)))
 
 
 class Classes:

@@ -13,10 +13,11 @@ from hccr_jax.formats import limits
 from hccr_jax.formats.pages import Page
 from hccr_jax.imaging.canvas import ink_canvas
 from hccr_jax.imaging.page import Found, find_characters
+from hccr_jax.lines import edge_weights
 from hccr_jax.lines.guide import Guide
 from hccr_jax.lines.lattice import NOTHING, Edges, Lattice, shortfalls
 from hccr_jax.lines.layout import Boxes, Direction, directions
-from hccr_jax.lines.page_edges import LineEdges, line_edges
+from hccr_jax.lines.page_edges import PageEdges, page_edges
 from hccr_jax.lines.pieces import Group, darkness_of, groups_of, sure_boxes
 from hccr_jax.lines.search import Path, search
 from hccr_jax.lines.shapes import PerClass, Shape, best_shape
@@ -25,8 +26,11 @@ from hccr_jax.lines.turning import Darkness, Score, best_turn, turned_back, turn
 
 Canvas = UInt8[np.ndarray, "canvas canvas"]
 
-_MARGINS = (0.01, 1.0, 2.0)  # In each round, an edge is read if it could come so near to the best path.
-_MOST_READ = 2  # In a round, for each character.
+_ROUNDS = (0.5, 0.3, 0.2)  # After the best path's edges, so many more are read for each character, in turn.
+_SPARE = 25  # And so many more in each round, which a line can afford.
+_MARGIN = 2.0  # An edge is read only if it could come so near to the best path.
+_HOPE = 0.5  # What an edge's reading is taken to score, until it is read.
+_IN_CONTEXT = 1.0  # About what a character gains by its context. Left in, it would favour cutting characters up.
 _CLEAR = 1.25  # With so many times the support, the lines run that way. Otherwise the text decides.
 _SUPPORT = 3.0  # What a unit of support is worth, in nats.
 _COLUMNS = -2.0  # The log odds of columns.
@@ -78,35 +82,35 @@ def _best_reading(
     readings = []
     for way, other in (ways, ways[::-1]):
         if other.support <= _CLEAR * max(way.support, 0) - _COLUMNS / _SUPPORT:
-            lines = line_edges(groups, way, found.boxes * found.scale, found.scores)
-            reading = _reading(lines, found.ink, guide, score, len(groups))
+            reading = _reading(page_edges(found, groups, way), found.ink, guide, score, len(groups))
             readings.append((reading.path.score + _SUPPORT * way.support + _COLUMNS * way.columns, reading))
     return max(readings, key=lambda pair: pair[0])[1]
 
 
 def _reading(
-    lines: Sequence[LineEdges], ink: Float[np.ndarray, "height width"], guide: Guide, score: Score, characters: int
+    edges: PageEdges, ink: Float[np.ndarray, "height width"], guide: Guide, score: Score, characters: int
 ) -> _Reading:
     """The character model is slow, so it reads the best path's edges, and then those that could still beat them."""
-    pieces, counts = [piece for line in lines for piece in line.pieces], [len(line.boxes) for line in lines]
-    starts, ends, fits = map(np.concatenate, zip(*(line.edges for line in lines), strict=True))
-    boxes, places, strays = map(np.concatenate, zip(*(line[2:] for line in lines), strict=True))
-    offsets = np.repeat(np.cumsum([0, *(len(line.pieces) for line in lines[:-1])]), counts)
-    starts, ends = starts + offsets, ends + offsets
+    starts, ends, cuts = edges.starts, edges.ends, edges.weighed(edge_weights.CUT)
+    (gains, mean_gain), trust = guide.usual_gains(), edges.weighed(edge_weights.READING).clip(0)
+    fits, strays = (cuts + edges.weighed(each) for each in (edge_weights.CHARACTER, edge_weights.STRAY))
+    fits -= _IN_CONTEXT * gains.any()
 
     shapes: dict[int, Shape] = {}
     scores: dict[int, np.ndarray] = {}
-    bounds = np.maximum(fits, strays)  # No reading of an edge scores more.
-    for margin in _MARGINS:
+    bounds = np.maximum(fits + _HOPE * trust, strays)
+    for margin, most in [(1e-6, len(starts)), *((_MARGIN, int(each * characters) + _SPARE) for each in _ROUNDS)]:
         short = shortfalls(Edges(starts, ends, bounds))
-        new = [at for at in np.argsort(short)[: (short < margin).sum()].tolist() if at not in shapes]
-        new = new[: _MOST_READ * characters] if shapes else new
-        crops = [darkness_of(pieces[starts[at] : ends[at]], ink) for at in new]
+        new = [at for at in np.argsort(short)[: (short < margin).sum()].tolist() if at not in shapes][:most]
+        crops = [darkness_of(edges.pieces[starts[at] : ends[at]], ink) for at in new]
         for at, row in zip(new, score(crops), strict=True):
-            shapes[at] = shape = best_shape(row, guide, lead := places[at].take(guide.classes.places))
+            lead = edges.places[at].take(guide.classes.places) + gains - mean_gain
+            shapes[at] = shape = best_shape(row, guide, lead)
+            own = shape.scores + lead[shape.classes]
             barred = row.max() - row[guide.allowed].max()  # A restriction makes no character a stray mark.
-            scores[at] = np.append(fits[at] + shape.scores + lead[shape.classes], strays[at] - barred)
-            bounds[at] = scores[at].max()
+            own, stray = fits[at] + own + (trust[at] - 1) * own.max(), strays[at] - trust[at] * barred
+            bounds[at] = max(own.max(), stray)
+            scores[at] = np.append(own - gains[shape.classes], stray)  # The search adds the gains, in their context.
 
     read = np.array(sorted(shapes))
     read = read[np.isfinite(shortfalls(Edges(starts[read], ends[read], bounds[read])))]
@@ -114,9 +118,7 @@ def _reading(
     classes = np.array([np.append(shapes[at].classes, NOTHING) for at in read])
     lattice = Lattice(Edges(nodes[0], nodes[1], fits[read]), classes, np.array([scores[at] for at in read]))
     path = search(lattice, guide.history, guide.gains)
-    return _Reading(
-        path, lattice, [shapes[at] for at in read], boxes[read], np.repeat(np.arange(len(lines)), counts)[read]
-    )
+    return _Reading(path, lattice, [shapes[at] for at in read], edges.boxes[read], edges.lines[read])
 
 
 def _text(reading: _Reading, boxes: Boxes, guide: Guide, turn: float) -> Text:

@@ -14,11 +14,11 @@ from hccr_jax.models.finder_layers import CELL
 
 _SURE = 0.3  # A box with a lower score starts no line, and is only a rival to the others.
 _SAME_PLACE = 0.35  # Of two boxes' union. If they share more, only the better one is sure.
-_DRAWN = 0.3  # The least darkness of ink.
+_DRAWN = 0.22  # The least darkness of ink.
 _FAR = 0.5  # Ink whose centre lies further from every sure box's belongs to none. Lengths are in character sizes.
-_SLIVER = 0.12  # A smaller share of a blob goes with the largest share.
+_SLIVER = 0.06  # A smaller share of a blob goes with the largest share.
 _SPECK = 0.06
-_LONGEST = 0.95  # A piece that is longer along its line is also cut where it is thinnest.
+_LONGEST = 0.65  # A piece that is longer along its line is also cut where it is thinnest.
 
 
 class Piece(NamedTuple):
@@ -31,6 +31,10 @@ class Piece(NamedTuple):
     @property
     def box(self) -> tuple[int, int, int, int]:
         return self.xs.min(), self.ys.min(), self.xs.max() + 1, self.ys.max() + 1
+
+    def centres(self, found: Found) -> Float[np.ndarray, "pixels 2"]:
+        """Where the finder puts the centre of each pixel's character."""
+        return found.centres[self.ys // CELL, self.xs // CELL].astype(float)
 
 
 class Group(NamedTuple):
