@@ -22,6 +22,7 @@ from hccr_jax.features.inputs import CANVAS, Pictures
 from hccr_jax.kernels.devices import shardings
 from hccr_jax.kernels.xla import plain_route
 from hccr_jax.models.classifier import Classifier, planner_for
+from hccr_jax.models.finder_layers import CELL, OUTPUTS, TARGETS
 from hccr_jax.models.sparse_plan import Plan
 from hccr_jax.plugins import load_plugin
 from hccr_jax.text.places import POINT_CLASSES
@@ -40,6 +41,7 @@ CONFIGS = (
     "ink",
     "image",
     "segmenter",
+    "finder",
 )
 COLLECTIVES = ("all-reduce", "all-gather", "all-to-all", "collective-permute", "reduce-scatter")
 MOST_OVERHEAD = 1.15
@@ -75,7 +77,7 @@ def collective_bytes(program: str) -> dict[str, int]:
 
 def cost(spec: str, overrides: dict[str, str], devices: int, classes: int, flops: bool = True) -> Cost:
     config = load_config(spec, overrides)
-    classes = len(POINT_CLASSES) if config.data.lines else classes
+    classes = len(POINT_CLASSES) if config.data.lines else OUTPUTS if config.data.pages else classes
     size = -(-config.train.batch_size // devices) * devices
     classifier = Classifier(config, list(map(str, range(classes))))
     recipe, masks = Recipe.create(classifier, 100 * size, (classes - 1,)), config.train.mask_synthetic
@@ -85,6 +87,10 @@ def cost(spec: str, overrides: dict[str, str], devices: int, classes: int, flops
     replicated, split = shardings(jax.devices()[:devices])
     with plain_route():
         labels = np.zeros((size, config.features.points) if config.data.lines else size, np.int32)
+        if config.data.pages:
+            side = config.features.grid
+            inputs = np.zeros((size, side, side, 4), np.uint8)
+            labels = np.zeros((size, (side // CELL) ** 2, TARGETS), np.uint8)
         batch = Batch(inputs, labels, np.ones(size, bool) if masks else None)
         plan = planner_for(config, classifier.architecture)(None, np.random.default_rng(0), True)
         state = initial_state(recipe, classifier.variables, 0)
