@@ -28,10 +28,10 @@ BASE = {
     "optimiser.warmup": 0.02,
     "optimiser.schedule": "linear",
     "train.loss": "boxes",
-    "train.batch_size": 64,
+    "train.batch_size": 96,
     "train.steps": 12_000,
     "train.log_every": 100,
-    "train.checkpoint_every": 1000,
+    "train.checkpoint_every": 2000,
     "train.evaluations": 1,
 }
 

@@ -50,6 +50,7 @@ _DATA = {
     "spliced": 0,  # Samples of each added class, spliced from the real writers' components.
     "spliced_known": 0,  # Spliced samples of each class that has real samples.
     "plain": 0,  # More simulated samples of the few hanzi that have plain shapes, such as 一 as a ruled line.
+    "running": 0,  # More simulated writers of the 600 commonest hanzi, which a running hand shortens most.
     "frequencies": "",  # Word lists joined by commas. Frequent added classes then get more spliced samples.
     "fonts": "",  # For image features: font files joined by commas. Each class is added once in each that has it.
     "cluttered": 0,  # For image features: so many samples are added again, put in clutter and found by the finder.

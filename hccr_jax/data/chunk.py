@@ -10,6 +10,7 @@ from hccr_jax.features.inputs import CANVAS
 from hccr_jax.formats.samples import Samples, Scans
 from hccr_jax.ink.packing import pack_points
 from hccr_jax.ink.raw import RawInk, Stroke
+from hccr_jax.ink.uprightness import packed_upright_doubt
 
 KINDS = ("ink", "images", "vectors")
 IMAGE, VECTOR = 0, -1  # In place of a sample's length, where it is not ink.
@@ -47,12 +48,12 @@ def as_characters(source: str, samples: Samples, find_character: bool = True) ->
     if isinstance(content, np.ndarray):
         return _chunk(source, samples, content, np.full(len(content), VECTOR), np.arange(len(content)))
 
-    from hccr_jax.imaging import canvas, colours, finder  # SciPy is slow to import, and ink does not need it.
+    from hccr_jax.imaging import canvas, colours, crop  # SciPy is slow to import, and ink does not need it.
 
     if isinstance(content, Scans):
         canvases = [canvas.plain_canvas(image, content.paper) for image in content.images]
     elif find_character:
-        canvases = [finder.find_character(colours.gray_levels(image), colours.colour_image(image)) for image in content]
+        canvases = [crop.find_character(image) for image in content]
     else:
         canvases = [canvas.plain_canvas(colours.gray_levels(image)) for image in content]
     records = np.flatnonzero([each is not None for each in canvases])
@@ -64,6 +65,13 @@ def as_lines(source: str, samples: Samples, ink: RawInk) -> Chunk:
     """The samples of ink as rows of (x, y, opens), in their own coordinates. Blank ones are left out, and counted."""
     (records,) = ink.lengths.nonzero()
     return _chunk(source, samples, np.column_stack([ink.xy, ink.opens]).astype(float), ink.lengths[records], records)
+
+
+def noted_if_turned(chunk: Chunk) -> Chunk:
+    """The chunk, with a warning if it is packed ink that seems not to be upright."""
+    packed = chunk.content.dtype == np.int16 and len(chunk.content)
+    doubt = packed_upright_doubt(chunk.content, chunk.lengths) if packed else ""
+    return chunk._replace(notes=(*chunk.notes, f"{chunk.source or 'The ink'}: {doubt}")) if doubt else chunk
 
 
 def chunk_from_strokes(

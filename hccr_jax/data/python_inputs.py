@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from hccr_jax.data.chunk import Chunk, as_characters
+from hccr_jax.data.chunk import Chunk, as_characters, noted_if_turned
 from hccr_jax.data.dataset import Dataset, in_memory
-from hccr_jax.data.doubts import with_doubts
 from hccr_jax.data.report import Report, warn
 from hccr_jax.data.sources import find_sources, read_bytes, read_sources
 from hccr_jax.errors import BadFilesError, BlankError, HccrError
@@ -61,7 +60,7 @@ def _ink_chunk(inks: Sequence[Any], first: int, options: ReadOptions, name: str)
     (ink, notes), unknown = parse_characters(characters, options), [""] * len(inks)
     if (chunk := as_characters("", Samples(ink, unknown, unknown, notes))).empty_records:
         raise BlankError.of(characters[ink.lengths.argmin()].where)
-    return with_doubts(chunk, name, first)
+    return noted_if_turned(chunk)
 
 
 def is_ink(character: Any) -> bool:
@@ -106,7 +105,7 @@ def _single(character: Any, where: str, options: ReadOptions) -> Chunk:
 
         try:
             samples = Samples([upright(character, where)], [""], [""])
-            chunks = [with_doubts(as_characters(where, samples, options.find_character), where)]
+            chunks = [as_characters(where, samples, options.find_character)]
         except (OSError, ValueError) as error:  # A PIL image reads its file only now.
             raise HccrError(f"{where}: the image cannot be read ({error}).") from error
     if (count := sum(len(chunk.lengths) + chunk.empty_records for chunk in chunks)) > 1:

@@ -9,8 +9,7 @@ from collections.abc import Collection, Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from hccr_jax.data.chunk import KINDS, Chunk, as_characters, as_lines
-from hccr_jax.data.doubts import with_doubts
+from hccr_jax.data.chunk import KINDS, Chunk, as_characters, as_lines, noted_if_turned
 from hccr_jax.data.files import Contents, Source, files_under, is_clutter
 from hccr_jax.data.labels.labelling import DirectoryListing, classify_files, labelled
 from hccr_jax.data.labels.path_labels import FILE_NAMES, FOLDER_NAMES
@@ -83,12 +82,12 @@ def read_sources(
                 error.__cause__ = error.__context__ = None
                 yield error.with_traceback(None)  # Its frames hold the file's bytes.
             else:
-                yield chunk if suffix in SELF_LABELLED else with_doubts(_with_label(chunk, source))
+                yield chunk if suffix in SELF_LABELLED else noted_if_turned(_with_label(chunk, source))
 
 
 def read_bytes(data: bytes, where: str, options: ReadOptions = AS_WRITTEN) -> Chunk:
     """The samples in a file that has no name."""
-    return with_doubts(_read(unpacked(data, where), where, ".png", options)[0])
+    return noted_if_turned(_read(unpacked(data, where), where, ".png", options)[0])
 
 
 def _read(data: bytes, name: str, suffix: str, options: ReadOptions, *labels: tuple[bytes, str]) -> tuple[Chunk, str]:

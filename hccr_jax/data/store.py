@@ -24,7 +24,7 @@ from hccr_jax.runtime import cache_folder
 
 logger = logging.getLogger(__name__)
 
-STORE_FORMAT = 7  # Part of the cache key: raise it whenever a reader's output changes.
+STORE_FORMAT = 8  # Part of the cache key: raise it whenever a reader's output changes.
 CACHE_FROM_BYTES = 2**20
 SKIP_ADVICE = "To go on with the other files, pass --skip-bad (skip_bad=True)."
 
@@ -147,9 +147,9 @@ class _Reading:
         read = [(each.member, each.suffix, each.label, each.writer, each.labelled_by) for each in self._sources]
         key: tuple[object, ...] = STORE_FORMAT, files, read, self._options
         if any(each.suffix in IMAGE_FILES for each in self._sources):
-            from hccr_jax.imaging import finder_network  # Ink does not need Pillow.
+            from hccr_jax.imaging import look  # Ink does not need Pillow.
 
-            key += (finder_network.weights_digest(),)
+            key += (look.weights_digest(),)
         return hashlib.sha256(ascii(key).encode()).hexdigest()[:24]
 
     def chunks(self) -> Iterator[Chunk]:

@@ -58,11 +58,6 @@ def plain_marks(gray: Gray, paper: int | None = None) -> Marks | None:
     return None if max(marks.darkness[marks.box].shape) < min(6, max(gray.shape) / 20) else marks
 
 
-def is_photo(gray: Gray) -> bool:
-    """Whether its paper has no one flat level, as that of a clean scan or a drawing has."""
-    return _flat_level(gray) is None
-
-
 def character_marks(darkness: Darkness, drawn: Pixels, seeds: Pixels | None = None) -> Marks:
     """The pixels that are `drawn`, boxed without any small marks far from the rest.
 
@@ -184,11 +179,6 @@ def _is_near(blob: Box, share: float, box: Box) -> bool:
     """Whether a blob belongs with the box. `share` is its mass over that of the ink in the box."""
     gap = max(max(part.start - span.stop, span.start - part.stop) for part, span in zip(blob, box, strict=True))
     return share > 0.002 and gap <= max(span.stop - span.start for span in box) * min(3 * math.sqrt(share), 1.5)
-
-
-def dilated(pixels: Pixels) -> Pixels:
-    """The pixels, and their eight neighbours."""
-    return ndimage.maximum_filter(pixels, 3)
 
 
 def _thickened(darkness: Darkness, drawn: Pixels) -> Darkness:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hccr_jax.data.chunk import Chunk
+from hccr_jax.data.chunk import Chunk, chunk_from_canvases
 from hccr_jax.data.dataset import in_memory
 from hccr_jax.data.line_inputs import Sample, read_lines, sample_of
 from hccr_jax.data.report import warn
@@ -23,6 +23,7 @@ from hccr_jax.lines.segmentation import Segmenter
 from hccr_jax.lines.shapes import PerClass
 from hccr_jax.lines.text import Text
 from hccr_jax.locations import locate
+from hccr_jax.models.shipped import FINDER
 from hccr_jax.recognition.loading import Model
 from hccr_jax.recognition.recognizer import Recognizer
 from hccr_jax.recognition.restriction import Names
@@ -199,7 +200,16 @@ def _groups(samples: Iterable[Sample]) -> Iterator[list[Sample]]:
 
 
 def _with_page_text(sample: Sample, page: Page, guide: Guide, recognizer: Recognizer) -> tuple[Sample, Text]:
-    return sample._replace(error=f"{sample.source}: text is read only from ink."), Text(())
+    from hccr_jax.lines.page_reader import read_page  # Ink needs neither Pillow nor SciPy.
+
+    def score(canvases: Sequence[np.ndarray]) -> Iterator[PerClass]:
+        return _score_singly(recognizer, [chunk_from_canvases("", [canvas]) for canvas in canvases])
+
+    try:
+        text = read_page(page, guide, FINDER, score, sample.source)
+    except HccrError as error:
+        return sample._replace(error=str(error)), Text(())
+    return sample, dataclasses.replace(text, warnings=sample.notes)
 
 
 def _score_ink(recognizer: Recognizer, edges: Sequence[Packed]) -> Iterator[PerClass]:

@@ -8,7 +8,6 @@ import numpy as np
 from jaxtyping import Int
 
 from hccr_jax.data.dataset import UNKNOWN, Dataset
-from hccr_jax.data.second_look import with_second_look
 from hccr_jax.errors import HccrError
 from hccr_jax.models.scores import SINGLY_UP_TO, Scores, Vectors
 from hccr_jax.recognition.adaptation import NO_READINGS, Adaptation, Examples, Layer, Readings, read
@@ -32,13 +31,9 @@ class EnsembleMember:
 
     def log_probabilities(self, dataset: Dataset, partial: bool = False) -> Iterator[Scores]:
         """The samples' scores over its own characters, a batch at a time."""
-
-        def look(samples: Dataset) -> Iterator[Scores]:
-            if self.layer is None and not partial:
-                return (scores[:, : len(self.columns)] for scores in self.scorer.log_probabilities(samples))
-            return (self.classify(vectors, partial) for vectors in self.scorer.embeddings(samples))
-
-        return with_second_look(look, dataset, self.scorer.model.config, self.scorer.passes)
+        if self.layer is None and not partial:
+            return (scores[:, : len(self.columns)] for scores in self.scorer.log_probabilities(dataset))
+        return (self.classify(vectors, partial) for vectors in self.scorer.embeddings(dataset))
 
     def classify(self, vectors: Vectors, partial: bool = False) -> Scores:
         """The characters' log probabilities for embeddings, after the adaptation layer."""

@@ -70,7 +70,6 @@ class Recognizer:
                 "ink" hands images on to "image", and "online" to "offline".
             combine: How an ensemble decides: "average", "max" or "vote".
             passes: How many passes to average under stochastic pooling. By default, as the model's config says.
-                With 1, an image that the model is unsure of gets no second look either.
         """
         named = SHIPPED[DEFAULT] if model is None else model
         models = [named] if isinstance(named, str | os.PathLike) else named

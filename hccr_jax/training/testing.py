@@ -4,7 +4,6 @@ import numpy as np
 from jaxtyping import Int
 
 from hccr_jax.data.dataset import Dataset
-from hccr_jax.data.second_look import with_second_look
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.finder_layers import CENTRE, CENTRE_WEIGHT
 from hccr_jax.models.scores import label_ranks
@@ -19,9 +18,7 @@ def ranks_of(classifier: Classifier, dataset: Dataset, passes: int | None = None
     """
     targets = dataset.targets(slice(None))
     ranks, done = np.empty(targets.shape, np.int32), 0
-    for scores in with_second_look(
-        lambda part: classifier.log_probabilities(part, passes, redraw=True), dataset, classifier.config, passes
-    ):
+    for scores in classifier.log_probabilities(dataset, passes, redraw=True):
         part = slice(done, done := done + len(scores))
         flat = label_ranks(scores.reshape(-1, scores.shape[-1])[:, : len(classifier.characters)], targets[part].ravel())
         ranks[part] = flat.reshape(scores.shape[:-1])

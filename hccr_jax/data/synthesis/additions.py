@@ -30,12 +30,14 @@ from hccr_jax.data.templates import (
 from hccr_jax.errors import HccrError
 from hccr_jax.text.charsets import in_charset
 from hccr_jax.text.frequencies import log_frequencies
+from hccr_jax.text.language_model import shipped_language
 
 logger = logging.getLogger(__name__)
 
 Added = Bool[np.ndarray, " samples"] | None  # Which samples are synthetic, if any are.
 
 _FREQUENCY_POWER, _FREQUENCY_SHARES = 0.3, (0.3, 2.5)
+_COMMON = 600
 
 
 def with_additions(train: Dataset, data: ConfigDict) -> tuple[Dataset, Added]:
@@ -139,6 +141,13 @@ def _synthesise(train: Dataset, data: ConfigDict) -> Iterator[Dataset]:
     elif data.template_writers and not data.add_classes:
         yield template_writers(classes, data.template_writers, seed)
 
+    if hanzi and (quick := data.running):
+        order = np.argsort(-shipped_language().log_frequencies(hanzi), kind="stable")
+        common = [hanzi[at] for at in order[:_COMMON]]
+        yield cached(
+            ("casual", common, quick, seed + 1), len(common) * quick, lambda: casual_chunks(common, quick, seed + 1)
+        )
+
     # A symbol's real samples seldom show all its variants, so one that is named gets its full count even so.
     drawn = {each: writers + (data.spliced if each in named else data.spliced_known) for each in symbols}
     drawn |= {each: drawn[each] + data.plain for each in filter(has_hanzi_template, symbols)}
@@ -159,14 +168,14 @@ def _spliced_counts(hanzi: list[str], known: set[str], data: ConfigDict) -> dict
 def _pictures(train: Dataset, data: ConfigDict) -> Iterator[Dataset]:
     from hccr_jax.data.synthesis.pictures import cluttered_chunks, marker_chunks
     from hccr_jax.data.synthesis.typesetting import printed_chunks
-    from hccr_jax.imaging import finder_network  # Ink needs neither Pillow nor SciPy.
+    from hccr_jax.imaging import look  # Ink needs neither Pillow nor SciPy.
 
     fonts, seed = [font.strip() for font in data.fonts.split(",") if font.strip()], data.synthetic.seed
     classes = train.vocabulary
     if fonts:
         yield cached(("typeset", classes, fonts), len(classes) * len(fonts), lambda: printed_chunks(classes, fonts))
     if count := data.cluttered:
-        settings = "cluttered", train.fingerprint(), count, fonts, finder_network.weights_digest(), seed
+        settings = "cluttered", train.fingerprint(), count, fonts, look.weights_digest(), seed
         yield cached(settings, count, lambda: cluttered_chunks(train, count, fonts, seed))
     if markers := data.markers:
         ink = train.of_kind("ink")
