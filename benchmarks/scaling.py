@@ -45,7 +45,7 @@ CONFIGS = (
 )
 COLLECTIVES = ("all-reduce", "all-gather", "all-to-all", "collective-permute", "reduce-scatter")
 MOST_OVERHEAD = 1.15
-GATHERED_A_SAMPLE = 8  # Bytes: the sampler's two numbers.
+GATHERED_A_SAMPLE = 12  # Bytes: the sampler's three numbers.
 
 _RESULT = re.compile(rf"(?m)^\s*(?:ROOT )?%\S+ = (.*?) ({'|'.join(COLLECTIVES)})(?:-start)?\(")
 

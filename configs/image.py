@@ -3,7 +3,8 @@
     python -m hccr_jax.main --config=configs/image.py:finetune --config.data.train=my_images
 
 It knows the classes of `ink.py`. Ink in the data is drawn with random pens, and `data.fonts` adds print. The full run
-is for an accelerator. `finetune` fits the shipped `image` to new classes.
+is for an accelerator. `further` is its second stage, with characters from pages.
+`finetune` fits the shipped `image` to new classes.
 """
 
 from ml_collections import ConfigDict
@@ -13,6 +14,25 @@ from hccr_jax.config.overrides import Overrides, flatten, override, with_presets
 from hccr_jax.migrations import revised
 
 PRESETS: dict[str, Overrides] = {
+    "further": {
+        "model.start_from": "image",
+        "data.spliced": 24,
+        "data.spliced_known": 6,
+        "data.template_writers": 4,
+        "data.running": 40,
+        "data.plain": 150,
+        "data.cluttered": 12_000,
+        "data.cut_out": 24_000,
+        "data.markers": 5000,
+        "distortion.degrees": (0.1,),
+        "distortion.degradation": 0.2,
+        "optimiser.learning_rate": 2e-4,
+        "sampler.kind": "uniform",
+        "train.batch_size": 256,
+        "train.steps": 1600,
+        "train.log_every": 20,
+        "train.checkpoint_every": 200,
+    },
     "finetune": {
         "model.start_from": "image",
         "model.frozen": True,
@@ -40,7 +60,7 @@ CHANGES = {
     "data.add_classes": "all",
     "data.plain": 300,
     "data.running": 120,
-    "data.cluttered": 80_000,
+    "data.cluttered": 40_000,
     "data.markers": 40_000,
     "data.no_character": 0.05,
     "data.fragments": 0.5,

@@ -1,8 +1,9 @@
 """Fits the weights in hccr_jax/lines/edge_weights.py to composed pages, and prints them. It takes a few minutes.
 
-    python scripts/fit_page_edges.py CHARACTERS... [--pages 120] [--seed 0]
+    python scripts/fit_page_edges.py CHARACTERS... [--pages 300] [--seed 0]
 
-They suit the shipped finder and image model, so fit them again when either changes much.
+CHARACTERS is ink of hanzi that the image model has not learnt. As many simulated writers are added.
+The weights suit the shipped finder and image model, so fit them again when either changes much.
 """
 
 import argparse
@@ -17,22 +18,24 @@ from scipy.optimize import minimize
 
 from hccr_jax import Recognizer, load_dataset
 from hccr_jax.composition.pages import Page, PageComposer
+from hccr_jax.composition.texts import random_text, with_signs
 from hccr_jax.data.chunk import chunk_from_canvases
 from hccr_jax.data.dataset import concatenate, in_memory
-from hccr_jax.data.synthesis.symbols import symbol_chunks
+from hccr_jax.data.synthesis.casual import casual_chunks
 from hccr_jax.imaging.canvas import ink_canvas
 from hccr_jax.imaging.page import Found, find_characters, overlaps
+from hccr_jax.kernels.prefetch import prefetched_map
 from hccr_jax.lines import edge_weights
 from hccr_jax.lines.guide import Classes, Guide
 from hccr_jax.lines.lattice import Edges, shortfalls
 from hccr_jax.lines.layout import directions
 from hccr_jax.lines.page_edges import PageEdges, page_edges
 from hccr_jax.lines.pieces import darkness_of, groups_of, sure_boxes
+from hccr_jax.models.scores import log_totals
 from hccr_jax.progress import with_progress
 from hccr_jax.runtime import cache_compilations, tune_process
 from hccr_jax.text.language_model import shipped_language
 
-SIGNS = "，。、“”：；！？（）%0123456789"
 FEATURES = {
     "CHARACTER": (
         *("one", "match", "log match", "length", "too long", "longer than usual", "narrow", "small"),
@@ -41,6 +44,7 @@ FEATURES = {
     "STRAY": ("one", "ink", "log ink", "claim", "darkness"),
     "CUT": ("through ink", "gap", "overlap", "step", "between boxes"),
     "READING": ("one", "length"),
+    "WHOLE": ("one",),
 }
 READ_EACH = 6  # Edges, for each character.
 SAME = 0.55  # The intersection over the union from which an edge is a character.
@@ -59,8 +63,7 @@ class Example(NamedTuple):
 def composed(composer: PageComposer, count: int, rng: np.random.Generator) -> Iterator[tuple[Page, bool]]:
     """Lines and small pages, with whether they are in columns. Every other one is a clean scan."""
     for number in range(count):
-        lines = shipped_language().sample(int(rng.choice([1, 1, 1, 3])), int(rng.integers(10, 24)), rng)
-        text = "\n".join("".join(filter(composer.labels.__contains__, line)) for line in lines)
+        text = random_text(composer.labels, int(rng.choice([1, 1, 1, 3])), int(rng.integers(10, 24)), rng)
         layout, size = "column" if rng.random() < 0.1 else "row", rng.uniform(36, 64)
         if number % 2:
             yield composer.compose(text, layout, rng, size), layout == "column"
@@ -95,14 +98,16 @@ def example(page: Page, columns: bool, recognizer: Recognizer, guide: Guide) -> 
     rivals = np.argsort(shortfalls(Edges(edges.starts, edges.ends, priors + edges.weighed(edge_weights.CUT))))
     kept = np.union1d(true, rivals[: READ_EACH * len(page.boxes)])
     canvases = (ink_canvas(darkness_of(edges.pieces[edges.starts[at] : edges.ends[at]], found.ink)) for at in kept)
-    (gains, mean_gain), readings = guide.usual_gains(), np.full(len(kept), -9.0)
+    (gains, mean_gain), (readings, wholes) = guide.usual_gains(), np.full((2, len(kept)), -9.0)
     for at, canvas in enumerate(canvases):
         if canvas is not None:
             (scores,) = recognizer.log_probabilities(in_memory([chunk_from_canvases("", [canvas])]))
             readings[at] = (scores[0] + edges.places[kept[at]][guide.classes.places] + gains).max() - mean_gain
+            wholes[at] = log_totals(scores)[0, 0]
 
     def arcs(character: int) -> np.ndarray:
         factors = {"CHARACTER": character, "STRAY": 1 - character, "CUT": 1, "READING": character * readings}
+        factors["WHOLE"] = character * wholes
         return np.transpose(
             [factors[kind] * edges.features[name][kept] for kind in FEATURES for name in FEATURES[kind]]
         )
@@ -139,20 +144,18 @@ def fitted(examples: list[Example]) -> dict[str, dict[str, float]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("characters", nargs="+", metavar="CHARACTERS")
-    parser.add_argument("--pages", type=int, default=120)
+    parser.add_argument("--pages", type=int, default=300)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     tune_process()
     cache_compilations()
-    signs = in_memory(symbol_chunks(dict.fromkeys(SIGNS, 30), arguments.seed))
-    composer, recognizer = (
-        PageComposer(concatenate(load_dataset(arguments.characters), signs)),
-        Recognizer.load("image"),
-    )
+    real, recognizer = load_dataset(arguments.characters), Recognizer.load("image")
+    hurried = in_memory(casual_chunks(real.vocabulary, len(real.writer_names), arguments.seed + 100))
+    composer = PageComposer(with_signs(concatenate(real, hurried), arguments.seed + 100))
     guide = Classes(recognizer.vocabulary, recognizer.log_prior("images")).guide(shipped_language(), "", (), None)
-    pages = composed(composer, arguments.pages, np.random.default_rng(arguments.seed))
-    examples = [example(*each, recognizer, guide) for each in with_progress(pages, "Reading", arguments.pages, "page")]
-    for kind, weights in fitted([each for each in examples if each]).items():
+    pages = list(composed(composer, arguments.pages, np.random.default_rng(arguments.seed)))
+    examples = prefetched_map(lambda each: example(*each, recognizer, guide), pages)
+    for kind, weights in fitted(list(filter(None, with_progress(examples, "Reading", len(pages), "page")))).items():
         print(kind, "=", json.dumps(weights))
 
 

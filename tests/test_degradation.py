@@ -66,16 +66,10 @@ def test_fading_lies_where_it_is_put():
     np.testing.assert_allclose(degradation.fade_side(SQUARE, 0.0, 0.5, 0.75)[2, [10, 50]], [1, 0.25])
 
 
-def test_leftovers_have_their_shapes():
-    middle, draws = np.full(2, 32, np.float32), np.full(8, 0.5, np.float32)
-    ring = np.asarray(leftovers.ring(FRAME, middle, np.array([20, 25], np.float32), draws + 0.4 * (np.arange(8) == 7)))
-    assert (box(ring), ndimage.label(ring == 0)[1]) == ([(11, 54), (6, 59)], 2)
-    cells = [
-        ndimage.label(leftovers.grid(FRAME, middle, np.where(np.arange(8) == 2, x, draws)) == 0)[1] for x in (0, 1)
-    ]
-    assert cells == [4, 8]
-    rows, columns = box(leftovers.pinyin(FRAME, 0.0, 32.0, draws))
-    assert rows[1] < 22 < 44 < columns[1] - columns[0]
+def test_a_piece_of_a_rule_is_level_and_a_speck_is_small():
+    draws = np.array([0.5, 0.5, 0, 0.5, 0.5, 0.5, 0.5, 0.5], np.float32)
+    line, dot = (np.diff(box(mark(FRAME, WHOLE, draws))).ravel() for mark in (leftovers.rule, leftovers.speck))
+    assert max(line[0], *dot) < 7 < 40 < line[1]
 
 
 def test_it_acts_only_in_training():

@@ -217,9 +217,9 @@ def test_several_characters_get_a_warning(shipped, caplog):
     shipped.recognize(two)
     shipped.recognize_batch([YONG, two, two])
     picture = Image.new("L", (220, 96), 255)
-    for left, character in ((0, "木"), (120, "王")):
+    for left, character in ((0, "明"), (120, "天")):
         picture.paste(drawn(character), (left, 0))
-    dataset_of([drawn("林"), drawn("一"), picture])
+    shipped.recognize_batch([drawn("林"), drawn("一"), picture])
     assert all("several" in message for message in caplog.messages)
     assert [message.split(": it ")[0] for message in caplog.messages] == [f"Character {at}" for at in (1, 2, 3, 3)]
 

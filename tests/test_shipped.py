@@ -21,6 +21,7 @@ from hccr_jax.data.templates import template
 from hccr_jax.features.featuriser import densify
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.model_file import save_model
+from hccr_jax.formats.options import ReadOptions
 from hccr_jax.models.shipped import SHIPPED
 
 CLEAN = drawn("永")
@@ -49,7 +50,7 @@ def in_a_corner():
     return page
 
 
-FILES = {"ink": (8, 10_525), "ink-free": (5, 10_525), "image": (8, 10_174), "online": (4, 3755), "offline": (4, 3755)}
+FILES = {"ink": (8, 10_525), "ink-free": (5, 10_525), "image": (8, 10_525), "online": (4, 3755), "offline": (4, 3755)}
 
 
 @pytest.mark.parametrize("name", SHIPPED)
@@ -134,8 +135,12 @@ def test_a_single_point_has_finite_scores(shipped):
         "signed",
     ],
 )
-def test_an_image_however_saved_gives_the_same_canvas(image):
-    np.testing.assert_allclose(dataset_of([image]).images, dataset_of([CLEAN]).images, atol=1)
+def test_an_image_however_saved_gives_the_same_ink(shipped, image):
+    """Thresholding shows that the pixels are read alike. The finder's network may differ a little with the colours."""
+    plain, found = (dataset_of([image, CLEAN], ReadOptions(find_character=each)).images for each in (False, True))
+    np.testing.assert_allclose(*plain, atol=1)
+    assert np.corrcoef(found.reshape(2, -1))[0, 1] > 0.9
+    assert shipped.recognize(image)[0] == ("永", pytest.approx(shipped.recognize(CLEAN)[0].score, abs=0.02))
 
 
 @pytest.mark.parametrize(

@@ -418,6 +418,23 @@ def test_a_file_of_ink_is_shown_beside_its_text_to_be_swapped_copied_and_downloa
     expect(page.locator("#document")).to_be_hidden()
 
 
+@pytest.mark.parametrize("kind", ["JPEG", "PDF"])
+def test_a_photo_or_a_pdf_is_shown_with_its_boxes_beside_its_text(new_page, url, tmp_path, kind):
+    page, photo = new_page(url), Image.new("L", (420, 130), 255)
+    for at, character in enumerate("今天下午"):
+        photo.paste(drawn(character), (15 + 96 * at, 15))
+    choose_file(page, tmp_path / f"note.{kind.lower()}", image_bytes(photo, kind))
+    characters, boxes = page.locator("#page-text button"), page.locator("#boxes rect")
+    expect(characters).to_have_text(list("今天下午"))
+    expect(boxes).to_have_count(4)
+    lefts = [box.bounding_box()["x"] for box in boxes.all()]
+    assert np.diff(lefts) == pytest.approx(np.diff(lefts).mean(), rel=0.2)
+    boxes.nth(2).click()
+    swapped = page.locator("#page-candidates b").nth(1).text_content()
+    page.keyboard.press("2")
+    expect(characters).to_have_text(["今", "天", swapped, "午"])
+
+
 def test_nothing_on_the_pad_stops_a_file_that_is_opening(new_page, url, tmp_path):
     page, held = new_page(url), []
     page.route(ROUTES, lambda route: held.append(route) if "image" in route.request.post_data else route.continue_())

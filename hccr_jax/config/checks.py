@@ -92,8 +92,8 @@ def _relations(config: ConfigDict) -> list[tuple[bool, str]]:
         (features.kind != "pixels" or features.normalisation == "box", "Pixels take only features.normalisation=box."),
         (images or not distortion.elastic, "distortion.elastic needs features of images, such as pixels or gradients."),
         (
-            images or not (config.data.fonts or config.data.cluttered or config.data.markers),
-            "data.fonts, data.cluttered and data.markers need features of images, such as pixels or gradients.",
+            images or not any(config.data[key] for key in ("fonts", "cluttered", "cut_out", "markers")),
+            "data.fonts, data.cluttered, data.cut_out and data.markers need features of images, such as gradients.",
         ),
         (
             features.clock == "distance" or features.normalisation == "box",

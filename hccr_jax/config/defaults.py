@@ -54,6 +54,7 @@ _DATA = {
     "frequencies": "",  # Word lists joined by commas. Frequent added classes then get more spliced samples.
     "fonts": "",  # For image features: font files joined by commas. Each class is added once in each that has it.
     "cluttered": 0,  # For image features: so many samples are added again, put in clutter and found by the finder.
+    "cut_out": 0,  # For image features: so many samples are added again, as the finder cuts them from composed pages.
     "markers": 0,  # For image features: so many samples of simple ink are added again, drawn with a very broad pen.
     "balance": 0,  # If not 0, every class is brought to this many samples (DropSample, section 6.8).
     # Each of the next three adds ink, as a fraction of the samples so far:

@@ -19,3 +19,4 @@ CHARACTER = {
 STRAY = {"one": -1.55, "ink": -3.15, "log ink": -0.72, "claim": 0.25, "darkness": -6.52}
 CUT = {"through ink": -0.71, "gap": 2.51, "overlap": -2.01, "step": 3.02, "between boxes": -0.17}
 READING = {"one": 0.27, "length": 0.99}
+WHOLE = {"one": 0.0}

@@ -94,7 +94,7 @@ def _reading(
     starts, ends, cuts = edges.starts, edges.ends, edges.weighed(edge_weights.CUT)
     (gains, mean_gain), trust = guide.usual_gains(), edges.weighed(edge_weights.READING).clip(0)
     fits, strays = (cuts + edges.weighed(each) for each in (edge_weights.CHARACTER, edge_weights.STRAY))
-    fits -= _IN_CONTEXT * gains.any()
+    fits, wholeness = fits - _IN_CONTEXT * gains.any(), edges.weighed(edge_weights.WHOLE)
 
     shapes: dict[int, Shape] = {}
     scores: dict[int, np.ndarray] = {}
@@ -108,7 +108,8 @@ def _reading(
             shapes[at] = shape = best_shape(row, guide, lead)
             own = shape.scores + lead[shape.classes]
             barred = row.max() - row[guide.allowed].max()  # A restriction makes no character a stray mark.
-            own, stray = fits[at] + own + (trust[at] - 1) * own.max(), strays[at] - trust[at] * barred
+            own = fits[at] + own + (trust[at] - 1) * own.max() + wholeness[at] * shape.log_character
+            stray = strays[at] - trust[at] * barred
             bounds[at] = max(own.max(), stray)
             scores[at] = np.append(own - gains[shape.classes], stray)  # The search adds the gains, in their context.
 

@@ -206,7 +206,7 @@ def _with_page_text(sample: Sample, page: Page, guide: Guide, recognizer: Recogn
         return _score_singly(recognizer, [chunk_from_canvases("", [canvas]) for canvas in canvases])
 
     try:
-        text = read_page(page, guide, FINDER, score, sample.source)
+        text = read_page(page, guide, FINDER, score, f"{sample.source}: page {(sample.index or 0) + 1}")
     except HccrError as error:
         return sample._replace(error=str(error)), Text(())
     return sample, dataclasses.replace(text, warnings=sample.notes)

@@ -21,7 +21,7 @@ class Subsets:
             if not len(self._left):
                 joining = chances(self.latest)
                 joins = np.flatnonzero(rng.random(len(joining)) < joining)
-                self._left = rng.permutation(joins if len(joins) else joining.argmax()[None]).astype(np.int32)
+                self._left = rng.permutation(joins if len(joins) else np.array([joining.argmax()])).astype(np.int32)
             part, self._left = self._left[:count], self._left[count:]
             count -= len(part)
             yield part

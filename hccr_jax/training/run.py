@@ -84,6 +84,10 @@ def _with_data(config: ConfigDict, *given: Dataset | None) -> tuple[ConfigDict, 
         from hccr_jax.composition.windows import page_splits  # Ink does not need Pillow.
 
         splits = page_splits(splits, config)
+    if config.data.cut_out:
+        from hccr_jax.composition.cutouts import with_cutouts
+
+        splits = with_cutouts(splits, config)
     if splits.train.kinds == ("vectors",):
         config = override(config, {"features.dimensions": splits.train.vectors.shape[1]})
     return config, splits

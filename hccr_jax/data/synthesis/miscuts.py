@@ -33,5 +33,5 @@ def _miscut(canvases: np.ndarray, cut: bool, rng: np.random.Generator) -> Gray:
     for at in [[0], [-1], [0, -1]][rng.integers(3 if len(strips) > 1 else 2)] if cut else ():
         kept = int(np.ceil(rng.uniform(0.38, 0.62) * strips[at].shape[1]))
         strips[at] = strips[at][:, -kept:] if at == 0 else strips[at][:, :kept]
-    row = np.hstack([np.pad(strip, ((0, 0), (0, rng.integers(16)))) for strip in strips])
+    row = np.hstack([np.pad(strip, ((0, 0), (0, int(rng.integers(16))))) for strip in strips])
     return row.T if column else row

@@ -13,6 +13,7 @@ from hccr_jax.data.synthesis.clutter import Scene, cluttered, random_clutter
 from hccr_jax.data.synthesis.glyphs import is_simple, marker_glyph, printed_line, sample_glyph
 from hccr_jax.formats.samples import Samples
 from hccr_jax.imaging.canvas import Marks, shaded_canvas
+from hccr_jax.kernels.prefetch import prefetched_map
 from hccr_jax.progress import with_progress
 
 logger = logging.getLogger(__name__)
@@ -36,8 +37,11 @@ def cluttered_chunks(train: Dataset, count: int, fonts: Sequence[str], seed: int
     """Random samples, put in random clutter and read back as a user's images are. Those found blank are left out."""
     samples = np.random.default_rng([seed, 6]).integers(len(train), size=count)
     parts = np.array_split(samples, -(-count // _AT_ONCE))
-    for number, part in enumerate(with_progress(parts, "Adding clutter", len(parts), "batch")):
-        yield _cluttered_chunk(train, part, fonts, np.random.default_rng([seed, 7, number]))
+
+    def chunk(number: int) -> Chunk:
+        return _cluttered_chunk(train, parts[number], fonts, np.random.default_rng([seed, 7, number]))
+
+    yield from with_progress(prefetched_map(chunk, range(len(parts))), "Adding clutter", len(parts), "batch")
 
 
 def random_scenes(

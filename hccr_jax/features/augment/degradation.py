@@ -37,9 +37,8 @@ def degrade(picture: Picture, chance: float, *, key: PRNGKeyArray) -> Picture:
     picture = jnp.where(happens["hollow"], outline(picture), picture)
 
     picture = fade_patch(picture, amounts["patch"][:2], happens["patch"] * (0.5 + 0.5 * amounts["patch"][2]))
-    picture = fade_side(
-        picture, *amounts["two_tones"][:2], happens["two_tones"] * (0.4 + 0.4 * amounts["two_tones"][2])
-    )
+    turn, place, paleness, _ = amounts["two_tones"]
+    picture = fade_side(picture, turn, place, happens["two_tones"] * (0.4 + 0.4 * paleness))
     picture = materialise(wear(picture, happens["worn"] * amounts["worn"][0], key=wear_key))
     reach, gain, floor, _ = amounts["blur"]
     picture = materialise(

@@ -1,5 +1,6 @@
 """A character's picture as a careless box leaves it: cut at a side, or with parts of its surroundings.
 
+Whole grids are left to the finder: a network that learns to see past them reads a ruled 田 as 日.
 Places are in pixels of the picture as given. Each pair is (y, x), and a box is [[top, left], [bottom, right]].
 """
 
@@ -22,7 +23,7 @@ Pair = Float[Array, " 2"]
 Draws = Float[Array, " 8"]  # Uniform from 0 to 1.
 
 # The chance of each, as a multiple of `distortion.degradation`.
-_CHANCES = {"narrow": 0.7, "cut": 0.3, "rule": 0.3, "grid": 0.12, "ring": 0.05, "pinyin": 0.05, "speck": 0.25}
+_CHANCES = {"narrow": 0.7, "cut": 0.3, "rule": 0.15, "speck": 0.25}
 _NEIGHBOUR_CHANCES = np.array([[0.1, 0.25], [0.08, 0.25]], np.float32)  # At each side of the box.
 _MOST_CUT, _MOST_NEIGHBOUR, _NARROWEST = 0.22, 0.45, 0.6  # In character sizes.
 _BORDER = 8  # Pixels of paper around a picture that resampling may reach.
@@ -60,7 +61,7 @@ class Frame(NamedTuple):
 
 
 def with_leftovers(picture: Picture, chance: float, margin: Scalar, *, key: PRNGKeyArray) -> Picture:
-    """The picture in a new frame, which may cut it, or take in neighbours, rules, a grid, a ring, pinyin or a speck.
+    """The picture in a new frame, which may cut it, or take in neighbours, a piece of a rule or a speck.
 
     Its darkest ink must be 1. `margin` pixels stay free at each end of the longer side.
     """
@@ -71,12 +72,9 @@ def with_leftovers(picture: Picture, chance: float, margin: Scalar, *, key: PRNG
     crowded, gaps = crowds < _NEIGHBOUR_CHANCES * chance, EXTENT * (0.25 * gaps**2 - 0.03)
 
     own = ink_box(picture)
-    sides, centre = own[1] - own[0], own.mean(axis=0)
-    radii = (0.5 * sides + 0.5 * EXTENT) * (0.62 + 0.16 * draws["ring"][:2])
+    sides = own[1] - own[0]
     margins = crowded * (gaps + sides[None] * (0.05 + (_MOST_NEIGHBOUR - 0.05) * shown**2))
-    margins = jnp.maximum(margins, happens["ring"] * (radii - sides / 2 + 3)[None])
-    margins = jnp.maximum(margins, (happens["grid"] | happens["rule"]) * 16 * draws["grid"][:4].reshape(2, 2) ** 2)
-    margins = jnp.maximum(margins, happens["pinyin"] * (16 + 14 * draws["pinyin"][0]) * np.diag([1, 0]).astype("f"))
+    margins = jnp.maximum(margins, happens["rule"] * 16 * draws["speck"][:4].reshape(2, 2) ** 2)
     cut = happens["cut"] & (jnp.arange(4).reshape(2, 2) == (4 * draws["cut"][0]).astype(int))
     box = own + _OUTWARDS * jnp.where(cut, -_MOST_CUT * draws["cut"][1] * sides[None], margins)
     squeezed = happens["narrow"] & (jnp.arange(2) == (draws["narrow"][0] < 0.75))
@@ -88,14 +86,7 @@ def with_leftovers(picture: Picture, chance: float, margin: Scalar, *, key: PRNG
         across = _OUTWARDS[end, 0] * (sides[axis] + gaps[end, axis])
         shift = jnp.where(np.arange(2) == axis, across, 24 * (slips[end, axis] - 0.5))
         layers.append(crowded[end, axis] * frame.show(picture, shift))
-    marks = {
-        "rule": rule(frame, box, draws["rule"]),
-        "grid": grid(frame, centre, draws["grid"][::-1]),
-        "ring": ring(frame, centre, radii, draws["ring"]),
-        "pinyin": pinyin(frame, box[0, 0], centre[1], draws["pinyin"]),
-        "speck": speck(frame, box, draws["speck"]),
-    }
-    layers += [happens[name] * mark for name, mark in marks.items()]
+    layers += [happens[name] * mark(frame, box, draws[name]) for name, mark in (("rule", rule), ("speck", speck))]
     return materialise(functools.reduce(jnp.maximum, layers) * frame.inside(box + _OUTWARDS))
 
 
@@ -110,38 +101,6 @@ def rule(frame: Frame, box: Box, draws: Draws) -> Picture:
     angle = jnp.pi / 4 * jnp.array([0, 0, 0, 2, 2, 1, 3])[(7 * draws[2]).astype(int)] + 0.1 * (draws[3] - 0.5)
     cos, sin = materialise((jnp.cos(angle), jnp.sin(angle)))
     return _line(cos * y - sin * x, draws[4], draws[5]) * (jnp.abs(cos * x + sin * y) < 5 + 70 * draws[6] ** 2)
-
-
-def grid(frame: Frame, centre: Pair, draws: Draws) -> Picture:
-    """The cross of 田字格, or the star of 米字格, whole or dashed."""
-    y, x = frame.offsets(centre + 14 * (draws[:2] - 0.5))
-    cross, diagonals = jnp.minimum(jnp.abs(y), jnp.abs(x)), jnp.abs(jnp.abs(y) - jnp.abs(x)) * 0.5**0.5
-    distances = jnp.where(draws[2] < 0.5, cross, jnp.minimum(cross, diagonals))
-    periods = jnp.maximum(jnp.abs(y), jnp.abs(x)) / (4 + 6 * draws[4])
-    dashes = periods - jnp.floor(periods) < 0.5 + draws[5]
-    return _line(distances, 0.4 * draws[6], draws[3] ** 2) * dashes
-
-
-def ring(frame: Frame, centre: Pair, radii: Pair, draws: Draws) -> Picture:
-    """An ellipse, or an arc of it."""
-    y, x = frame.offsets(centre + 5 * (draws[2:4] - 0.5))
-    distances = (jnp.sqrt((y / radii[0]) ** 2 + (x / radii[1]) ** 2) - 1) * radii.mean()
-    cos, sin = materialise((jnp.cos(2 * jnp.pi * draws[4]), jnp.sin(2 * jnp.pi * draws[4])))
-    along = cos * x / radii[1] + sin * y / radii[0]
-    return _line(distances, draws[5], draws[6] ** 0.5) * (along < 3 * draws[7] - 0.6)
-
-
-def pinyin(frame: Frame, top: Scalar, middle: Scalar, draws: Draws) -> Picture:
-    """A row of two to five small shapes, each an arc with or without a stem, as letters are."""
-    size, count = 9 + 8 * draws[0], 2 + (4 * draws[1]).astype(int)
-    y, x = frame.offsets(jnp.stack([top + size, middle - size * count / 2 + 10 * (draws[2] - 0.5)]))
-    letter = jnp.floor(x / size)
-    x = x - (letter + 0.5) * size
-    turn, stem = 100 * draws[3] * (letter + 1), jnp.sin(100 * draws[4] * (letter + 1))
-    x, cos, sin, stem = materialise((x, jnp.cos(turn), jnp.sin(turn), stem))
-    arc = jnp.abs(jnp.sqrt(x * x + 0.7 * y * y) - 0.33 * size) + 9 * (cos * x + sin * y > size / 6)
-    upright = jnp.abs(x - 0.33 * size * jnp.sign(stem)) + 9 * ((y > 0.4 * size) | (y < size * (0.4 - 1.5 * stem**2)))
-    return _line(jnp.minimum(arc, upright), 0.6 * draws[5], draws[6] ** 0.5) * ((letter >= 0) & (letter < count))
 
 
 def speck(frame: Frame, box: Box, draws: Draws) -> Picture:

@@ -1,9 +1,8 @@
-"""Generated clutter, and the finder that takes it off again."""
+"""Pictures of one character: generated clutter, and the finder that takes it off again."""
 
 import importlib
 import json
 
-import jax
 import numpy as np
 import pytest
 from helpers import ROOT, drawn, image_bytes, tiny_config
@@ -19,8 +18,8 @@ from hccr_jax.data.synthesis.glyphs import font_glyph, narrowed, pen_glyph, wide
 from hccr_jax.data.synthesis.writers import synthetic_dataset, template_writers
 from hccr_jax.data.templates import template
 from hccr_jax.formats.options import ReadOptions
-from hccr_jax.imaging import finder, finder_network
-from hccr_jax.kernels.onnx_runtime import load_session
+from hccr_jax.imaging import look
+from hccr_jax.imaging.canvas import onto_canvas, plain_marks, shaded_canvas
 
 RED, BLUE = (220, 70, 70), (150, 190, 240)
 FRAME = [(4, 4, 195, 4), (195, 4, 195, 195), (4, 195, 195, 195), (4, 4, 4, 195)]
@@ -91,16 +90,34 @@ def test_an_empty_cell_is_blank(paper):
         dataset_of([written("", paper)])
 
 
-def test_a_clean_image_keeps_its_thresholded_canvas_to_the_bit():
-    images = [drawn(character) for character in "永我川儿北回疆"]
-    np.testing.assert_array_equal(
-        dataset_of(images).images, dataset_of(images, ReadOptions(find_character=False)).images
-    )
+def likeness(image):
+    """The correlation of the finder's canvas with thresholding's. A lost stroke moves and rescales all the others."""
+    canvases = (dataset_of([image], ReadOptions(find_character=each)).image(0) for each in (True, False))
+    return np.corrcoef([ndimage.gaussian_filter(np.float32(canvas), 1.5).ravel() for canvas in canvases])[0, 1]
 
 
-def test_real_clean_scans_keep_their_thresholded_canvases(real_data):
-    found, plain = (load_dataset(real_data / "icdar2013-offline", find_character=each) for each in (True, False))
-    np.testing.assert_array_equal(found.images, plain.images)
+@pytest.mark.parametrize("character", "永我川儿北回疆")
+def test_a_clean_image_keeps_all_its_strokes(character):
+    assert likeness(drawn(character)) > 0.93
+
+
+def test_each_awkward_kind_of_picture_is_read(shipped, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    kinds, rng = importlib.import_module("picture_kinds"), np.random.default_rng(0)
+    for name, draw in kinds.KINDS.items():
+        assert [shipped.recognize(draw(template(each), rng))[0].text for each in "永我北"] == [*"永我北"], name
+    assert [shipped.recognize(kinds.ruled(each, rng))[0].text for each in "口田"] == [*"口田"]
+
+
+def test_thick_strokes_keep_their_outline_and_fade_towards_it():
+    page = Image.new("L", (100, 100), 255)
+    page.paste(0, (20, 42, 80, 58))
+    marks = plain_marks(np.asarray(page))
+    across = shaded_canvas(marks)[:, 32]
+    assert np.count_nonzero(across) == 16 > np.count_nonzero(onto_canvas(marks)[:, 32])
+    np.testing.assert_allclose(across[24:32], 255 * np.arange(1, 9) / 8, atol=1)
+    fine = plain_marks(np.asarray(drawn("永")))
+    np.testing.assert_array_equal(shaded_canvas(fine), onto_canvas(fine))
 
 
 def photographed(page, paleness):
@@ -114,17 +131,14 @@ def photographed(page, paleness):
 def test_a_simple_character_in_a_fine_pen_on_a_photo_is_found_whole(label, pen, paleness):
     page = Image.new("L", (480, 360), 255)
     page.paste(drawn(label, 220, pen), (130, 70))
-    photo = photographed(page, paleness)
-    found, plain = (dataset_of([photo], ReadOptions(find_character=each)).images for each in (True, False))
-    np.testing.assert_array_equal(found, plain)
+    assert likeness(photographed(page, paleness)) > 0.9
 
 
 @pytest.mark.parametrize("side", [700, 1300])
 def test_hairlines_are_found_though_a_stroke_that_was_gone_over_is_darker(side):
     strokes = template("逛")
     scan = drawn([*strokes, strokes[0] + 0.004, strokes[0] + 0.008], side, 2)
-    found, plain = (dataset_of([scan], ReadOptions(find_character=each)).images for each in (True, False))
-    np.testing.assert_array_equal(found, plain)
+    assert likeness(scan) > 0.9
 
 
 @pytest.mark.parametrize("paper", PAPERS)
@@ -134,19 +148,6 @@ def test_a_photo_of_empty_paper_with_fine_rules_is_blank(paper):
         ImageDraw.Draw(page).line([2.4 * each for each in line], 0)
     with pytest.raises(HccrError, match="blank"):
         dataset_of([photographed(page, 0.35)])
-
-
-def test_a_bare_scan_keeps_strokes_that_the_network_leaves_out(monkeypatch):
-    def without_the_left(colours):
-        mask = 1 - colours[..., 0] / np.float32(255)
-        return mask * (np.arange(mask.shape[1]) > np.flatnonzero(mask.max(axis=0) > 0.5)[0] + 7)
-
-    monkeypatch.setattr(finder, "ink_mask", without_the_left)
-    scan = written("永")
-    plain = dataset_of([scan], ReadOptions(find_character=False)).images
-    np.testing.assert_array_equal(dataset_of([scan]).images, plain)
-    coloured = written("永", ink=(0, 0, 60))
-    assert np.any(dataset_of([coloured]).images != dataset_of([coloured], ReadOptions(find_character=False)).images)
 
 
 def test_evaluate_counts_blank_images_and_the_finder_can_be_left_out(hccr, tmp_path):
@@ -165,20 +166,10 @@ def test_other_finder_weights_do_not_reuse_cached_canvases(tmp_path, monkeypatch
     (image := tmp_path / "a.png").write_bytes(image_bytes(written("永", "box")))
     stores = []
     for digest in ("first", "first", "second"):
-        monkeypatch.setattr(finder_network, "weights_digest", digest.upper)
+        monkeypatch.setattr(look, "weights_digest", digest.upper)
         load_dataset(image)
         stores.append(len(list(tmp_path.glob("cache/data/*/store.json"))))
     assert stores == [1, 1, 2]
-
-
-def test_the_finders_file_is_the_network_that_its_script_trains(monkeypatch, tmp_path):
-    monkeypatch.syspath_prepend(ROOT / "scripts")
-    unet, inputs = importlib.import_module("finder_unet"), np.random.default_rng(0).random((1, 64, 64, 8), np.float32)
-    weights = {name: np.float32(array) for name, array in unet.load(finder_network.WEIGHTS).items()}
-    unet.save(weights, tmp_path / "again.onnx")
-    expected = jax.jit(unet.mask_logits)(weights, inputs)
-    for path in (finder_network.WEIGHTS, tmp_path / "again.onnx"):
-        np.testing.assert_allclose(load_session(path.read_bytes())(inputs), expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("name", CLUTTER)
