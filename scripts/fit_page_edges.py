@@ -41,7 +41,7 @@ FEATURES = {
         *("one", "match", "log match", "length", "too long", "longer than usual", "narrow", "small"),
         *("log ink", "scatter", "off centre"),
     ),
-    "STRAY": ("one", "ink", "log ink", "claim", "darkness"),
+    "STRAY": ("one", "ink", "log ink", "claim", "claimed ink", "darkness"),
     "CUT": ("through ink", "gap", "overlap", "step", "between boxes"),
     "READING": ("one", "length"),
     "WHOLE": ("one",),

@@ -137,6 +137,7 @@ def _ink_features(
         "ink": np.minimum(amounts, 3),
         "log ink": np.log(amounts.clip(0.01, 1)),
         "claim": claim,
+        "claimed ink": claim * np.minimum(amounts, 3),
         "darkness": darkness,
         "scatter": np.sqrt((square - np.square(centre).sum(axis=0)).clip(0)) / size,
         "off centre": np.minimum(np.hypot(*(centres_of(spans).T - centre)) / size, 0.6),
