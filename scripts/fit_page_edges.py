@@ -1,4 +1,4 @@
-"""Fits the weights in hccr_jax/lines/edge_weights.py to composed pages, and prints them. It takes a few minutes.
+"""Fits the weights in hccr_jax/lines/edge_weights.py to composed pages, and prints them. It takes ten minutes.
 
     python scripts/fit_page_edges.py CHARACTERS... [--pages 300] [--seed 0]
 
@@ -38,7 +38,7 @@ from hccr_jax.text.language_model import shipped_language
 
 FEATURES = {
     "CHARACTER": (
-        *("one", "match", "log match", "length", "too long", "longer than usual", "narrow", "small"),
+        *("one", "match", "length", "too long", "longer than usual", "narrow", "small"),
         *("log ink", "scatter", "off centre"),
     ),
     "STRAY": ("one", "ink", "log ink", "claim", "claimed ink", "darkness"),

@@ -4,19 +4,18 @@ lines/page_edges.py defines the features. They are the weights of a semi-Markov 
 """
 
 CHARACTER = {
-    "one": 0.84,
-    "match": -0.28,
-    "log match": 0.52,
-    "length": 0.88,
-    "too long": -3.16,
-    "longer than usual": -2.25,
-    "narrow": -2.0,
-    "small": -1.63,
-    "log ink": -0.16,
-    "scatter": 1.54,
-    "off centre": -1.84,
+    "one": -0.96,
+    "match": 1.7,
+    "length": 0.08,
+    "too long": -1.2,
+    "longer than usual": -2.5,
+    "narrow": -2.48,
+    "small": -3.62,
+    "log ink": -0.48,
+    "scatter": 4.39,
+    "off centre": -3.99,
 }
-STRAY = {"one": -1.55, "ink": -3.15, "log ink": -0.72, "claim": 0.25, "darkness": -6.52}
-CUT = {"through ink": -0.71, "gap": 2.51, "overlap": -2.01, "step": 3.02, "between boxes": -0.17}
-READING = {"one": 0.27, "length": 0.99}
-WHOLE = {"one": 0.0}
+STRAY = {"one": -2.35, "ink": -4.02, "log ink": -1.07, "claim": 0.72, "claimed ink": -6.41, "darkness": -6.11}
+CUT = {"through ink": -0.19, "gap": 1.86, "overlap": -0.41, "step": 3.76, "between boxes": -0.88}
+READING = {"one": 0.81, "length": 0.35}
+WHOLE = {"one": -0.65}

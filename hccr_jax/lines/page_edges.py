@@ -106,7 +106,6 @@ def _box_features(spans: Boxes, row: Boxes, size: float, matches: Float[np.ndarr
     return {
         "one": np.ones(len(spans)),
         "match": matches,
-        "log match": np.log(matches + 0.02),
         "length": lengths,
         "too long": np.clip(lengths - 1, 0, 1) ** 2,
         "longer than usual": np.clip(np.log(lengths / usual), 0, 1) ** 2,
