@@ -14,7 +14,10 @@ _CANVAS = _SIDE * _FINER
 _PAPER, _DARK, _RED = (250, 249, 245), (25, 25, 35), (215, 50, 50)
 _SYLLABLES = ("zhong", "ma", "xue", "ni", "hao", "shui", "da", "qing")
 _BOX: list[list[tuple[float, float]]] = [[(0, 0), (0, 1)], [(0, 0), (1, 0), (1, 1)], [(0, 1), (1, 1)]]
-RULED: dict[str, list[list[tuple[float, float]]]] = {"口": _BOX, "田": [*_BOX, [(0, 0.5), (1, 0.5)], [(0.5, 0), (0.5, 1)]]}
+RULED: dict[str, list[list[tuple[float, float]]]] = {
+    "口": _BOX,
+    "田": [*_BOX, [(0, 0.5), (1, 0.5)], [(0.5, 0), (0.5, 1)]],
+}
 
 
 class Sheet:
@@ -89,9 +92,7 @@ def in_a_grid(diagonals: bool, strokes: Strokes, rng: np.random.Generator) -> Im
     sheet.lines([0.04 + 0.92 * np.array(line) for line in _BOX], colour, 0.012)
     dashed = rng.random() < 0.5
     for start, end in 0.04 + 0.92 * np.array(inner):
-        sheet.lines(
-            list(np.linspace(start, end, 30 if dashed else 2).reshape(-1, 2, 2)), colour, 0.007
-        )
+        sheet.lines(list(np.linspace(start, end, 30 if dashed else 2).reshape(-1, 2, 2)), colour, 0.007)
     return sheet.written()
 
 

@@ -89,7 +89,9 @@ def separable_gradient_maps(picture: Picture, size: int, grid: int) -> Float[Arr
     projections = jnp.stack([picture.sum(axis=0), picture.sum(axis=1)])
     places = size * bimoment_axes(points / jnp.maximum(width, height), projections)
     distances = places[:, None, :] - (jnp.arange(grid) - (grid - 1) / 2)[None, :, None]
-    columns, rows = jnp.maximum(1 - jnp.abs(distances), 0) * jnp.abs(jnp.asarray(jnp.gradient(places, axis=1)))[:, None, :]
+    columns, rows = (
+        jnp.maximum(1 - jnp.abs(distances), 0) * jnp.abs(jnp.asarray(jnp.gradient(places, axis=1)))[:, None, :]
+    )
     parts = jnp.stack(direction_parts(*sobel(picture)))
     narrowed = (parts.reshape(-1, len(picture)) @ columns.T).reshape(len(parts), len(picture), grid)
     return jnp.einsum("yr,drx->yxd", rows * (len(picture) / grid), narrowed)

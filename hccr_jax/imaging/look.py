@@ -14,6 +14,7 @@ from PIL import Image
 from hccr_jax.errors import HccrError
 from hccr_jax.features.page import page_features
 from hccr_jax.kernels.onnx_runtime import Session, load_session
+from hccr_jax.kernels.prefetch import prefetched_map
 from hccr_jax.models import finder_layers as outputs
 from hccr_jax.models.finder_layers import CELL, MULTIPLE
 from hccr_jax.models.graph_cache import cached
@@ -90,14 +91,17 @@ def _in_tiles(session: Session, features: Float[np.ndarray, "_ height width"]) -
     _, height, width = features.shape
     if height * width <= _TILE**2:
         return session(features[None])[0]
-    cells = np.empty((outputs.OUTPUTS, height // CELL, width // CELL), np.float32)
-    for (top, bottom), (left, right) in itertools.product(_spans(height), _spans(width)):
+
+    def own_cells(spans: tuple[tuple[int, int], ...]) -> np.ndarray:
+        (top, bottom), (left, right) = spans
         above, before = min(top, _CONTEXT), min(left, _CONTEXT)
         tile = features[None, :, top - above : bottom + _CONTEXT, left - before : right + _CONTEXT]
-        own = cells[:, top // CELL : bottom // CELL, left // CELL : right // CELL]
-        result = session(np.ascontiguousarray(tile))[0, :, above // CELL :, before // CELL :]
-        own[...] = result[:, : own.shape[1], : own.shape[2]]
-    return cells
+        cells = session(np.ascontiguousarray(tile))[0, :, above // CELL :, before // CELL :]
+        return cells[:, : (bottom - top) // CELL, : (right - left) // CELL]
+
+    rows, columns = _spans(height), _spans(width)
+    tiles = prefetched_map(own_cells, list(itertools.product(rows, columns)))
+    return np.block([[next(tiles) for _ in columns] for _ in rows])
 
 
 def _spans(side: int) -> list[tuple[int, int]]:
