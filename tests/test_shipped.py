@@ -19,9 +19,9 @@ from hccr_jax.data.python_inputs import dataset_of
 from hccr_jax.data.synthesis.writers import corners, synthetic_dataset
 from hccr_jax.data.templates import template
 from hccr_jax.features.featuriser import densify
+from hccr_jax.formats.options import ReadOptions
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.model_file import save_model
-from hccr_jax.formats.options import ReadOptions
 from hccr_jax.models.shipped import SHIPPED
 
 CLEAN = drawn("永")
