@@ -3,7 +3,7 @@
     python -m hccr_jax.main --config=configs/finder.py --config.data.train=my_ink,my_scans
 
 It composes pages from the single characters of `data.train`, and from `data.fonts`. A window takes 150 kB of memory.
-`small` is a trial for a CPU.
+`small` is a trial for a CPU, and `further` goes on from the shipped finder.
 """
 
 from ml_collections import ConfigDict
@@ -12,6 +12,13 @@ from hccr_jax.config.overrides import Overrides, with_presets
 
 PRESETS: dict[str, Overrides] = {
     "small": {"data.pages": 4000, "model.precision": "float32", "train.batch_size": 8, "train.steps": 2000},
+    "further": {
+        "model.start_from": "finder",
+        "data.pages": 10_000,
+        "optimiser.learning_rate": 4e-4,
+        "train.batch_size": 16,
+        "train.steps": 2000,
+    },
 }
 
 BASE = {

@@ -20,7 +20,6 @@ PRESETS: dict[str, Overrides] = {
         "data.spliced_known": 6,
         "data.template_writers": 4,
         "data.running": 40,
-        "data.plain": 150,
         "data.cluttered": 12_000,
         "data.cut_out": 24_000,
         "data.markers": 5000,
@@ -58,7 +57,7 @@ PRESETS: dict[str, Overrides] = {
 
 CHANGES = {
     "data.add_classes": "all",
-    "data.plain": 300,
+    "data.plain": 1200,
     "data.running": 120,
     "data.cluttered": 40_000,
     "data.markers": 40_000,
@@ -71,7 +70,7 @@ CHANGES = {
     "train.mask_synthetic": True,
     "train.mean_samples": 4,
     "calibration.writers": 4,
-    "calibration.prior": 0.3,
+    "calibration.prior": 0.5,
     "calibration.no_character": 0.05,
     **revised(
         {

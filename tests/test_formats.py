@@ -113,7 +113,8 @@ def test_gnt_labels_sizes_and_tiny_records(tmp_path, caplog):
     assert (labels(dataset), dataset.writer_names, dataset.empty_records) == ([*texts, "B"], ("1241",), 1)
     assert dataset.index["record"].tolist() == [0, *range(2, 8)]
     assert "left out 1 record(s)" in caplog.text
-    np.testing.assert_array_equal(dataset.image(0), load_dataset(saved(tmp_path / "a.png", image_bytes(wide))).image(0))
+    picture = load_dataset(saved(tmp_path / "a.png", image_bytes(wide)), find_character=False)
+    np.testing.assert_array_equal(dataset.image(0), picture.image(0))
 
 
 def test_hgu1_and_idx_give_the_same_picture(tmp_path):

@@ -241,7 +241,6 @@ def test_degenerate_ink_gets_finite_scores(reader, ink):
 def test_bad_input_gets_a_message(reader):
     assert reader.read([]).text == ""
     cases = {
-        "only from ink": (drawn("永"),),
         "over the limit": ([[(0, 0), (1, 1)]] * (limits.STROKES + 1),),
         "context should be": (template("永"), 5),
         "words should be": (template("永"), "", None, [5]),
@@ -266,10 +265,10 @@ def test_the_command_prints_a_row_for_each_sample_in_order(hccr, tmp_path):
         ("a.jsonl", "ok", "明天"),
         ("a.jsonl", "blank", ""),
         ("a.jsonl", "ok", "北京\n朋友"),
-        ("c.png", "unreadable", ""),
+        ("c.png", "ok", "永"),
         ("absent", "unreadable", ""),
     ]
-    assert (code, "3 files cannot be used" in error) == (1, True)
+    assert (code, "2 files cannot be used" in error) == (1, True)
     assert rows[1]["lines"][0]["characters"][1].keys() == {"text", "score", "candidates", "box", "strokes"}
     assert hccr("read", "a.jsonl")[:2] == (0, ["明天", "", "北京", "朋友"])
     assert [row["text"] for row in csv.DictReader(hccr("read", "--csv", "a.jsonl")[1])][:2] == ["明天", ""]

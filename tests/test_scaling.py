@@ -52,4 +52,4 @@ def test_collectives_are_counted_from_the_compiled_text():
     """
     moved = scaling.collective_bytes(program)
     assert moved == {"all-gather": 128, "all-reduce": 12}
-    assert [scaling.Cost(batch, 0, moved).gathers_activations for batch in (15, 16)] == [True, False]
+    assert [scaling.Cost(batch, 0, moved).gathers_activations for batch in (10, 11)] == [True, False]

@@ -51,7 +51,12 @@ def change_the_samples(monkeypatch, lost=0):
 
 
 @pytest.mark.parametrize("run", RUNS)
-def test_an_unfinished_run_goes_on_as_it_did(released, folder, run):
+def test_an_unfinished_run_goes_on_as_it_did(released, folder, run, monkeypatch):
+    def as_that_finder_cut_them(*arguments, load=splits.load_dataset, **options):
+        with np.load(ROOT / "tests/formats/1ecc153-canvases.npz") as file:
+            return dataclasses.replace(load(*arguments, **options), images=file["canvases"])
+
+    monkeypatch.setattr(splits, "load_dataset", as_that_finder_cut_them)
     assert train(config(released, run), run)["steps"] == 30
     records, expected = read_metrics(folder / run / "metrics.jsonl"), released[run]["metrics"]
     assert records[:4] == expected[:4]

@@ -27,7 +27,7 @@ def test_the_default_is_ink_with_image_for_pictures(shipped):
     assert {*gb2312, *string.printable.strip(), *"，。？"} <= {*shipped.vocabulary}
     assert (shipped.shipped, shipped.kinds) == ("ink", ("ink", "images"))
     assert shipped.vocabulary == shipped.classifiers[0].characters
-    assert {*Recognizer.load("image").vocabulary} < {*shipped.vocabulary}
+    assert {*Recognizer.load("image").vocabulary} == {*shipped.vocabulary}
 
 
 def test_traditional_and_rarer_characters_are_read(shipped):

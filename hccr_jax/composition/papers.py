@@ -61,7 +61,7 @@ def print_paper(sheet: Sheet, paper: str, ruling: Ruling) -> None:
 def add_clutter(sheet: Sheet, low: complex, high: complex, chance: float) -> None:
     """With about this chance of each: a seal, specks, and things beyond the box of the writing."""
     rng, view = sheet.rng, sheet.view
-    if rng.random() < 0.6 * chance:
+    if rng.random() < chance:
         _seal(sheet, _anywhere(sheet, 1)[0], rng.uniform(1, 3))
     if rng.random() < chance:
         specks = _anywhere(sheet, int(rng.integers(1, 12)))[:, None]

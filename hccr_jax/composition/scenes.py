@@ -77,7 +77,7 @@ class Scenes:
 
     def crop(self, side: int, close: bool, blank: bool = False) -> Sheet:
         """A picture of one character, which comes first in `boxes`. A `close` one shows only a narrow margin."""
-        rng, hand = self._rng, self._hands.draw(self._rng, scans=0.12, fonts=0.14)
+        rng, hand = self._rng, self._hands.draw(self._rng, scans=0.25, fonts=0.14)
         paper = list(_CROP_PAPERS)[rng.choice(len(_CROP_PAPERS), p=list(_CROP_PAPERS.values()))]
         if blank and rng.random() < 0.7:  # Plain paper is easily seen to be blank.
             paper = self._any(["ruled", "squared", *WITH_CELLS, "mizige"])

@@ -46,7 +46,7 @@ def segmented(ink: RawInk, segmenter: Segmenter) -> Segmentation:
         kept, chances = _point_chances(ink, segmenter)
 
     # A node is the move to a corner. A cut that is no pen lift leaves out the ligature.
-    cuts = np.append((chances[:, GAP] + chances[:, BREAK]) * (np.diff(kept, prepend=-1) > 0), 1)
+    cuts = np.r_[(chances[:, GAP] + chances[:, BREAK]) * (np.diff(kept, prepend=-1) > 0), np.ones(1)]
     nodes = likely_cuts(cuts)
     edges = likely_edges(cuts[nodes], whole=len(kept) <= _MOST_WHOLE_CORNERS)
     first, end = nodes[edges.starts], nodes[edges.ends]

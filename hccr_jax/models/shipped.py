@@ -10,6 +10,7 @@ _WEIGHTS = Path(__file__).with_name("weights")
 SHIPPED = {name: _WEIGHTS / f"{name}.npz" for name in ("ink", "ink-free", "image", "online", "offline")}
 SEGMENTERS = {name: _WEIGHTS / f"{name}.npz" for name in ("segmenter", "segmenter-free")}
 FINDER = _WEIGHTS / "finder.npz"
+_NAMED = SHIPPED | SEGMENTERS | {"finder": FINDER}
 DEFAULT = "ink"
 IMAGE_READER = {"ink": "image", "online": "offline"}  # The model that an ink model hands images on to.
 WORKDIR_MODEL = "model.npz"  # Of a finished run.
@@ -18,8 +19,8 @@ WORKDIR_MODEL = "model.npz"  # Of a finished run.
 def model_path(model: str | os.PathLike[str]) -> Path:
     """Where a model lies. A workdir or a file of the same name wins over a shipped model, and no other folder does."""
     path = locate(model)
-    if isinstance(model, str) and model in SHIPPED | SEGMENTERS and not (path.is_file() or is_workdir(path)):
-        return (SHIPPED | SEGMENTERS)[model]
+    if isinstance(model, str) and model in _NAMED and not (path.is_file() or is_workdir(path)):
+        return _NAMED[model]
     return path
 
 

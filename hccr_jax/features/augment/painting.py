@@ -79,7 +79,7 @@ def _coloured(pen: Planes, printed: Planes, accent: Planes, ground: Array, scann
     dark = draws.chance(0.1)
     paper = jnp.where(dark, (1 - paper) * 0.7 * draws.chance(0.6), paper)
     ink, pale, rules = (jnp.where(dark, 1 - each * draws.uniform(0.3, 1), each) for each in (ink, pale, rules))
-    strength = jnp.where(draws.chance(0.22), draws.uniform(0.28, 0.75), 1)
+    strength = jnp.where(draws.chance(0.3), draws.uniform(0.28, 0.75), 1)
     pen = jnp.minimum(pen * (1 + 0.6 * draws.uniform() ** 2), 1)  # Ink spreads.
 
     patches = draws.clouds(slice(0, 1), 4) * draws.uniform(0, 0.2) + draws.grain[1:] * draws.uniform(0, 0.15)
@@ -90,12 +90,12 @@ def _coloured(pen: Planes, printed: Planes, accent: Planes, ground: Array, scann
     written = _mixed(picture, jnp.where(ground == SECOND_PEN, pale, _mixed(paper, ink, strength)), pen * wear)
     written = jnp.where(draws.chance(0.5) & ~dark, jnp.minimum(written, picture), written)
 
-    edge = jnp.minimum(_blurred(pen, draws.uniform(0.6, 1.4)) * draws.uniform(3, 7), 1)
-    backdrop = jnp.where(draws.chance(0.5), picture, picture * draws.uniform(0.4, 1, 3))
+    edge = jnp.minimum(_blurred(pen, draws.uniform(0.5, 1.3)) * draws.uniform(2, 6), 1)
+    backdrop = jnp.where(draws.chance(0.7), picture, picture * draws.uniform(0.4, 1, 3))
     outlined = _mixed(_mixed(backdrop, draws.uniform(0, 0.25, 3), edge), draws.uniform(0.88, 1.1, 3).clip(0, 1), pen)
     desk = draws.uniform() + draws.uniform(-0.2, 0.2, 3) * draws.uniform()
     desk += (draws.clouds(slice(3, 4), 4) + 2 * draws.clouds(slice(4, 5), 16)) * 0.08 * draws.uniform() ** 2
-    return jnp.where(ground == DESK, _mixed(desk, third, accent), jnp.where(draws.chance(0.04), outlined, written))
+    return jnp.where(ground == DESK, _mixed(desk, third, accent), jnp.where(draws.chance(0.12), outlined, written))
 
 
 def _lit(picture: Planes, draws: _Draws) -> Planes:

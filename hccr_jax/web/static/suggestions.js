@@ -17,6 +17,7 @@
 const CHOICES = 10;
 const FINISHED_CHOICES = 5; // The later places go to whatever scores best, finished or not.
 const MOST_PARTS = 3; // Ink that reads as more characters is not offered as one.
+const UNFINISHED = 0.2; // The chance that such ink only begins a character. Reading takes it to be finished.
 
 /** @param {Character[]} characters */
 export const textOf = (characters) => characters.map(({ text }) => text).join("");
@@ -56,7 +57,7 @@ export async function choicesFor(model, strokes, hints, amended) {
   const others = [...after(before, endings), ...after([], readingsOf(whole, strokes))].sort(byScore);
   const finished = distinct([...after(before, [before.length ? last : amended(endings[0])]), ...others]);
   // Completion takes any ink for the start of one character, so it counts only as far as the line is in doubt.
-  const doubt = before.length ? 1 - parts.reduce((chance, { score }) => chance * score, 1) : 1;
+  const doubt = before.length ? 1 - parts.reduce((chance, { score }) => chance * score, 1 - UNFINISHED) : 1;
   const asOne = wholeBegun.map(({ text, score }) => ({ text, score: doubt * score }));
   const begun = [...after([], readingsOf(asOne)), ...after(before, readingsOf(lastBegun))];
   const known = new Set(finished.slice(0, FINISHED_CHOICES));
