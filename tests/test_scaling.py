@@ -1,6 +1,7 @@
 """Several devices share the work. Only compiling shows it, since XLA partitions a program after it is lowered."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -16,7 +17,8 @@ from hccr_jax.data.synthesis.writers import synthetic_dataset
 @pytest.fixture(scope="module")
 def found(trained):
     command = [sys.executable, ROOT / "tests/eight_devices.py", trained]
-    return json.loads(subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout)
+    unoptimised = os.environ | {"XLA_FLAGS": os.environ["XLA_FLAGS"] + " --xla_backend_optimization_level=0"}
+    return json.loads(subprocess.run(command, cwd=ROOT, env=unoptimised, stdout=subprocess.PIPE, check=True).stdout)
 
 
 def test_no_config_gathers_activations_at_its_own_batch_size(found):
