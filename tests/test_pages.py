@@ -139,7 +139,7 @@ def test_the_finders_graph_is_its_module_and_tiles_hardly_change_it(monkeypatch)
     assert 0 < np.abs(look.look_at(page(POEM), 1).ink() - whole).max() < 0.1
 
 
-def test_the_one_trainer_trains_a_finder(tmp_path):
+def test_the_one_trainer_trains_a_finder(tmp_path, hccr):
     data = {"pages": 8, "add_classes": "", "spliced": 0, "synthetic": {"classes": 4, "train_writers": 2}}
     changes = {"data": data, "features.grid": 64, "features.size": 48, "optimiser.kind": "adamw"}
     train(
@@ -150,7 +150,12 @@ def test_the_one_trainer_trains_a_finder(tmp_path):
     )
     losses = [json.loads(line)["loss"] for line in (tmp_path / "metrics.jsonl").read_text().splitlines()]
     assert losses[-1] < losses[0]
-    assert look.look_at(page("明"), 1, model=tmp_path / "model.npz").ink().shape == page("明").size
+    code, _, notes = hccr("export", tmp_path, "finder.npz")
+    assert (code, "class means" in notes) == (0, False)
+    assert look.look_at(page("明"), 1, model=tmp_path / "finder.npz").ink().shape == page("明").size
+    assert "only as an .npz" in hccr("export", tmp_path, "finder.onnx")[2]
+    page("明").save(tmp_path / "a.png")
+    assert "it is a finder" in hccr("recognize", "--model", "finder.npz", "a.png")[2]
 
 
 def test_characters_that_are_cut_out_keep_their_labels(shipped):

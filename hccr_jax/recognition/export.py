@@ -42,9 +42,10 @@ def export(model: Model, output: str | os.PathLike[str], bits: int = 8, *, with_
         raise HccrError(f"{output}: that is where a training run keeps its own model. Choose another name.")
     outputs.check_replaceable(path, outputs.MODEL if suffix == ".npz" else outputs.ONNX)
     classifier = load_classifier(model)
-    if suffix == ".onnx" and classifier.vocabulary == POINT_CLASSES:
-        raise HccrError(f"{model}: it is a segmenter, which is written only as an .npz.")
-    if classifier.class_means is None and source.is_dir() and classifier.vocabulary != POINT_CLASSES:
+    reads_characters = classifier.vocabulary != POINT_CLASSES and classifier.config.model.name != "finder"
+    if suffix == ".onnx" and not reads_characters:
+        raise HccrError(f"{model}: it is a segmenter or a finder, which is written only as an .npz.")
+    if classifier.class_means is None and source.is_dir() and reads_characters:
         from hccr_jax.training.unfinished import complete_from_data  # The trainer takes seconds to import.
 
         complete_from_data(classifier, source, with_means=suffix == ".npz")

@@ -87,6 +87,8 @@ class Recognizer:
                 raise HccrError(
                     f"{each}: it is a segmenter, and knows no characters. Give it to `hccr read --segmenter`."
                 )
+            if scorer.model.config.model.name == "finder":
+                raise HccrError(f"{each}: it is a finder, and knows no characters. Try the model `image`.")
         ensemble = Ensemble.of(voters, fallbacks, combine)
         return cls(dataclasses.replace(ensemble, shipped=name), follows_profiles=model is None)
 
