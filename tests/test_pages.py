@@ -17,6 +17,8 @@ from hccr_jax.data.synthesis.writers import synthetic_dataset, template_writers
 from hccr_jax.features.page import page_features
 from hccr_jax.formats import limits
 from hccr_jax.imaging import look
+from hccr_jax.imaging.page import Found
+from hccr_jax.lines.pieces import boxes_of, groups_of
 from hccr_jax.models.classifier import load_model
 from hccr_jax.models.network import assemble
 from hccr_jax.models.shipped import FINDER
@@ -137,6 +139,14 @@ def test_the_finders_graph_is_its_module_and_tiles_hardly_change_it(monkeypatch)
     whole = look.look_at(page(POEM), 1).ink()
     monkeypatch.setattr(look, "_TILE", 128)
     assert 0 < np.abs(look.look_at(page(POEM), 1).ink() - whole).max() < 0.1
+
+
+def test_a_far_speck_does_not_move_a_character_along_its_line():
+    ink, centres = np.zeros((48, 200)), np.full((12, 50, 2), (170.0, 24))  # The finder gives all the ink one centre.
+    ink[4:44, 150:190] = ink[20:28, 4:12] = 1
+    groups = groups_of(Found(np.array([[150.0, 4, 190, 44]]), np.ones(1), ink, 1.0, centres), np.arange(1))
+    assert boxes_of([group.pieces for group in groups]).tolist() == [[150, 4, 190, 44], [4, 20, 12, 28]]
+    assert [group.score for group in groups] == [1, 0]
 
 
 def test_the_one_trainer_trains_a_finder(tmp_path, hccr):

@@ -31,7 +31,7 @@ _SPARE = 25  # And so many more in each round, which a line can afford.
 _MARGIN = 2.0  # An edge is read only if it could come so near to the best path.
 _HOPE = 0.5  # What an edge's reading is taken to score, until it is read.
 _IN_CONTEXT = 1.0  # About what a character gains by its context. Left in, it would favour cutting characters up.
-_CLEAR = 1.25  # With so many times the support, the lines run that way. Otherwise the text decides.
+_CLEAR = 1.5  # With so many times the support, the lines run that way. Otherwise the text decides.
 _SUPPORT = 3.0  # What a unit of support is worth, in nats.
 _COLUMNS = -2.0  # The log odds of columns.
 

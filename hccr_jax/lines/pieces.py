@@ -15,7 +15,7 @@ from hccr_jax.models.finder_layers import CELL
 _SURE = 0.3  # A box with a lower score starts no line, and is only a rival to the others.
 _SAME_PLACE = 0.35  # Of two boxes' union. If they share more, only the better one is sure.
 _DRAWN = 0.22  # The least darkness of ink.
-_FAR = 0.5  # Ink whose centre lies further from every sure box's belongs to none. Lengths are in character sizes.
+_FAR = 0.5  # Ink belongs to no box that it, or its centre, lies further from. Lengths are in character sizes.
 _SLIVER = 0.06  # A smaller share of a blob goes with the largest share.
 _SPECK = 0.06
 _LONGEST = 0.65  # A piece that is longer along its line is also cut where it is thinnest.
@@ -63,8 +63,10 @@ def groups_of(found: Found, sure: Int[np.ndarray, " sure"]) -> list[Group]:
         return []
     cells, cell_of = np.unique(ys // CELL * found.centres.shape[1] + xs // CELL, return_inverse=True)
     distances, nearest = KDTree(centres_of(boxes)).query(found.centres.reshape(-1, 2)[cells])
-    stray = len(boxes)
-    owners = np.where(distances < _FAR * np.maximum(sizes_of(boxes)[nearest], size), nearest, stray)[cell_of]
+    stray, reach = len(boxes), _FAR * np.maximum(sizes_of(boxes)[nearest], size)
+    places = CELL * (np.column_stack(np.divmod(cells, found.centres.shape[1])[::-1]) + 0.5)
+    outside = np.maximum(boxes[nearest, :2] - places, places - boxes[nearest, 2:]).max(axis=1)
+    owners = np.where(np.maximum(distances, outside) < reach, nearest, stray)[cell_of]
     keys = _without_slivers(blobs[ys, xs].astype(np.int64) * (stray + 1) + owners, stray + 1)
 
     groups, order = [Group([], score) for score in found.scores[sure].tolist()], np.argsort(keys, kind="stable")
