@@ -93,7 +93,9 @@ def test_an_empty_cell_is_blank(paper):
 def likeness(image):
     """The correlation of the finder's canvas with thresholding's. A lost stroke moves and rescales all the others."""
     canvases = (dataset_of([image], ReadOptions(find_character=each)).image(0) for each in (True, False))
-    return np.corrcoef([ndimage.gaussian_filter(np.float32(canvas), 1.5).ravel() for canvas in canvases])[0, 1]
+    found, wanted = (ndimage.gaussian_filter(np.float32(canvas), 1.5) for canvas in canvases)
+    shifted = (np.roll(found, rows, axis=0) for rows in (-1, 0, 1))  # Centring rounds to a whole pixel.
+    return max(np.corrcoef(each.ravel(), wanted.ravel())[0, 1] for each in shifted)
 
 
 @pytest.mark.parametrize("character", "永我川儿北回疆")

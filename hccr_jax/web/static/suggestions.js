@@ -17,7 +17,6 @@
 const CHOICES = 10;
 const FINISHED_CHOICES = 5; // The later places go to whatever scores best, finished or not.
 const MOST_PARTS = 3; // Ink that reads as more characters is not offered as one.
-const UNFINISHED = 0.2; // The chance that such ink only begins a character. Reading takes it to be finished.
 
 /** @param {Character[]} characters */
 export const textOf = (characters) => characters.map(({ text }) => text).join("");
@@ -55,11 +54,15 @@ export async function choicesFor(model, strokes, hints, amended) {
     endings.map((ending) => ({ characters: [...start, ending], completes: !ending.ink }));
   const endings = before.length ? readingsOf(last.candidates, last.ink) : readingsOf(whole, strokes);
   const others = [...after(before, endings), ...after([], readingsOf(whole, strokes))].sort(byScore);
-  const finished = distinct([...after(before, [before.length ? last : amended(endings[0])]), ...others]);
   // Completion takes any ink for the start of one character, so it counts only as far as the line is in doubt.
-  const doubt = before.length ? 1 - parts.reduce((chance, { score }) => chance * score, 1 - UNFINISHED) : 1;
+  const doubt = before.length ? 1 - parts.reduce((chance, { score }) => chance * score, 1) : 1;
   const asOne = wholeBegun.map(({ text, score }) => ({ text, score: doubt * score }));
   const begun = [...after([], readingsOf(asOne)), ...after(before, readingsOf(lastBegun))];
+  /** @param {Choice} choice */
+  const likelierBegun = (choice) =>
+    begun.some((each) => textOf(each.characters) === textOf(choice.characters) && byScore(each, choice) < 0);
+  const first = after(before, [before.length ? last : amended(endings[0])]);
+  const finished = distinct([...first, ...others.filter((choice) => !likelierBegun(choice))]);
   const known = new Set(finished.slice(0, FINISHED_CHOICES));
   const rest = [...finished.filter((choice) => !known.has(choice)), ...begun].sort(byScore);
   return distinct([...known, ...rest]).slice(0, CHOICES);
