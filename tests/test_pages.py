@@ -18,7 +18,6 @@ from hccr_jax.features.page import page_features
 from hccr_jax.formats import limits
 from hccr_jax.imaging import look
 from hccr_jax.imaging.page import Found
-from hccr_jax.kernels.xla import plain_route
 from hccr_jax.lines.pieces import boxes_of, groups_of
 from hccr_jax.models.classifier import load_model
 from hccr_jax.models.network import assemble
@@ -132,11 +131,10 @@ def test_a_warm_read_does_not_import_jax(reader, tmp_path):
 
 def test_the_finders_graph_is_its_module_and_tiles_hardly_change_it(monkeypatch):
     picture = page(POEM).crop((0, 0, 160, 160))
-    planes = np.moveaxis(np.asarray(picture) / np.float32(255), 2, 0)
+    planes = np.moveaxis(np.asarray(picture) / np.float32(255), 2, 0).copy()  # A strided sum rounds more.
     features = np.moveaxis(page_features(planes, np.ones_like(planes[:1])), 0, 2)[None]
     finder = load_model(FINDER)
-    with plain_route():  # Winograd's method rounds more.
-        wanted = assemble(finder.architecture, finder.variables)(features, Plan({}))
+    wanted = assemble(finder.architecture, finder.variables)(features, Plan({}))
     np.testing.assert_allclose(look.look_at(picture, 1).cells.reshape(28, -1).T, wanted[0], atol=5e-3)
     whole = look.look_at(page(POEM), 1).ink()
     monkeypatch.setattr(look, "_TILE", 128)
