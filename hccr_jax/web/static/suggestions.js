@@ -16,6 +16,7 @@
 
 const CHOICES = 10;
 const FINISHED_CHOICES = 5; // The later places go to whatever scores best, finished or not.
+const BEGUN_LEAD = 0.1; // With less, a reading that may be either counts as finished, so that its pick is kept.
 const MOST_PARTS = 3; // Ink that reads as more characters is not offered as one.
 
 /** @param {Character[]} characters */
@@ -60,7 +61,11 @@ export async function choicesFor(model, strokes, hints, amended) {
   const begun = [...after([], readingsOf(asOne)), ...after(before, readingsOf(lastBegun))];
   /** @param {Choice} choice */
   const likelierBegun = (choice) =>
-    begun.some((each) => textOf(each.characters) === textOf(choice.characters) && byScore(each, choice) < 0);
+    begun.some(
+      (each) =>
+        textOf(each.characters) === textOf(choice.characters) &&
+        endingOf(each).score > endingOf(choice).score + BEGUN_LEAD,
+    );
   const first = after(before, [before.length ? last : amended(endings[0])]);
   const finished = distinct([...first, ...others.filter((choice) => !likelierBegun(choice))]);
   const known = new Set(finished.slice(0, FINISHED_CHOICES));
