@@ -9,8 +9,10 @@ import pytest
 from helpers import ROOT, contents, drawn, tiny_config, unfinished_copy
 
 from hccr_jax import HccrError, Recognizer, load_config, train
+from hccr_jax.config.overrides import flatten
 from hccr_jax.data import splits
 from hccr_jax.data.templates import template
+from hccr_jax.migrations import kept_settings
 from hccr_jax.sampling import DropSample
 from hccr_jax.training.metrics import read_metrics
 
@@ -108,6 +110,13 @@ def test_a_run_on_images_notices_any_change_to_its_files(released, folder, chang
         (folder / "list.csv").write_text("".join(["file,label\n", *rows]))
     with pytest.raises(HccrError, match="36 samples that are not the same"):
         train(settings, "run")
+
+
+def test_a_run_of_the_released_image_recipe_keeps_every_setting():
+    began = {"data.spliced": 150, "data.spliced_known": 15, "data.template_writers": 4, "data.cluttered": 80_000}
+    began |= {"distortion.degrees": (0.15, 0.1), "train.batch_size": 512, "train.checkpoint_every": 250}
+    wanted = flatten(load_config("image"))
+    assert kept_settings(wanted | began | {"train.revised": ""}, wanted, ()) == began
 
 
 def test_another_word_list_is_other_data(tmp_path):
