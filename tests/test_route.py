@@ -181,7 +181,7 @@ def test_no_request_compiles_after_the_warm_up():
     client = create_app(recognizer).test_client()
     warm_up(recognizer)
     blot = ImageOps.expand(drawn(np.random.default_rng(0).random((9, 3, 2)), 90, 9).rotate(30, fillcolor=255), 9, 0)
-    pictures = [drawn("永"), drawn("十", 700, 2), drawn("十").resize((300, 40)), blot]  # The last gets a second look.
+    pictures = [drawn("永"), drawn("十", 700, 2), drawn("十").resize((300, 40)), blot]
     images = [base64.b64encode(image_bytes(each)).decode() for each in pictures]
     dense = [np.linspace(stroke[0], stroke[-1], 3000).tolist() for stroke in template("十")]
 

@@ -12,11 +12,8 @@ from hccr_jax.data.synthesis.lines import Composer
 from hccr_jax.data.synthesis.mishaps import Trace
 
 _CORNERS = np.array([-1 - 1j, -1 + 1j, 1 + 1j, 1 - 1j]) / 2  # From the top left, anticlockwise.
-_WIDTHS, _BROAD_WIDTHS, _BROAD = (
-    (0.02, 0.085),
-    (0.07, 0.15),
-    0.15,
-)  # Of pens in character sizes, and the second's share.
+_WIDTHS, _BROAD_WIDTHS = (0.02, 0.085), (0.07, 0.15)  # Of pens, in character sizes.
+_BROAD = 0.15  # The share of broad pens.
 
 
 class Glyph(NamedTuple):

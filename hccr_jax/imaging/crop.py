@@ -1,7 +1,5 @@
 """Finds the one character that a photo, a scan or a crop from a form shows, and leaves the rest out."""
 
-from pathlib import Path
-
 import numpy as np
 from jaxtyping import UInt8
 from PIL import Image
@@ -11,19 +9,18 @@ from hccr_jax.imaging.colours import colour_image
 from hccr_jax.imaging.look import Box, Look, Mask, look_at
 from hccr_jax.imaging.page import look_at_writing
 from hccr_jax.models.finder_layers import CLOSE_LOOK, FIRST_LOOK
-from hccr_jax.models.shipped import FINDER
 
 _MARGIN = 0.17  # Around the character in the close look, in character sizes.
 _SEEN_WHOLE = 4 * FIRST_LOOK  # In a larger picture, the first look may be too coarse to show a character.
 
 
-def find_character(image: Image.Image, model: Path = FINDER) -> UInt8[np.ndarray, "canvas canvas"] | None:
+def find_character(image: Image.Image) -> UInt8[np.ndarray, "canvas canvas"] | None:
     """The canvas of a picture of any 8-bit mode, or None if it is blank. One look finds it, and a closer reads it."""
     picture = colour_image(image)
-    look = look_at(picture, FIRST_LOOK / max(picture.size), model=model)
+    look = look_at(picture, FIRST_LOOK / max(picture.size))
     box = _box(look, look.ink() * look.subject())
     if box is None and max(picture.size) > _SEEN_WHOLE:
-        look = look_at_writing(picture, model)
+        look = look_at_writing(picture)
         box = _box(look, look.ink())
     if box is None:
         return None
@@ -35,7 +32,7 @@ def find_character(image: Image.Image, model: Path = FINDER) -> UInt8[np.ndarray
         min(right + margin, picture.width),
         min(bottom + margin, picture.height),
     )
-    look = look_at(picture, CLOSE_LOOK / max(window[2] - window[0], window[3] - window[1]), window, model)
+    look = look_at(picture, CLOSE_LOOK / max(window[2] - window[0], window[3] - window[1]), window)
     return ink_canvas(look.ink() * look.subject())
 
 

@@ -1,7 +1,6 @@
 """Finds the characters of a page or a line, whatever their size: each one's box, and the ink without its paper."""
 
 import math
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,6 @@ from hccr_jax.imaging.colours import colour_image
 from hccr_jax.imaging.look import Look, Mask, look_at, sigmoid
 from hccr_jax.models import finder_layers as outputs
 from hccr_jax.models.finder_layers import CELL, PAGE_SIZE
-from hccr_jax.models.shipped import FINDER
 
 Boxes = Float[np.ndarray, "boxes 4"]
 
@@ -49,27 +47,27 @@ class Found(NamedTuple):
         return ink_canvas(self.own_ink(box))
 
 
-def find_characters(image: Image.Image, model: Path = FINDER) -> Found:
-    """The characters of a picture of any 8-bit mode. `model` is a finder's file."""
-    look = look_at_writing(colour_image(image), model)
+def find_characters(image: Image.Image) -> Found:
+    """The characters of a picture of any 8-bit mode."""
+    look = look_at_writing(colour_image(image))
     boxes, scores = likely_boxes(look)
     centres = look.middles() + outputs.OWNER_UNIT * look.cells[outputs.OWNER]
     boxes = np.clip(boxes / look.scale, 0, image.size * 2)
     return Found(boxes, scores, look.ink(), look.scale, np.moveaxis(centres, 0, 2))
 
 
-def look_at_writing(picture: Image.Image, model: Path = FINDER) -> Look:
+def look_at_writing(picture: Image.Image) -> Look:
     """A look at all of a picture, at the scale at which its writing has `PAGE_SIZE`. The network says what that is."""
     area = picture.width * picture.height
     most = min(math.sqrt(_MOST_PIXELS / area), _MOST_ZOOM)
     for scale in dict.fromkeys(min(side / math.sqrt(area), 1) for side in _FIRST_SIDES):
-        if size := writing_size(look := look_at(picture, scale, model=model)):
+        if size := writing_size(look := look_at(picture, scale)):
             break
     for _ in range(_MOST_LOOKS):
         scale = min(look.scale * PAGE_SIZE / (size or PAGE_SIZE), most)
         if 1 / _NEAR_ENOUGH < scale / look.scale < _NEAR_ENOUGH:
             break
-        size = writing_size(look := look_at(picture, scale, model=model))
+        size = writing_size(look := look_at(picture, scale))
     return look
 
 

@@ -1,6 +1,5 @@
 """A page to text: from the finder's boxes to a lattice, and from the best path through that to characters."""
 
-import pathlib
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
@@ -49,18 +48,17 @@ class _Reading(NamedTuple):
 def read_page(
     page: Page,
     guide: Guide,
-    finder: pathlib.Path,
     score_canvases: Callable[[Sequence[Canvas]], Iterable[PerClass]],
     where: str,
 ) -> Text:
-    """The text of a page. `finder` is that model's file, and `score_canvases` is the character model."""
+    """The text of a page. `score_canvases` is the character model."""
 
     def score(crops: Sequence[Darkness]) -> Iterable[PerClass]:
         canvases = (ink_canvas(crop) for crop in crops)
         return score_canvases([np.zeros((CANVAS, CANVAS), np.uint8) if each is None else each for each in canvases])
 
     def find(image: Image.Image) -> tuple[Found, Int[np.ndarray, " sure"]]:
-        sure = sure_boxes(found := find_characters(image, finder))
+        sure = sure_boxes(found := find_characters(image))
         limits.check_limit(len(sure), limits.CHARACTERS, "characters on a page", where)
         return found, sure
 

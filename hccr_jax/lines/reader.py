@@ -23,7 +23,6 @@ from hccr_jax.lines.segmentation import Segmenter
 from hccr_jax.lines.shapes import PerClass
 from hccr_jax.lines.text import Text
 from hccr_jax.locations import locate
-from hccr_jax.models.shipped import FINDER
 from hccr_jax.recognition.loading import Model
 from hccr_jax.recognition.recognizer import Recognizer
 from hccr_jax.recognition.restriction import Names
@@ -206,7 +205,7 @@ def _with_page_text(sample: Sample, page: Page, guide: Guide, recognizer: Recogn
         return _score_singly(recognizer, [chunk_from_canvases("", [canvas]) for canvas in canvases])
 
     try:
-        text = read_page(page, guide, FINDER, score, f"{sample.source}: page {(sample.index or 0) + 1}")
+        text = read_page(page, guide, score, f"{sample.source}: page {(sample.index or 0) + 1}")
     except HccrError as error:
         return sample._replace(error=str(error)), Text(())
     return sample, dataclasses.replace(text, warnings=sample.notes)

@@ -135,24 +135,23 @@ def _synthesise(train: Dataset, data: ConfigDict) -> Iterator[Dataset]:
 
     writers = data.template_writers if data.add_classes else 0
     if writers and hanzi:
-        yield cached(
-            ("casual", hanzi, writers, seed), len(hanzi) * writers, lambda: casual_chunks(hanzi, writers, seed)
-        )
+        yield _casual(hanzi, writers, seed)
     elif data.template_writers and not data.add_classes:
         yield template_writers(classes, data.template_writers, seed)
 
-    if hanzi and (quick := data.running):
+    if hanzi and data.running:
         order = np.argsort(-shipped_language().log_frequencies(hanzi), kind="stable")
-        common = [hanzi[at] for at in order[:_COMMON]]
-        yield cached(
-            ("casual", common, quick, seed + 1), len(common) * quick, lambda: casual_chunks(common, quick, seed + 1)
-        )
+        yield _casual([hanzi[at] for at in order[:_COMMON]], data.running, seed + 1)
 
     # A symbol's real samples seldom show all its variants, so one that is named gets its full count even so.
     drawn = {each: writers + (data.spliced if each in named else data.spliced_known) for each in symbols}
     drawn |= {each: drawn[each] + data.plain for each in filter(has_hanzi_template, symbols)}
     if drawn := {each: count for each, count in drawn.items() if count}:
         yield cached(("symbols", drawn, seed), sum(drawn.values()), lambda: symbol_chunks(drawn, seed))
+
+
+def _casual(hanzi: list[str], writers: int, seed: int) -> Dataset:
+    return cached(("casual", hanzi, writers, seed), len(hanzi) * writers, lambda: casual_chunks(hanzi, writers, seed))
 
 
 def _spliced_counts(hanzi: list[str], known: set[str], data: ConfigDict) -> dict[str, int]:
