@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optax
 import pytest
 import scipy.special
 from helpers import as_dataset
@@ -99,6 +100,19 @@ def test_a_masked_loss_is_that_of_a_network_without_those_classes():
         np.mean([-0.9 * row[at] - 0.1 * row.mean() for row, at in zip(rows, (1, 4), strict=True)])
     )
     assert own[0] == pytest.approx(np.exp(rows[0][1]) / 0.9)
+
+
+@pytest.mark.parametrize("smoothing", [0, 0.1])
+def test_the_cross_entropy_and_its_gradient_are_optaxs(smoothing):
+    logits, labels = 30 * np.random.default_rng(0).normal(size=(3, 7)).astype("f4"), jnp.array([1, 4, 6])
+    targets, weights = optax.smooth_labels(jax.nn.one_hot(labels, 7), smoothing), jnp.array([1, 0.5, 2])
+
+    def ours(logits):
+        return weights @ apply_loss(lookup("loss", "cross_entropy"), logits, labels, LossSettings(smoothing)).loss
+
+    wanted = jax.value_and_grad(lambda logits: weights @ optax.softmax_cross_entropy(logits, targets))(logits)
+    for found, expected in zip(jax.value_and_grad(ours)(logits), wanted, strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-6)
 
 
 def test_only_classes_without_real_samples_are_masked_and_only_for_real_samples():

@@ -8,6 +8,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from hccr_jax.errors import HccrError
 from hccr_jax.features.augment.distort import Scalar
+from hccr_jax.kernels.softmax import at_labels, cross_entropy, softmax_terms
 from hccr_jax.models.fitted import Logits
 from hccr_jax.registry import Part, register
 
@@ -38,8 +39,8 @@ _LEFT_OUT, _LEAST_MARGIN = -1e4, 1e-6
 
 def softmax_confidence(logits: Logits, labels: Labels) -> tuple[Values, Values]:
     """The probabilities of each label and of the best class."""
-    log_p = jax.nn.log_softmax(logits)
-    return jnp.exp(_at_labels(log_p, labels)), jnp.exp(log_p.max(axis=-1))
+    highest, rest = softmax_terms(logits)
+    return jnp.exp(at_labels(logits, labels) - highest - rest), jnp.exp(-rest)
 
 
 def distillation_loss(
@@ -60,16 +61,17 @@ def _smoothed_confidence(logits: Logits, labels: Labels, settings: LossSettings)
 
 
 def _tanh_confidence(logits: Logits, labels: Labels) -> tuple[Values, Values]:
-    return jax.nn.sigmoid(2 * _at_labels(logits, labels)), jax.nn.sigmoid(2 * logits.max(axis=1))
+    return jax.nn.sigmoid(2 * at_labels(logits, labels)), jax.nn.sigmoid(2 * logits.max(axis=1))
 
 
 @register("loss", "cross_entropy", confidence=_smoothed_confidence)
 def smoothed_cross_entropy(logits: Logits, labels: Labels, settings: LossSettings) -> Values:
     """-(1 - s) log p_label - s mean(log p), for the label smoothing s."""
-    log_p, smoothing = jax.nn.log_softmax(logits), settings.label_smoothing
-    losses = -_at_labels(log_p, labels)
+    losses, smoothing = cross_entropy(logits, labels), settings.label_smoothing
+    if not smoothing:
+        return losses
     counted = None if settings.left_out is None else ~settings.left_out
-    return (1 - smoothing) * losses - smoothing * log_p.mean(axis=1, where=counted) if smoothing else losses
+    return losses + smoothing * (at_labels(logits, labels) - logits.mean(axis=1, where=counted))
 
 
 @register("loss", "mse", confidence=_tanh_confidence)
@@ -88,7 +90,7 @@ def _pointwise_confidence(logits: PointLogits, labels: PointLabels) -> tuple[Val
 @register("loss", "pointwise", confidence=_pointwise_confidence)
 def pointwise_cross_entropy(logits: PointLogits, labels: PointLabels) -> Values:
     """The mean of -log p_label over a sample's points, where those with a negative label count as 0."""
-    return -(_at_labels(jax.nn.log_softmax(logits), labels) * (labels >= 0)).mean(axis=1)
+    return -(at_labels(jax.nn.log_softmax(logits), labels) * (labels >= 0)).mean(axis=1)
 
 
 def apply_loss(part: Part, logits: Logits, labels: Labels, settings: LossSettings) -> Feedback:
@@ -102,10 +104,6 @@ def apply_loss(part: Part, logits: Logits, labels: Labels, settings: LossSetting
     if labels.ndim == logits.ndim:  # The targets are no classes.
         return Feedback(losses, confidence, best)
     # Saturated outputs round to the same number, and a wrong answer would then pass for a right one.
-    wrong = (_at_labels(logits, labels) < logits.max(axis=-1)) & (labels >= 0)
+    wrong = (at_labels(logits, labels) < logits.max(axis=-1)) & (labels >= 0)
     tied = (best <= confidence) & wrong.reshape(len(labels), -1).any(axis=1)
     return Feedback(losses, confidence, jnp.where(tied, confidence + _LEAST_MARGIN, best))
-
-
-def _at_labels(scores: Logits, labels: Labels) -> Values:
-    return jnp.take_along_axis(scores, labels[..., None], axis=-1)[..., 0]
