@@ -89,7 +89,7 @@ PRESETS: dict[str, Overrides] = {
 BASE = {
     **PRESETS["I"],
     "model.layers": "80C3-MP2-160C2-MP2-240C2-MP2-320C2-MP2-D0.05-400C2-MP2-D0.1-480FC-D0.3-512FC-D0.2",
-    "sampler.kind": "spaced",
+    **revised({"sampler.kind": "spaced-weighted"}),
 }
 
 

@@ -37,7 +37,7 @@ BUILT_IN = {
     ),
     "rule": dict.fromkeys(("uniform", "uniform-replacement", "uniform-balanced", "ds1", "ds2"), "sampling.rules")
     | dict.fromkeys(("infobatch", "selective-backprop", "loss-proportional"), "sampling.rivals")
-    | dict.fromkeys(("spaced", "dropsample"), "sampling.spacing"),
+    | dict.fromkeys(("spaced-weighted", "spaced", "dropsample"), "sampling.spacing"),
     "optimiser": dict.fromkeys(("adamw", "momentum", "nesterov", "muon"), "training.optimiser"),
     "loss": dict.fromkeys(("cross_entropy", "mse", "pointwise"), "training.losses") | {"boxes": "training.box_loss"},
 }

@@ -35,6 +35,7 @@ from hccr_jax.training.testing import ranks_of
 # It has a stage before the network, and batch statistics.
 DENSE = {"model.execution": "dense", "model.batch_norm": True, "model.initialisation": "gaussian"}
 DENSE |= {"train.steps": 200, "train.keep_checkpoints": 99, "train.log_every": 100, "train.evaluations": 0}
+DENSE |= {"sampler.kind": "spaced"}  # Under spaced-weighted, the batch statistics drift past the tolerance.
 FAULTS = f"--plugin={ROOT / 'tests/faulty_host.py'}"
 
 

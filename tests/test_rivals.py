@@ -79,6 +79,26 @@ def test_loss_proportional_draws_by_loss_and_its_weights_undo_that():
     assert weights[300:].mean() == pytest.approx(1, abs=0.03)
 
 
+def test_spaced_weighted_rests_easy_samples_without_bias():
+    ids, weights = stream(source("spaced-weighted", 2000))
+    drawn = shares(ids[100:])
+    assert drawn[0] < 0.5 * drawn[-1]
+    np.testing.assert_allclose(shares(ids[100:], weights[100:]), 0.2, atol=0.02)
+    np.testing.assert_allclose(weights.mean(axis=1), 1, rtol=1e-5)
+
+
+@pytest.mark.parametrize(("p", "floor", "weight"), [(0.11, 0.05, 1), (1e-4, 0.05, 0.1), (1e-4, 0.3, 0.1)])
+def test_spaced_weighted_gives_wrong_labels_no_weight_for_their_rests(p, floor, weight):
+    """Sample 199 is the hardest of the rest, so it never rests."""
+    own, ratios = source("spaced-weighted", 1000, floor=floor), []
+    for batch in own:
+        wrong = batch.ids < 40
+        own.update_confidence(batch.ids, np.where(wrong, p, 1 - 1e-3 * batch.ids), np.where(wrong, 0.75, 0))
+        if 199 in batch.ids:
+            ratios.extend(batch.weights[wrong] / batch.weights[batch.ids == 199][0])
+    assert ratios[-10:] == pytest.approx([weight] * 10)
+
+
 def test_the_controls_differ_from_uniform_only_in_how_they_draw():
     balanced, replaced = (stream(source(f"uniform-{how}", 100))[0] for how in ("balanced", "replacement"))
     assert all(sorted(epoch) == list(range(SAMPLES)) for epoch in balanced.reshape(-1, SAMPLES))
@@ -87,7 +107,7 @@ def test_the_controls_differ_from_uniform_only_in_how_they_draw():
     assert distinct / SAMPLES == pytest.approx(1 - np.exp(-1), abs=0.03)
 
 
-@pytest.mark.parametrize("rule", ["infobatch", "selective-backprop", "loss-proportional"])
+@pytest.mark.parametrize("rule", ["spaced-weighted", "infobatch", "selective-backprop", "loss-proportional"])
 def test_a_rival_goes_on_from_its_saved_state(rule):
     first, second = source(rule, 80), source(rule, 80)
     batches = iter(first)

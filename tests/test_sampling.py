@@ -12,9 +12,9 @@ from hccr_jax.sampling.sampler import Sampler
 from hccr_jax.sampling.sum_tree import SumTree
 
 
-def new_quotas(kind, quotas, p, margin, seen=False, classes=100, judge_noise=True, **settings):
+def new_quotas(kind, quotas, p, margin, seen=False, classes=100, **settings):
     config = load_config("dropsample", {"sampler": {"near_chance": 0, "trust": 0, **settings}})
-    context = RuleContext(config.sampler, classes, 0, judge_noise, np.array(seen), 100, None, None, None, 1.0)
+    context = RuleContext(config.sampler, classes, 0, True, np.array(seen), 100, None, None, None, 1.0)
     return lookup("rule", kind)(*map(np.atleast_1d, (quotas, p, margin)), context=context)
 
 
@@ -29,7 +29,10 @@ def sampler(kind, samples=50, batch_size=8, labels=None, **settings):
 
 
 def new_quota(kind, p, margin, judge_noise=True):
-    return new_quotas(kind, 0.5, p, margin, judge_noise=judge_noise, spaced=False)[0]
+    own = sampler(kind, samples=1, spaced=False, noise_after_steps=int(not judge_noise))
+    own.restore(own.state() | {"quotas": np.array([0.5])})
+    own.judge(np.array([0]), [p], [margin])
+    return own.quotas[0]
 
 
 @pytest.mark.parametrize(
@@ -74,8 +77,9 @@ def test_noise_is_spared_until_it_can_be_judged(kind):
     assert quotas[3] < 1
 
 
-def test_without_spacing_it_is_ds1_with_a_floor():
-    assert new_quota("dropsample", 1, 0) == new_quota("dropsample", 0, 1) == 0.05
+@pytest.mark.parametrize("kind", ["dropsample", "spaced-weighted"])
+def test_without_spacing_it_is_ds1_with_a_floor(kind):
+    assert new_quota(kind, 1, 0) == new_quota(kind, 0, 1) == 0.05
 
 
 def test_spaced_quotas_on_worked_values():
@@ -103,6 +107,32 @@ def test_a_small_lead_counts_only_once_the_network_is_often_right(right, delta, 
     known = np.arange(10) < right
     p, margin = np.where(known, 0.9, 1e-4), np.where(known, 0, 0.1)
     assert new_quotas("spaced", np.ones(10), p, margin, delta=delta, trust=1)[-1] == quota
+
+
+def test_weighted_quotas_on_worked_values():
+    """The difficulties are 0.6, 0.2 and 0, and the last sample stands for two, so their mean is 0.2."""
+    quotas = new_quotas("spaced-weighted", [1, 1, 0.5], [0.64, 0.96, 1], np.zeros(3))
+    np.testing.assert_allclose(quotas, [1, 1, 0.5 * 0.5**0.5])
+
+
+@pytest.mark.parametrize(
+    ("before", "slips", "after"), [(1, 0, 0.1), (0.1, 0, 0.1), (0.05, 0, 0.1), (1, 10, 0.1), (1, 20, 1), (0.5, 0, 1)]
+)
+def test_a_label_is_suspected_only_if_it_was_hard_and_known_samples_seldom_slip(before, slips, after):
+    """It loses at 9 to 1. The threshold is 3 with no slips, 3 x 100 ** (1 / 9) = 5 at 10%, and 23 at 20%."""
+    slipped = np.arange(100) < slips
+    quotas, p, margin = np.full(100, 0.5), np.where(slipped, 0.4, 0.99), np.where(slipped, 0.01, 0)
+    assert new_quotas("spaced-weighted", [*quotas, before], [*p, 0.1], [*margin, 0.8])[-1] == after
+
+
+@pytest.mark.parametrize(("classes", "least"), [(10, 1e-3), (4000, 1 / 4000)])
+def test_a_suspect_whose_label_is_hopeless_is_dropped(classes, least):
+    quotas = new_quotas("spaced-weighted", [0.5, 1, 1], [1, 1.1 * least, 0.9 * least], [0, 0.8, 0.8], classes=classes)
+    assert quotas[1:].tolist() == [0.1, 0.05]
+
+
+def test_one_good_draw_clears_a_suspect():
+    assert new_quotas("spaced-weighted", [0.05, 1], [0.99, 0.99], [0, 0])[0] == pytest.approx(1)
 
 
 def test_the_first_round_is_an_epoch_with_each_class_spread_evenly():

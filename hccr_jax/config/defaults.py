@@ -202,20 +202,21 @@ _PLATEAU = {
 }
 
 _SAMPLER = {
-    # uniform (shuffled epochs), ds1, ds2 or spaced (or its alias, dropsample). The rivals infobatch, selective-backprop
-    # and loss-proportional, or the controls uniform-replacement and uniform-balanced. Or a registered rule.
+    # uniform (shuffled epochs), ds1, ds2, spaced-weighted or spaced (or its alias, dropsample). The rivals infobatch,
+    # selective-backprop and loss-proportional, the controls uniform-replacement and uniform-balanced, or your own.
     "kind": "uniform",
     "options": {},  # The rule's keyword arguments, such as infobatch's `prune`.
     "delta": fraction(0.2),  # Delta in Eqs. 8 and 9: the predicted class's least lead over a noisy label.
     "confident": fraction(0.99),  # T2 in Eqs. 8 and 9.
     "lag": 2,  # Batches drawn ahead of their feedback, so that the host need not wait for the device.
-    # For `spaced`:
+    # For `spaced-weighted` and `spaced`:
     "spaced": True,  # Spaced repetition, in rounds. False: `ds1` with the floor.
     "floor": positive(0.05, 1),  # The least quota.
     "known_floor": positive(0.2, 1),  # The least quota of a sample that is not noisy.
-    "memory": fraction(0.5),  # A sample that is not noisy keeps this share of its quota at each later draw.
-    "near_chance": 40.0,  # A noisy label loses at odds over 2 + classes / this. 0: over the root of the class count.
+    "memory": fraction(0.5),  # How much of its quota a sample that is not noisy keeps at each draw.
     "trust": 1.0,  # A noisy label trails by at least delta ** (1 + trust * the batch's accuracy).
+    # For `spaced` alone:
+    "near_chance": 40.0,  # A noisy label loses at odds over 2 + classes / this. 0: over the root of the class count.
     # For `ds1` and `ds2`:
     "noise_after": fraction(0.3),  # The fraction of the run after which noisy samples lose quota.
     "noise_after_steps": 0,  # If not 0, it wins over `noise_after`.

@@ -1,6 +1,7 @@
 """Draws batches by quota, and changes the quotas from the network's confidence."""
 
 import collections
+import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,8 +13,8 @@ from hccr_jax.errors import HccrError
 from hccr_jax.registry import Part, lookup
 from hccr_jax.sampling import feedback
 from hccr_jax.sampling.rounds import Rounds
-from hccr_jax.sampling.rules import Group, Ids, RuleContext, Values, groups_of, uniform
-from hccr_jax.sampling.spacing import spaced
+from hccr_jax.sampling.rules import Group, Ids, RuleContext, Values, groups_of
+from hccr_jax.sampling.spacing import floored_ds1, spaced, spaced_weighted
 from hccr_jax.sampling.subsets import Subsets
 from hccr_jax.sampling.sum_tree import SumTree
 
@@ -39,19 +40,22 @@ class Sampler:
         labels: Int[np.ndarray, " samples"] | None = None,
         rule: Part | None = None,
     ) -> None:
-        """With `labels`, the default rule spreads each class evenly over a round. `rule` wins over the settings'."""
+        """With `labels`, each class is spread evenly over a round. `rule` wins over the settings'."""
         self.rule, self._settings, self._classes = rule or lookup("rule", settings.kind), settings, classes
+        if not settings.spaced and self.rule.function in (spaced, spaced_weighted):
+            self.rule = dataclasses.replace(self.rule, function=floored_ds1, draws="quota", weights=None)
         self.step = 0  # The batch whose feedback is due.
         self._noise_after = settings.noise_after_steps or round(settings.noise_after * steps)
         self._batch_size, self._seed, self._steps, self._labels = batch_size, seed, steps, labels
         self._options = plain(settings.options)
         self._weigh = self.rule.weights and Part(self.rule.weights, f"{self.rule.title}'s weights")
         self._tree = SumTree(np.broadcast_to(1.0, samples))
+        self._above_one = False  # Whether any quota has been. Most rules are spared the search for the highest.
         self._groups = np.full(samples, Group.UNSEEN, np.int8)
         self._group_sizes = np.array([samples, 0, 0, 0])
         self._epoch, self._order = -1, np.empty(0, np.int64)
         self._rounds = None
-        if self.rule.draws == "rounds" and (settings.spaced or self.rule.function is not spaced):
+        if self.rule.draws == "rounds":
             self._rounds = Rounds(np.zeros(samples, np.int8) if labels is None else labels)
         self._subsets = Subsets(samples) if self.rule.draws == "subsets" else None
         self._drawn: collections.deque[Ids] = collections.deque()
@@ -97,8 +101,9 @@ class Sampler:
         else:
             self._tree.update(ids, self._new_quotas(p, margin, context))
         if self._rounds:
-            # No sample is drawn twice in a round, so quotas above 1 make the others rest longer. Ours have none.
-            highest = 1 if self.rule.function in (spaced, uniform) else max(self.quotas.max(), 1)
+            # No sample is drawn twice in a round, so quotas above 1 make the others rest longer.
+            self._above_one |= bool(self.quotas[ids].max() > 1)
+            highest = max(self.quotas.max(), 1) if self._above_one else 1
             rng = np.random.default_rng([self._seed, _REST_STREAM, self.step])
             self._rounds.rest(ids, self.quotas[ids] / highest, rng)
         groups = groups_of(p, margin, context)
@@ -133,6 +138,7 @@ class Sampler:
     def restore(self, state: dict[str, np.ndarray]) -> None:
         self.step = int(state["step"])
         self._tree = SumTree(state["quotas"])
+        self._above_one = bool(self.quotas.max() > 1)
         self._groups = np.array(state["groups"])
         self._group_sizes = np.bincount(self._groups, minlength=len(Group))
         self._drawn = collections.deque(state["drawn"])
