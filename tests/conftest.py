@@ -24,6 +24,7 @@ jax.config.update("jax_platforms", PLATFORM)
 if PLATFORM != "cpu":  # The tests' tolerances are for float32, where an accelerator rounds its products.
     jax.config.update("jax_default_matmul_precision", "highest")
 jax.config.update("jax_numpy_rank_promotion", "raise")
+gc.set_threshold(100_000, 20, 100)  # Tracing makes millions of objects, and each full collection visits them all.
 
 collect_ignore = ["faulty_host.py"]  # Importing it, as the search for doctests would, breaks storage on purpose.
 

@@ -10,16 +10,19 @@ import pytest
 from helpers import ROOT, TINY, contents, tiny_config
 from matplotlib.figure import Figure
 
-from hccr_jax import HccrError, ablate, run_study, train
+from hccr_jax import HccrError, ablate, load_config, run_study, train
+from hccr_jax.data.splits import splits_for
 from hccr_jax.data.synthesis.writers import synthetic_dataset
 from hccr_jax.evaluation.report import write_report
 from hccr_jax.evaluation.scoring import Evaluation
 from hccr_jax.evaluation.tables import markdown
 from hccr_jax.experiments import ablation
 from hccr_jax.experiments.comparison import Variant, common_target, compare, mcnemar
+from hccr_jax.experiments.feature_vectors import feature_vectors
 from hccr_jax.experiments.runs import Run
-from hccr_jax.experiments.studies import STUDIES, claims, directmap, dropdistortion, dropsample, payoff
+from hccr_jax.experiments.studies import STUDIES, claims, directmap, dropdistortion, dropsample, payoff, selection
 from hccr_jax.experiments.suspects import Suspects, find_suspects
+from hccr_jax.features.featuriser import Featuriser
 from hccr_jax.training.workdir import Workdir
 
 
@@ -101,47 +104,8 @@ def test_a_mistake_in_the_grid_is_found_before_any_training(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-RUNS = (
-    9,
-    18,
-    11,
-    1,
-    3,
-    3,
-    18,
-    8,
-    8,
-    5,
-    18,
-    12,
-    10,
-    10,
-    7,
-    9,
-    1,
-    8,
-    4,
-    4,
-    4,
-    3,
-    3,
-    3,
-    2,
-    2,
-    8,
-    18,
-    6,
-    8,
-    8,
-    45,
-    28,
-    20,
-    3,
-    2,
-    4,
-    2,
-    2,
-)
+RUNS = [9, 18, 11, 1, 3, 3, 18, 8, 8, 5, 18, 12, 10, 10, 7, 9, 1, 8, 4, 4, 4, 3, 3, 3, 2, 2, 8, 18, 6, 8, 8]
+RUNS += [50, 31, 20, 3, 2, 4, 1, 2]
 
 
 @pytest.mark.parametrize(
@@ -161,6 +125,8 @@ def test_each_study_asks_for_distinct_valid_runs(study, runs, tmp_path, monkeypa
     monkeypatch.setattr(payoff, "find_suspects", lambda _: Suspects([], [], None, {"precision": 1, "recall": 0.5}))
     monkeypatch.setattr(Workdir, "config", lambda _: asked[-1])
     monkeypatch.setattr(directmap, "_plot_writers", lambda _: Figure())
+    for module in (selection, claims):
+        monkeypatch.setattr(module, "feature_vectors", lambda _: (synthetic_dataset(4, 2),) * 2)
     for module in (dropsample, dropdistortion, directmap, claims):
         monkeypatch.setattr(module, "rescored", lambda name, *_, **__: {"variant": name, "top1": 0.5})
     run_study(study, tmp_path, scale="paper", seeds=[5], overrides={"data.train": "ink"})
@@ -186,6 +152,43 @@ def test_the_rules_are_measured_against_uniform_at_its_best_batch_size(tmp_path,
     reached = {row["variant"]: row["samples to target"] for row in rows if row["samples to target"]}
     assert reached == {"uniform, batches of 8": 160, "ds2, batches of 8": 80}
     assert decays == {3.5}
+
+
+def test_rates_are_tuned_on_other_writers_than_are_trained_or_tested(tmp_path, monkeypatch):
+    asked = []
+
+    def run(config, folder, train, test):
+        asked.append((config, set(train.writers), test))
+        best = 1e-2 if config.sampler.kind == "ds2" else 5e-3
+        return made_up_run(config.seed, [1, config.optimiser.learning_rate == best], [0.5], tmp_path)
+
+    data = synthetic_dataset(4, 8), synthetic_dataset(4, 2, "test")
+    monkeypatch.setattr(ablation, "finished_run", run)
+    monkeypatch.setattr(selection, "feature_vectors", lambda _: data)
+    results = run_study("selection-main-rules", tmp_path)
+    assert all((writers, set(test.writers)) == ({0, 1, 2, 4, 5, 6}, {3, 7}) for _, writers, test in asked[:10])
+    assert all(len(writers) == 8 and test is data[1] for _, writers, test in asked[10:])
+    assert [row["top1"] for row in results.rows] == [1] * 10
+    assert len(results.figures["curves-by-time"].axes) == 2
+
+
+def test_feature_vectors_are_the_features_with_the_right_labels():
+    config = load_config("compact:dnn", {"data.classes": 4, "data.label_noise": 0.5, "data.synthetic.train_writers": 3})
+    ink, featuriser = synthetic_dataset(4, 3), Featuriser.from_config(config)
+    vectors, _ = feature_vectors(config)
+    wanted = np.reshape(featuriser(ink.batch(np.arange(480) % 12, featuriser.points)), (480, -1))[:12]
+    np.testing.assert_allclose(vectors.batch(np.arange(12), 0), 200 * wanted / wanted.max(), atol=0.51)
+    assert (vectors.labels.tolist(), vectors.writers.tolist()) == (ink.labels.tolist(), ink.writers.tolist())
+
+
+def test_parts_of_one_data_set_are_said_to_share_only_the_files_that_they_do(caplog):
+    ink = synthetic_dataset(4, 2)
+    ink = dataclasses.replace(ink, index=ink.index.copy(), source_names=("a.pot", "b.pot"))
+    ink.index["source"] = ink.writers
+    splits_for(tiny_config(), ink.select(ink.writers == 0), ink.select(ink.writers == 1))
+    assert "in both" not in caplog.text
+    splits_for(tiny_config(), ink, ink.select(ink.writers == 1))
+    assert "1 file(s) are in both" in caplog.text
 
 
 def test_the_network_forgets_what_it_studied(tmp_path):

@@ -125,8 +125,7 @@ def _source_fingerprint(given: list[Dataset | None], paths: list[str], kinds: Co
 
 def _warn_if_shared(train: Dataset, test: Dataset) -> None:
     """Warns of files in both data sets, or else of test samples that are copies of training samples."""
-    train_files, test_files = ({os.path.abspath(name) for name in each.source_names if name} for each in (train, test))
-    if both := train_files & test_files:
+    if both := _files(train) & _files(test):
         logger.warning("%d file(s) are in both the training and the test data, such as %s", len(both), min(both))
         return
     test = test.select(np.random.default_rng(0).permutation(len(test))[:_COMPARED]).with_vocabulary(train.vocabulary)
@@ -134,6 +133,12 @@ def _warn_if_shared(train: Dataset, test: Dataset) -> None:
     known = {_content(train, row) for row in train.index[np.isin(train_keys, test_keys)]}
     if copies := sum(_content(test, row) in known for row in test.index):
         logger.warning("Of %d test samples compared, %d are also in the training data", len(test), copies)
+
+
+def _files(dataset: Dataset) -> set[str]:
+    """The files that its samples are from. A selection keeps the names of the others too."""
+    names = (dataset.source_names[source] for source in np.flatnonzero(np.bincount(dataset.index["source"])))
+    return {os.path.abspath(name) for name in names if name}
 
 
 def _content(dataset: Dataset, row: np.void) -> int:

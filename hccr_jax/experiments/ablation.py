@@ -26,8 +26,6 @@ logger = logging.getLogger(__name__)
 SEEDS = (0, 1, 2)
 FIGURES = ("accuracy", "curves", "curves-by-time", "time")
 
-Data = tuple[Dataset | None, Dataset | None]  # To train on and to test on, in place of the config's files.
-
 
 def ablate(
     config: ConfigDict | str,
@@ -66,16 +64,16 @@ def ablate(
         settings = dict(zip(grid, values, strict=True))
         name = ", ".join(f"{key}={value}" for key, value in settings.items())
         base = _with_preset(config, settings.pop("preset", ""))
-        variants.append(Variant(name, override(base, {**(overrides or {}), **settings})))
+        variants.append(Variant(name, override(base, {**(overrides or {}), **settings}), data=(train_data, test_data)))
     folder = locate(workdir)
     check_results_folder(folder, FIGURES)
-    results = run_variants("Ablation", variants, folder, seeds, target, (train_data, test_data))
+    results = run_variants("Ablation", variants, folder, seeds, target)
     results.write(folder)
     return results
 
 
 def run_variants(
-    title: str, variants: Sequence[Variant], folder: Path, seeds: Iterable[int], target: float | None, data: Data
+    title: str, variants: Sequence[Variant], folder: Path, seeds: Iterable[int], target: float | None
 ) -> Results:
     seeds = list(dict.fromkeys(seeds))
     if not seeds:
@@ -83,13 +81,14 @@ def run_variants(
     if target is not None and not 0 < target <= 1:
         raise HccrError(f"The target accuracy should be a fraction such as 0.95, not {target}.")
     variants = list({variant.name: variant for variant in variants}.values())
-    jobs = [(each.name, _checked_early(override(each.config, {"seed": seed}))) for seed in seeds for each in variants]
+    jobs = [(each, _checked_early(override(each.config, {"seed": seed}))) for seed in seeds for each in variants]
     runs: dict[str, list[Run]] = {variant.name: [] for variant in variants}
     notes = []
-    for number, (name, config) in enumerate(jobs, 1):
+    for number, (variant, config) in enumerate(jobs, 1):
+        name = variant.name
         logger.info("Run %d of %d: %s, seed %d", number, len(jobs), name, config.seed)
         try:
-            runs[name].append(finished_run(config, folder, *data))
+            runs[name].append(finished_run(config, folder, *variant.data))
         except DivergedError as error:
             logger.warning("%s", error)
             notes.append(
@@ -104,14 +103,17 @@ def tabulate(
 ) -> Results:
     """The table and plots of finished runs. Variants that share a baseline also share a target."""
     baselines = {each.name: each.baseline or variants[0].name for each in variants}
+    groups: dict[str, dict[str, list[Run]]] = {}
+    for name, baseline in baselines.items():
+        groups.setdefault(baseline, {})[name] = runs[name]
     rows = []
     for each in variants:
-        rivals = [run for name, baseline in baselines.items() if baseline == baselines[each.name] for run in runs[name]]
+        rivals = [run for seeds in groups[baselines[each.name]].values() for run in seeds]
         rows.append(compare(each, runs[each.name], runs[baselines[each.name]], target or common_target(rivals)))
     figures = {
         "accuracy": plot_column(rows, "top1", "top-1 accuracy (%), with its 95% interval", 100, "interval"),
         "curves": plot_metric(runs, "test_top1", "test error (%)", error=True),
-        "curves-by-time": plot_against_time(runs),
+        "curves-by-time": plot_against_time(list(groups.values())),
         "time": plot_column(rows, "seconds_to_target", "seconds of training to reach the target"),
     }
     return Results(title, rows, figures, runs, notes)

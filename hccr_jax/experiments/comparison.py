@@ -9,8 +9,11 @@ from jaxtyping import Bool
 from ml_collections import ConfigDict
 from scipy import stats
 
+from hccr_jax.data.dataset import Dataset
 from hccr_jax.experiments.intervals import estimate
 from hccr_jax.experiments.runs import Run
+
+Data = tuple[Dataset | None, Dataset | None]  # To train on and to test on, in place of the config's files.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -19,6 +22,7 @@ class Variant:
     config: ConfigDict
     baseline: str | None = None  # The name of the variant to test it against. None: the first.
     paper: float | None = None  # The top-1 accuracy that its paper reports, in per cent.
+    data: Data = (None, None)
 
 
 def mcnemar(first: Bool[np.ndarray, " samples"], second: Bool[np.ndarray, " samples"]) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hccr_jax.evaluation.drawing import plain
@@ -17,7 +18,13 @@ Lines = Mapping[str, tuple[Sequence[float], Sequence[Sequence[float]]]]
 def plot_lines(lines: Lines, x_label: str, y_label: str) -> Figure:
     """A plot of each line's mean over seeds, within a band from their least to their greatest."""
     figure = Figure(figsize=(9, 5), layout="constrained")
-    axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
+    _draw_lines(figure.add_subplot(xlabel=x_label, ylabel=y_label), lines)
+    if lines:
+        figure.legend(loc="outside right upper", fontsize=8)
+    return figure
+
+
+def _draw_lines(axes: Axes, lines: Lines) -> None:
     for at, (name, (x, repeats)) in enumerate(lines.items()):
         y, marker = np.array(repeats, float), "o" if len(x) <= 20 else None
         (line,) = axes.plot(
@@ -25,9 +32,6 @@ def plot_lines(lines: Lines, x_label: str, y_label: str) -> Figure:
         )
         axes.fill_between(x, y.min(axis=0), y.max(axis=0), color=line.get_color(), alpha=0.15, linewidth=0)
     axes.grid(alpha=0.3)
-    if lines:
-        figure.legend(loc="outside right upper", fontsize=8)
-    return figure
 
 
 def plot_metric(runs: Mapping[str, Sequence[Run]], metric: str, y_label: str, error: bool = False) -> Figure:
@@ -43,15 +47,23 @@ def plot_metric(runs: Mapping[str, Sequence[Run]], metric: str, y_label: str, er
     return plot_lines(lines, "step", y_label)
 
 
-def plot_against_time(runs: Mapping[str, Sequence[Run]]) -> Figure:
-    """The test accuracy against the seconds of training, selection included."""
-    lines = {}
-    for name, seeds in runs.items():
-        if curves := [dict(zip(*series(run.metrics, "test_top1"), strict=True)) for run in seeds]:
-            steps = sorted(set(curves[0]).intersection(*curves))
-            seconds = [float(np.mean([run.seconds_to(step) for run in seeds])) for step in steps]
-            lines[name] = seconds, [[100 * curve[step] for step in steps] for curve in curves]
-    return plot_lines(lines, "seconds of training", "top-1 accuracy (%)")
+def plot_against_time(groups: Sequence[Mapping[str, Sequence[Run]]]) -> Figure:
+    """The test accuracy against the seconds of training, selection included. Each group of variants has a panel."""
+    figure = Figure(figsize=(9, 1.5 + 3 * len(groups)), layout="constrained")
+    panels = figure.subplots(len(groups), sharex=True, squeeze=False)[:, 0]
+    for axes, runs in zip(panels, groups, strict=True):
+        lines = {}
+        for name, seeds in runs.items():
+            if curves := [dict(zip(*series(run.metrics, "test_top1"), strict=True)) for run in seeds]:
+                steps = sorted(set(curves[0]).intersection(*curves))
+                seconds = [float(np.mean([run.seconds_to(step) for run in seeds])) for step in steps]
+                lines[name] = seconds, [[100 * curve[step] for step in steps] for curve in curves]
+        _draw_lines(axes, lines)
+        axes.set_ylabel("top-1 accuracy (%)")
+        if lines:
+            axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
+    panels[-1].set_xlabel("seconds of training")
+    return figure
 
 
 def plot_column(rows: Rows, column: str, x_label: str, scale: float = 1.0, spread: str | None = None) -> Figure:

@@ -1,14 +1,20 @@
 """The cheapest runs that can decide the papers' other claims. Each varies only what its claim is about."""
 
-from hccr_jax.config.overrides import Overrides
-from hccr_jax.experiments.comparison import Variant
+import itertools
+
+from ml_collections import ConfigDict
+
+from hccr_jax.config.overrides import Overrides, override
+from hccr_jax.experiments.comparison import Data, Variant
+from hccr_jax.experiments.feature_vectors import feature_vectors
 from hccr_jax.experiments.results import Results
-from hccr_jax.experiments.studies.selection import QUICK
+from hccr_jax.experiments.studies.selection import ON_VECTORS, QUICK
 from hccr_jax.experiments.studies.setting import Setting, rescored
 from hccr_jax.recognition.adaptation import Adaptation
 
 _UNDISTORTED = {"distortion.degrees": (0.0,), "distortion.deformation": 0.0, "distortion.drift": 0.0}
 _NO_CURVE = {"train.evaluations": 0}
+_SHORT = {"train.epochs": 8.0, **_NO_CURVE}
 
 
 def dropdistortion(setting: Setting) -> Results:
@@ -36,41 +42,37 @@ def ssmp(setting: Setting) -> Results:
 
 def cooperated(setting: Setting) -> Results:
     """Directions from the original character against those of the normalised one, in ink and in its picture."""
-    shared = {**QUICK, **_NO_CURVE, **_UNDISTORTED, "train.epochs": 8.0}
     drawn = {"features.kind": "gradients", "features.normalisation": "ldpi", "features.imaginary": False}
     kinds: dict[str, Overrides] = {"ink": {}, "drawn": drawn}
-    return setting.compare(
-        Variant(
-            f"{kind}, {name}",
-            setting.config("compact:dnn", {**features, "features.cooperated": name == "cooperated"}, shared),
-            f"{kind}, based",
-        )
-        for kind, features in kinds.items()
-        for name in ("based", "cooperated")
-    )
+    variants = []
+    for (kind, features), name in itertools.product(kinds.items(), ("based", "cooperated")):
+        varied = {**features, "features.cooperated": name == "cooperated"}
+        config = setting.config("compact:dnn", varied, {**ON_VECTORS, **_SHORT})
+        variants.append(_on_vectors(f"{kind}, {name}", config, feature_vectors(config), f"{kind}, based"))
+    return setting.compare(variants)
 
 
 def adaptation(setting: Setting) -> Results:
-    """Adaptation under the paper's penalty, of a network trained without augmentation and with it."""
-    kinds: dict[str, Overrides] = {
-        "plain": _UNDISTORTED | {"train.label_smoothing": 0.0},
-        "augmented": {"distortion.degrees": (0.2,), "distortion.deformation": 0.5, "train.label_smoothing": 0.1},
-    }
-    results = setting.compare(_compact(setting, name, "dnn96", varied) for name, varied in kinds.items())
-    for name, runs in results.runs.items():
-        results.rows.append(rescored(f"{name}, adapted", [runs], None, adapt=Adaptation(caution=0)))
+    """Adaptation under the paper's penalty, of a network trained without augmentation."""
+    plain = {"model.input_noise": 0.0, "train.mean_samples": 200}
+    config = setting.config("compact:dnn", {}, {**ON_VECTORS, **_SHORT, **plain})
+    data = feature_vectors(config)
+    results = setting.compare([_on_vectors("plain", config, data)])
+    results.rows.append(rescored("adapted", [results.runs["plain"]], None, data[1], adapt=Adaptation(caution=0)))
     return results
 
 
 def bottleneck(setting: Setting) -> Results:
     """Prototypes on bottleneck features against those on LDA's, with no distortion for either."""
+    shared = {"train.batch_size": 1024, "train.checkpoint_every": 10_000, **_SHORT}
     presets = {"LDA": "mce", "bottleneck": "bnf"}
-    return setting.compare(_compact(setting, name, preset, _UNDISTORTED) for name, preset in presets.items())
+    configs = {name: setting.config(f"compact:{preset}", {}, shared) for name, preset in presets.items()}
+    data = feature_vectors(configs["LDA"])
+    return setting.compare(_on_vectors(name, config, data) for name, config in configs.items())
 
 
 STUDIES = (dropdistortion, ssmp, cooperated, adaptation, bottleneck)
 
 
-def _compact(setting: Setting, name: str, preset: str, varied: Overrides) -> Variant:
-    shared = {"train.epochs": 8.0, "train.batch_size": 1024, "train.checkpoint_every": 10_000, **_NO_CURVE}
-    return Variant(name, setting.config(f"compact:{preset}", varied, shared))
+def _on_vectors(name: str, config: ConfigDict, data: Data, baseline: str | None = None) -> Variant:
+    return Variant(name, override(config, {"features.kind": "vectors"}), baseline, data=data)

@@ -1,4 +1,4 @@
-"""Whether the default quota rule pays: against shuffled epochs, at four lengths and with wrong labels."""
+"""Whether the rule `spaced` pays: against shuffled epochs, at four lengths and with wrong labels."""
 
 import numpy as np
 
@@ -29,12 +29,12 @@ _SMALL_CNN = {
 
 
 def dnn(setting: Setting) -> Results:
-    """The default rule against shuffled epochs, on the compact DNN."""
+    """The rule `spaced` against shuffled epochs, on the compact DNN."""
     return _payoff(setting, "compact:dnn", {})
 
 
 def cnn(setting: Setting) -> Results:
-    """The default rule against shuffled epochs, on a small convolutional net."""
+    """The rule `spaced` against shuffled epochs, on a small convolutional net."""
     return _payoff(setting, "directmap:online", _SMALL_CNN)
 
 

@@ -12,6 +12,7 @@ from ml_collections import ConfigDict
 
 from hccr_jax.config.loading import load_config
 from hccr_jax.config.overrides import Overrides, flatten
+from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.splits import splits_for
 from hccr_jax.evaluation.scoring import evaluate
 from hccr_jax.experiments.ablation import SEEDS, run_variants
@@ -65,7 +66,7 @@ class Setting:
         return Variant(name, self.config(spec, varied), baseline, paper)
 
     def compare(self, variants: Iterable[Variant]) -> Results:
-        return run_variants("", list(variants), self.folder, self.seeds, self.target, (None, None))
+        return run_variants("", list(variants), self.folder, self.seeds, self.target)
 
     def with_seeds(self, seeds: Iterable[int]) -> "Setting":
         return dataclasses.replace(self, seeds=tuple(seeds))
@@ -76,10 +77,13 @@ class Setting:
         return [dataclasses.replace(run, seed=run.seed - offset) for run in runs[variant.name]]
 
 
-def rescored(name: str, members: Sequence[Sequence[Run]], paper: float | None, **options: Any) -> dict[str, Any]:
+def rescored(
+    name: str, members: Sequence[Sequence[Run]], paper: float | None, test: Dataset | None = None, **options: Any
+) -> dict[str, Any]:
     """A table row for finished runs tested in another way: as an ensemble, adapted, or with more `passes`.
 
     `members` has each member's runs. Those of equal seed form an ensemble, whose baseline is its first member.
+    `test` is for runs that were handed their data.
     """
     retested = []
     for seed in sorted(set.intersection(*({run.seed for run in runs} for runs in members))):
@@ -87,7 +91,7 @@ def rescored(name: str, members: Sequence[Sequence[Run]], paper: float | None, *
         key = repr(([run.workdir.name for run in runs], sorted(options.items())))
         path = runs[0].workdir / f"retested-{hashlib.sha256(key.encode()).hexdigest()[:10]}.npz"
         if not is_whole(path):
-            save_arrays(path, {"ranks": _ranks([run.workdir for run in runs], **options)})
+            save_arrays(path, {"ranks": _ranks([run.workdir for run in runs], test, **options)})
         retested.append(dataclasses.replace(runs[0], right=load_arrays(path)["ranks"] == 0))
     return {
         "variant": name,
@@ -97,8 +101,11 @@ def rescored(name: str, members: Sequence[Sequence[Run]], paper: float | None, *
     }
 
 
-def _ranks(workdirs: list[Path], adapt: bool | Adaptation = False, **options: Any) -> Int[np.ndarray, " samples"]:
-    test, recognizer = splits_for(Workdir(workdirs[0]).config()).test, Recognizer.load(workdirs, **options)
+def _ranks(
+    workdirs: list[Path], test: Dataset | None, adapt: bool | Adaptation = False, **options: Any
+) -> Int[np.ndarray, " samples"]:
+    recognizer = Recognizer.load(workdirs, **options)
+    test = splits_for(Workdir(workdirs[0]).config()).test if test is None else test
     if len(workdirs) == 1 and not adapt:  # As at the end of training, with fresh pooling windows for each batch.
         return ranks_of(recognizer.classifiers[0], test, options.get("passes"))
     return evaluate(recognizer, test, adapt).ranks
