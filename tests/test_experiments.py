@@ -181,6 +181,16 @@ def test_feature_vectors_are_the_features_with_the_right_labels():
     assert (vectors.labels.tolist(), vectors.writers.tolist()) == (ink.labels.tolist(), ink.writers.tolist())
 
 
+def test_other_features_of_the_same_samples_count_as_the_same_test():
+    def fingerprints(changes):
+        config = load_config("compact:dnn", {"data.classes": 4, "data.synthetic.train_writers": 3, **changes})
+        return [each.fingerprint() for each in feature_vectors(config)]
+
+    (train, test), (other_train, same_test) = fingerprints({}), fingerprints({"features.cooperated": False})
+    assert train != other_train
+    assert test == same_test != fingerprints({"data.synthetic.seed": 1})[1]
+
+
 def test_parts_of_one_data_set_are_said_to_share_only_the_files_that_they_do(caplog):
     ink = synthetic_dataset(4, 2)
     ink = dataclasses.replace(ink, index=ink.index.copy(), source_names=("a.pot", "b.pot"))

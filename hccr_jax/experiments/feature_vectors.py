@@ -27,7 +27,9 @@ def feature_vectors(config: ConfigDict) -> tuple[Dataset, Dataset]:
     if first.min() < 0:
         raise HccrError(f"This study stores features as bytes, and features.kind={featuriser.kind} has negative ones.")
     scale = _HIGHEST / first.max()
-    return _as_vectors(splits.train, featuriser, scale), _as_vectors(splits.test, featuriser, scale)
+    train, test = (_as_vectors(each, featuriser, scale) for each in (splits.train, splits.test))
+    # Runs are paired by their test set's fingerprint, and other features are still of the same samples.
+    return train, dataclasses.replace(test, points_digest=splits.test.fingerprint())
 
 
 def _features(dataset: Dataset, featuriser: Featuriser) -> Iterator[Float[np.ndarray, "batch features"]]:

@@ -4,7 +4,8 @@ import itertools
 
 from ml_collections import ConfigDict
 
-from hccr_jax.config.overrides import Overrides, override
+from hccr_jax.config.defaults import DIRECT_MAP, DIRECT_MAP_OF
+from hccr_jax.config.overrides import Overrides, flatten, override
 from hccr_jax.experiments.comparison import Data, Variant
 from hccr_jax.experiments.feature_vectors import feature_vectors
 from hccr_jax.experiments.results import Results
@@ -42,7 +43,7 @@ def ssmp(setting: Setting) -> Results:
 
 def cooperated(setting: Setting) -> Results:
     """Directions from the original character against those of the normalised one, in ink and in its picture."""
-    drawn = {"features.kind": "gradients", "features.normalisation": "ldpi", "features.imaginary": False}
+    drawn = flatten({**DIRECT_MAP_OF["images"], "samples": DIRECT_MAP["samples"]}, "features.")
     kinds: dict[str, Overrides] = {"ink": {}, "drawn": drawn}
     variants = []
     for (kind, features), name in itertools.product(kinds.items(), ("based", "cooperated")):
