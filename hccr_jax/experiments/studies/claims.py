@@ -15,7 +15,7 @@ from hccr_jax.recognition.adaptation import Adaptation
 
 _UNDISTORTED = {"distortion.degrees": (0.0,), "distortion.deformation": 0.0, "distortion.drift": 0.0}
 _NO_CURVE = {"train.evaluations": 0}
-_SHORT = {"train.epochs": 8.0, **_NO_CURVE}
+_SHORT = {"train.epochs": 8.0, "train.checkpoint_every": 10_000, "model.precision": "bfloat16", **_NO_CURVE}
 
 
 def dropdistortion(setting: Setting) -> Results:
@@ -31,7 +31,7 @@ def dropdistortion(setting: Setting) -> Results:
 
 def ssmp(setting: Setting) -> Results:
     """Stochastic pooling against plain pooling, on bitmaps, over enough epochs for a regulariser to matter."""
-    shared = {"train.epochs": 15.0, "train.batch_size": 96, "train.checkpoint_every": 10_000, **_NO_CURVE}
+    shared = {**_SHORT, "train.epochs": 15.0, "train.batch_size": 96, "optimiser.kind": "muon"}
     bitmap = {"features.depth": 0, "features.time": False, "distortion.degrees": (0.3,)}
     results = setting.compare(
         Variant(name, setting.config(f"dropdistortion:{preset}", bitmap | {"model.test_passes": passes}, shared))
@@ -65,7 +65,7 @@ def adaptation(setting: Setting) -> Results:
 
 def bottleneck(setting: Setting) -> Results:
     """Prototypes on bottleneck features against those on LDA's, with no distortion for either."""
-    shared = {"train.batch_size": 1024, "train.checkpoint_every": 10_000, **_SHORT}
+    shared = {**_SHORT, "train.epochs": 4.0, "train.batch_size": 1024}
     presets = {"LDA": "mce", "bottleneck": "bnf"}
     configs = {name: setting.config(f"compact:{preset}", {}, shared) for name, preset in presets.items()}
     data = feature_vectors(configs["LDA"])
