@@ -125,7 +125,7 @@ def _source_fingerprint(given: list[Dataset | None], paths: list[str], kinds: Co
 
 def _warn_if_shared(train: Dataset, test: Dataset) -> None:
     """Warns of files in both data sets, or else of test samples that are copies of training samples."""
-    if both := _files(train) & _files(test):
+    if both := _shared_files(train, test):
         logger.warning("%d file(s) are in both the training and the test data, such as %s", len(both), min(both))
         return
     test = test.select(np.random.default_rng(0).permutation(len(test))[:_COMPARED]).with_vocabulary(train.vocabulary)
@@ -135,10 +135,13 @@ def _warn_if_shared(train: Dataset, test: Dataset) -> None:
         logger.warning("Of %d test samples compared, %d are also in the training data", len(test), copies)
 
 
-def _files(dataset: Dataset) -> set[str]:
-    """The files that its samples are from. A selection keeps the names of the others too."""
-    names = (dataset.source_names[source] for source in np.flatnonzero(np.bincount(dataset.index["source"])))
-    return {os.path.abspath(name) for name in names if name}
+def _shared_files(train: Dataset, test: Dataset) -> set[str]:
+    """The files with a sample that is in both. Two selections may also divide one file between them."""
+    paths = [name and os.path.abspath(name) for name in (*train.source_names, *test.source_names)]
+    names, numbers = np.unique(paths, return_inverse=True)
+    train_files, test_files = numbers[train.index["source"]], numbers[len(train.source_names) + test.index["source"]]
+    shared = np.isin(test_files << 32 | test.index["record"], train_files << 32 | train.index["record"])
+    return set(filter(None, names[np.unique(test_files[shared])].tolist()))
 
 
 def _content(dataset: Dataset, row: np.void) -> int:

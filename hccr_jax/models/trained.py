@@ -3,13 +3,14 @@
 import dataclasses
 import hashlib
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from jaxtyping import Float
 from ml_collections import ConfigDict
 
 from hccr_jax.config.checks import kinds_read
+from hccr_jax.text.places import POINT_CLASSES
 from hccr_jax.text.vocabulary import characters_of
 
 # A network's arrays as plain nested dictionaries: {"weights": {"layer1": {"kernel": ..., "bias": ...}, ...}}.
@@ -36,6 +37,13 @@ class TrainedModel:
     def kinds(self) -> tuple[str, ...]:
         """The kinds of sample that it reads."""
         return kinds_read(self.config.features.kind)
+
+    @property
+    def role(self) -> Literal["recogniser", "segmenter", "finder"]:
+        """Only a recogniser knows characters."""
+        if self.vocabulary == POINT_CLASSES:
+            return "segmenter"
+        return "finder" if self.config.model.name == "finder" else "recogniser"
 
     @property
     def characters(self) -> tuple[str, ...]:

@@ -11,7 +11,6 @@ from hccr_jax.onnx_export.bundle import write_bundle
 from hccr_jax.recognition.loading import Model, load_classifier
 from hccr_jax.recognition.segmenters import default_segmenter, load_segmenter
 from hccr_jax.text.language_model import SHIPPED_LANGUAGE, LanguageModel
-from hccr_jax.text.places import POINT_CLASSES
 
 logger = logging.getLogger(__name__)
 
@@ -45,7 +44,7 @@ def export_bundle(
     if (target := locate(folder)).is_file():
         raise HccrError(f"{folder}: it is a file, and a bundle is a folder. Choose another name.")
     classifier = load_classifier(model)
-    if "ink" not in classifier.kinds or classifier.vocabulary == POINT_CLASSES:
+    if "ink" not in classifier.kinds or classifier.role != "recogniser":
         raise HccrError(f"{model}: a bundle needs a model that reads characters of ink.")
     segmenter = segmenter or default_segmenter(classifier.notice)
     language = SHIPPED_LANGUAGE if language_model is None else locate(language_model)

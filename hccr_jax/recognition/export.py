@@ -11,7 +11,6 @@ from hccr_jax.models.shipped import WORKDIR_MODEL, is_workdir, model_path
 from hccr_jax.onnx_export.classifiers import from_features
 from hccr_jax.onnx_export.with_features import checked_from_points
 from hccr_jax.recognition.loading import Model, load_classifier
-from hccr_jax.text.places import POINT_CLASSES
 
 logger = logging.getLogger(__name__)
 
@@ -42,9 +41,9 @@ def export(model: Model, output: str | os.PathLike[str], bits: int = 8, *, with_
         raise HccrError(f"{output}: that is where a training run keeps its own model. Choose another name.")
     outputs.check_replaceable(path, outputs.MODEL if suffix == ".npz" else outputs.ONNX)
     classifier = load_classifier(model)
-    reads_characters = classifier.vocabulary != POINT_CLASSES and classifier.config.model.name != "finder"
+    reads_characters = classifier.role == "recogniser"
     if suffix == ".onnx" and not reads_characters:
-        raise HccrError(f"{model}: it is a segmenter or a finder, which is written only as an .npz.")
+        raise HccrError(f"{model}: it is a {classifier.role}, which is written only as an .npz.")
     if classifier.class_means is None and source.is_dir() and reads_characters:
         from hccr_jax.training.unfinished import complete_from_data  # The trainer takes seconds to import.
 

@@ -31,7 +31,6 @@ from hccr_jax.recognition.ensemble import METHODS, Ensemble
 from hccr_jax.recognition.loading import Model, load_scorer
 from hccr_jax.recognition.restriction import Columns, Names
 from hccr_jax.recognition.scorer import Scorer
-from hccr_jax.text.places import POINT_CLASSES
 
 if TYPE_CHECKING:
     from hccr_jax.models.classifier import Classifier
@@ -83,12 +82,9 @@ class Recognizer:
         fallbacks = [load_scorer(SHIPPED[IMAGE_READER[name]], passes)] if name in IMAGE_READER else []
         voters = [load_scorer(each, passes) for each in models]
         for each, scorer in zip(models, voters, strict=True):
-            if scorer.model.vocabulary == POINT_CLASSES:
-                raise HccrError(
-                    f"{each}: it is a segmenter, and knows no characters. Give it to `hccr read --segmenter`."
-                )
-            if scorer.model.config.model.name == "finder":
-                raise HccrError(f"{each}: it is a finder, and knows no characters. Try the model `image`.")
+            if (role := scorer.model.role) != "recogniser":
+                advice = "Give it to `hccr read --segmenter`" if role == "segmenter" else "Try the model `image`"
+                raise HccrError(f"{each}: it is a {role}, and knows no characters. {advice}.")
         ensemble = Ensemble.of(voters, fallbacks, combine)
         return cls(dataclasses.replace(ensemble, shipped=name), follows_profiles=model is None)
 

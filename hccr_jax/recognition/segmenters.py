@@ -7,7 +7,6 @@ from hccr_jax.models.shipped import SEGMENTERS
 from hccr_jax.models.trained import RESEARCH_ONLY
 from hccr_jax.recognition.loading import Model, load_scorer
 from hccr_jax.recognition.scorer import Scorer
-from hccr_jax.text.places import POINT_CLASSES
 
 
 def default_segmenter(notice: str) -> Model:
@@ -16,6 +15,6 @@ def default_segmenter(notice: str) -> Model:
 
 
 def load_segmenter(model: Model) -> Scorer:
-    if (segmenter := load_scorer(model)).model.vocabulary != POINT_CLASSES:
+    if (segmenter := load_scorer(model)).model.role != "segmenter":
         raise HccrError(f"{os.fspath(model)}: it is not a segmenter. configs/segmenter.py trains one.")
     return segmenter
