@@ -106,7 +106,7 @@ def test_a_mistake_in_the_grid_is_found_before_any_training(tmp_path):
 
 
 RUNS = [9, 18, 11, 1, 3, 3, 18, 8, 8, 5, 18, 12, 10, 10, 7, 9, 1, 8, 4, 4, 4, 3, 3, 3, 2, 2, 8, 18, 6, 8, 8]
-RUNS += [50, 31, 20, 3, 2, 4, 1, 2]
+RUNS += [50, 31, 20, 3, 2, 6, 1, 2]
 
 
 @pytest.mark.parametrize(

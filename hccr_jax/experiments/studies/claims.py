@@ -44,7 +44,8 @@ def ssmp(setting: Setting) -> Results:
 def cooperated(setting: Setting) -> Results:
     """Directions from the original character against those of the normalised one, in ink and in its picture."""
     drawn = flatten({**DIRECT_MAP_OF["images"], "samples": DIRECT_MAP["samples"]}, "features.")
-    kinds: dict[str, Overrides] = {"ink": {}, "drawn": drawn}
+    kinds: dict[str, Overrides] = {"ink": {}, "drawn, LDPI": drawn}
+    kinds["drawn, bi-moments"] = drawn | {"features.normalisation": "bimoment"}
     variants = []
     for (kind, features), name in itertools.product(kinds.items(), ("based", "cooperated")):
         varied = {**features, "features.cooperated": name == "cooperated"}
