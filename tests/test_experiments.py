@@ -23,7 +23,6 @@ from hccr_jax.experiments.runs import Run
 from hccr_jax.experiments.studies import STUDIES, claims, directmap, dropdistortion, dropsample, payoff, selection
 from hccr_jax.experiments.suspects import Suspects, find_suspects
 from hccr_jax.features.featuriser import Featuriser
-from hccr_jax.training.curves import save_figure
 from hccr_jax.training.workdir import Workdir
 
 
@@ -121,16 +120,11 @@ def test_each_study_asks_for_distinct_valid_runs(study, runs, tmp_path, monkeypa
         asked.append(config)
         return made_up_run(config.seed, [1, 0], [0.2, 0.5], tmp_path)
 
-    def save_if_unusual(figure, path):
-        """Rendering is slow, and other tests render the plots that every ablation has."""
-        path.touch() if path.stem in ablation.FIGURES else save_figure(figure, path)
-
     monkeypatch.setattr(ablation, "finished_run", record)
     monkeypatch.setattr(dropsample, "forgetting_curve", lambda workdir, repeat, steps, tested: [0.5] * (steps + 1))
     monkeypatch.setattr(payoff, "find_suspects", lambda _: Suspects([], [], None, {"precision": 1, "recall": 0.5}))
     monkeypatch.setattr(Workdir, "config", lambda _: asked[-1])
     monkeypatch.setattr(directmap, "_plot_writers", lambda _: Figure())
-    monkeypatch.setattr("hccr_jax.experiments.results.save_figure", save_if_unusual)
     for module in (selection, claims):
         monkeypatch.setattr(module, "feature_vectors", lambda _: (synthetic_dataset(4, 2),) * 2)
     for module in (dropsample, dropdistortion, directmap, claims):
