@@ -139,6 +139,8 @@ def _shared_files(train: Dataset, test: Dataset) -> set[str]:
     """The files with a sample that is in both. Two selections may also divide one file between them."""
     paths = [name and os.path.abspath(name) for name in (*train.source_names, *test.source_names)]
     names, numbers = np.unique(paths, return_inverse=True)
+    if len(names) == len(paths):  # As is usual, no file is named twice, so no samples need comparing.
+        return set()
     train_files, test_files = numbers[train.index["source"]], numbers[len(train.source_names) + test.index["source"]]
     shared = np.isin(test_files << 32 | test.index["record"], train_files << 32 | train.index["record"])
     return set(filter(None, names[np.unique(test_files[shared])].tolist()))
