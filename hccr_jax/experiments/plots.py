@@ -36,14 +36,10 @@ def _draw_lines(axes: Axes, lines: Lines) -> None:
 
 def plot_metric(runs: Mapping[str, Sequence[Run]], metric: str, y_label: str, error: bool = False) -> Figure:
     """A logged metric against the step. With `error`, an accuracy is shown as an error rate in per cent."""
-    lines = {}
-    for name, seeds in runs.items():
-        if curves := [dict(zip(*series(run.metrics, metric), strict=True)) for run in seeds]:
-            steps = sorted(set(curves[0]).intersection(*curves))
-            lines[name] = (
-                steps,
-                [[100 * (1 - curve[step]) if error else curve[step] for step in steps] for curve in curves],
-            )
+    lines = {
+        name: (steps, [[100 * (1 - value) if error else value for value in curve] for curve in curves])
+        for name, (steps, curves) in _logged(runs, metric).items()
+    }
     return plot_lines(lines, "step", y_label)
 
 
@@ -53,17 +49,25 @@ def plot_against_time(groups: Sequence[Mapping[str, Sequence[Run]]]) -> Figure:
     panels = figure.subplots(len(groups), sharex=True, squeeze=False)[:, 0]
     for axes, runs in zip(panels, groups, strict=True):
         lines = {}
-        for name, seeds in runs.items():
-            if curves := [dict(zip(*series(run.metrics, "test_top1"), strict=True)) for run in seeds]:
-                steps = sorted(set(curves[0]).intersection(*curves))
-                seconds = [float(np.mean([run.seconds_to(step) for run in seeds])) for step in steps]
-                lines[name] = seconds, [[100 * curve[step] for step in steps] for curve in curves]
+        for name, (steps, curves) in _logged(runs, "test_top1").items():
+            seconds = [float(np.mean([run.seconds_to(step) for run in runs[name]])) for step in steps]
+            lines[name] = seconds, [[100 * top1 for top1 in curve] for curve in curves]
         _draw_lines(axes, lines)
         axes.set_ylabel("top-1 accuracy (%)")
         if lines:
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
     panels[-1].set_xlabel("seconds of training")
     return figure
+
+
+def _logged(runs: Mapping[str, Sequence[Run]], metric: str) -> Lines:
+    """Each variant's values of a metric, at the steps where all its seeds logged it."""
+    lines = {}
+    for name, seeds in runs.items():
+        if curves := [dict(zip(*series(run.metrics, metric), strict=True)) for run in seeds]:
+            steps = sorted(set(curves[0]).intersection(*curves))
+            lines[name] = steps, [[curve[step] for step in steps] for curve in curves]
+    return lines
 
 
 def plot_column(rows: Rows, column: str, x_label: str, scale: float = 1.0, spread: str | None = None) -> Figure:
