@@ -88,8 +88,7 @@ def splits_for(config: ConfigDict, train: Dataset | None = None, test: Dataset |
         test = line_windows(test, -(-count // _TEST_WINDOWS_EVERY), config.features.points, data.synthetic.seed + 1)
         added = np.ones(count, bool)
     true_labels = train.labels
-    if data.label_noise:
-        train = with_wrong_labels(train, data.label_noise, data.wrong_labels, config.seed)
+    train = with_wrong_labels(train, data.label_noise, data.wrong_labels, config.seed)
     is_generated = [each is None or ("images" in each.kinds and data.find_character) for each in given]
     generated = {"train": is_generated[0] or added is not None, "test": is_generated[given[1] is not None]}
     fingerprint = functools.partial(_source_fingerprint, given, paths, kinds, f"{data.frequencies},{data.fonts}")

@@ -2,10 +2,8 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Iterator
 
 import numpy as np
-from jaxtyping import Float
 from ml_collections import ConfigDict
 
 from hccr_jax.config.overrides import override
@@ -13,17 +11,17 @@ from hccr_jax.data.chunk import VECTOR
 from hccr_jax.data.dataset import Dataset
 from hccr_jax.data.splits import splits_for
 from hccr_jax.errors import HccrError
-from hccr_jax.features.featuriser import Featuriser, densify
+from hccr_jax.features.featuriser import Featuriser
+from hccr_jax.features.flat import batch_count, flat_features
 from hccr_jax.progress import with_progress
 
-_BATCH = 480
 _HIGHEST = 200  # The byte for the first batch's highest feature. It leaves room for higher ones.
 
 
 def feature_vectors(config: ConfigDict) -> tuple[Dataset, Dataset]:
     """The config's training and test sets as undistorted features, in bytes, like CASIA's .mpf files."""
     featuriser, splits = Featuriser.from_config(config), splits_for(override(config, {"data.label_noise": 0.0}))
-    first = next(_features(splits.train, featuriser))
+    first = np.asarray(next(flat_features(featuriser, splits.train, np.arange(len(splits.train)))))
     if first.min() < 0:
         raise HccrError(f"This study stores features as bytes, and features.kind={featuriser.kind} has negative ones.")
     scale = _HIGHEST / first.max()
@@ -32,14 +30,10 @@ def feature_vectors(config: ConfigDict) -> tuple[Dataset, Dataset]:
     return train, dataclasses.replace(test, points_digest=splits.test.fingerprint())
 
 
-def _features(dataset: Dataset, featuriser: Featuriser) -> Iterator[Float[np.ndarray, "batch features"]]:
-    for ids in np.resize(np.arange(len(dataset)), (-(-len(dataset) // _BATCH), _BATCH)):
-        yield np.asarray(densify(featuriser(dataset.batch(ids, featuriser.points)))).reshape(_BATCH, -1)
-
-
 def _as_vectors(dataset: Dataset, featuriser: Featuriser, scale: float) -> Dataset:
-    batches = with_progress(_features(dataset, featuriser), "Features", -(-len(dataset) // _BATCH), "batch")
-    parts = [np.rint(scale * batch).clip(0, 255).astype(np.uint8) for batch in batches]
+    batches = flat_features(featuriser, dataset, np.arange(len(dataset)))
+    shown = with_progress(batches, "Features", batch_count(len(dataset)), "batch")
+    parts = [np.rint(scale * np.asarray(batch)).clip(0, 255).astype(np.uint8) for batch in shown]
     vectors, index = np.concatenate(parts)[: len(dataset)], np.array(dataset.index)
     index["start"], index["length"] = np.arange(len(index)), VECTOR
     return dataclasses.replace(

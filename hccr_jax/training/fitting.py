@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
 from hccr_jax.classical.calibration import fit_sharpness
 from hccr_jax.classical.chunks import Chunks, class_statistics
@@ -17,7 +17,7 @@ from hccr_jax.classical.mqdf import fit_mqdf
 from hccr_jax.classical.rbm import Rates, Rbm, train_rbm
 from hccr_jax.data.dataset import UNKNOWN, Dataset
 from hccr_jax.errors import DivergedError
-from hccr_jax.features.featuriser import densify
+from hccr_jax.features.flat import BATCH, batch_count, flat_features
 from hccr_jax.models.classifier import Classifier
 from hccr_jax.models.trained import Variables
 from hccr_jax.progress import progress_bar, with_progress
@@ -26,7 +26,6 @@ from hccr_jax.training.cluster import gather, process_slice
 History = dict[str, list[float]]  # Each metric's value at each of a stage's iterations.
 Fit = tuple[Variables, History]  # What a stage gives: the variables that it sets, and its history.
 
-_BATCH = 480
 _CALIBRATION_SAMPLES = 1024
 _RESCALING_SAMPLES = 960
 
@@ -44,16 +43,11 @@ def embed(classifier: Classifier, train: Dataset) -> Chunks:
 
 
 def lda_stage(classifier: Classifier, train: Dataset) -> Fit:
-    featuriser, architecture = classifier.featuriser, classifier.architecture
-
-    def batch(start: int) -> tuple[Float[Array, "batch features"], np.ndarray]:
-        ids = np.arange(start, start + _BATCH)
-        features = densify(featuriser(train.batch(ids % len(train), featuriser.points)))
-        return features.reshape(_BATCH, -1), np.where(ids < len(train), train.labels[ids % len(train)], UNKNOWN)
-
-    starts = range(0, len(train), _BATCH)
+    architecture, count = classifier.architecture, batch_count(len(train))
+    labels = np.pad(train.labels, (0, -len(train) % BATCH), constant_values=UNKNOWN).reshape(count, BATCH)
+    batches = zip(flat_features(classifier.featuriser, train, np.arange(len(train))), labels, strict=True)
     mean, kernel, between = fit_lda(
-        with_progress(map(batch, starts), "LDA", len(starts), "batch"), architecture.classes, architecture.lda
+        with_progress(batches, "LDA", count, "batch"), architecture.classes, architecture.lda
     )
     if architecture.layers:
         kernel = kernel / np.sqrt(1 + between)  # Networks and RBMs want inputs of unit variance.

@@ -9,11 +9,13 @@ from hccr_jax.data.dataset import Dataset
 Labels = Int[np.ndarray, " samples"]
 
 _SHAPE = {"size": 7, "grid": 7, "blur": 0.55, "power": 0.5, "normalisation": "bimoment", "points": 160, "samples": 128}
-_EXAMPLES, _BATCH = 16, 512  # Of each class, and at a time.
+_EXAMPLES = 16  # Of each class.
 
 
 def with_wrong_labels(train: Dataset, fraction: float, kind: str, seed: int) -> Dataset:
     """The data set, with that fraction of its labels changed: to any other class, or to the class's look-alike."""
+    if not fraction:
+        return train
     noisy = redraw_labels(train.labels, len(train.vocabulary), fraction, seed)
     if kind == "look-alike":
         noisy = np.where(noisy == train.labels, noisy, look_alikes(train)[train.labels]).astype(noisy.dtype)
@@ -31,7 +33,8 @@ def redraw_labels(labels: Labels, classes: int, fraction: float, seed: int) -> L
 
 def look_alikes(train: Dataset) -> Int[np.ndarray, " classes"]:
     """For each class, the other one whose mean direction map is nearest."""
-    from hccr_jax.features.featuriser import Featuriser  # It loads JAX, which reading data otherwise does not.
+    from hccr_jax.features.featuriser import Featuriser  # These load JAX, which reading data otherwise does not.
+    from hccr_jax.features.flat import flat_features
 
     kind = "vectors" if "vectors" in train.kinds else "gradients" if "images" in train.kinds else "directions"
     dimensions = {"dimensions": train.vectors.shape[1]} if kind == "vectors" else {}
@@ -41,8 +44,7 @@ def look_alikes(train: Dataset) -> Int[np.ndarray, " classes"]:
     present = np.flatnonzero(counts)
     # Each class's examples are spread evenly over its samples, and so over the writers.
     places = (counts.cumsum() - counts)[present, None] + counts[present, None] * np.arange(_EXAMPLES) // _EXAMPLES
-    batches = np.resize(order[places], (-(-places.size // _BATCH), _BATCH))
-    maps = np.concatenate([np.asarray(featuriser(train.batch(ids, featuriser.points))) for ids in batches])
+    maps = np.concatenate(list(flat_features(featuriser, train, order[places].ravel())))
     means = maps[: places.size].reshape(*places.shape, -1).mean(axis=1)
     distances = (means**2).sum(axis=1)[None] - 2 * means @ means.T
     np.fill_diagonal(distances, np.inf)
