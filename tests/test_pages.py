@@ -168,13 +168,14 @@ def test_the_one_trainer_trains_a_finder(tmp_path, hccr):
     assert "it is a finder" in hccr("recognize", "--model", "finder.npz", "a.png")[2]
 
 
-def test_characters_that_are_cut_out_keep_their_labels(shipped):
-    config = tiny_config({"features.kind": "gradients", "data.classes": 0, "data.cut_out": 48})
+def test_characters_that_are_cut_out_keep_their_true_labels(shipped):
+    config = tiny_config({"features.kind": "gradients", "data.classes": 0, "data.cut_out": 48, "data.label_noise": 0.5})
     ink = template_writers("永我北回1", 2)
     splits = with_cutouts(splits_for(config, ink, template_writers("永", 1, 1)), config)
-    cut = splits.train.select(splits.added)
+    cut = splits.train.with_labels(splits.true_labels).select(splits.added)
     assert 30 < len(cut) <= 48
-    assert (cut.kinds, splits.true_labels.tolist()) == (("images",), splits.train.labels.tolist())
+    assert cut.kinds == ("images",)
+    assert (splits.train.labels != splits.true_labels).sum() == round(len(splits.train) / 2)
     read = [found[0].text for found in shipped.candidates(cut, only=cut.vocabulary)]
     assert np.mean(np.array(cut.vocabulary)[cut.labels] == read) > 0.9
 

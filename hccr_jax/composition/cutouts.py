@@ -9,6 +9,7 @@ from ml_collections import ConfigDict
 from hccr_jax.composition.pages import PageComposer
 from hccr_jax.data.chunk import Chunk, chunk_from_canvases
 from hccr_jax.data.dataset import Dataset, concatenate
+from hccr_jax.data.labels.noise import with_wrong_labels
 from hccr_jax.data.splits import Splits
 from hccr_jax.data.synthesis.cache import cached
 from hccr_jax.imaging.look import weights_digest
@@ -25,15 +26,16 @@ _FOUND = 0.5  # The least intersection over the union with one of the finder's b
 
 
 def with_cutouts(splits: Splits, config: ConfigDict) -> Splits:
-    """The data of a run, with about `data.cut_out` more training samples."""
-    train, count, seed = splits.train, config.data.cut_out, config.data.synthetic.seed
+    """The data of a run, with about `data.cut_out` more training samples. Wrong labels are planted afterwards."""
+    data, train = config.data, splits.train.with_labels(splits.true_labels)
+    count, seed = data.cut_out, data.synthetic.seed
     settings = "cut out", train.fingerprint(), count, weights_digest(), seed
     whole = concatenate(train, more := cached(settings, count, lambda: cutout_chunks(train, count, seed)))
     added = np.zeros(len(train), bool) if splits.added is None else splits.added
     return dataclasses.replace(
         splits,
-        train=whole,
-        true_labels=np.append(splits.true_labels, whole.labels[len(train) :]),
+        train=with_wrong_labels(whole, data.label_noise, data.wrong_labels, config.seed),
+        true_labels=whole.labels,
         added=np.pad(added, (0, len(more)), constant_values=True),
         generated=splits.generated | {"train": True},
     )
