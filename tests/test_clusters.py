@@ -18,7 +18,7 @@ from fsspec.implementations.memory import MemoryFileSystem
 from helpers import ROOT, TINY, flags, tiny_command, tiny_config
 from jax.sharding import AbstractMesh, AxisType, NamedSharding, PartitionSpec
 
-from hccr_jax import Recognizer, load_config, train
+from hccr_jax import Recognizer, load_config, register, train
 from hccr_jax.data.splits import splits_for
 from hccr_jax.data.templates import template
 from hccr_jax.features.inputs import Pictures
@@ -35,7 +35,8 @@ from hccr_jax.training.testing import ranks_of
 # It has a stage before the network, and batch statistics.
 DENSE = {"model.execution": "dense", "model.batch_norm": True, "model.initialisation": "gaussian"}
 DENSE |= {"train.steps": 200, "train.keep_checkpoints": 99, "train.log_every": 100, "train.evaluations": 0}
-DENSE |= {"sampler.kind": "spaced"}  # Under spaced-weighted, the batch statistics drift past the tolerance.
+# Rounding parts two runs in the end. Under spaced-weighted that starts at step 19, before the compared checkpoint.
+DENSE |= {"sampler.kind": "spaced"}
 FAULTS = f"--plugin={ROOT / 'tests/faulty_host.py'}"
 
 
@@ -95,6 +96,23 @@ def test_two_processes_match_one_and_survive_a_kill_signals_and_faulty_storage(t
     np.testing.assert_array_equal(load_arrays(pair / "test_ranks.npz")["ranks"], ranks_of(classifier, splits.test))
     np.testing.assert_allclose(classifier.class_means, class_means(classifier, splits.train), atol=1e-4)
     assert train(tiny_config(DENSE), single)["top1"] >= 0.9  # On one device, from a checkpoint of two.
+
+
+def test_a_host_gets_the_loss_weights_of_its_own_part_of_each_batch(tmp_path, monkeypatch):
+    class Learnt(Exception):
+        pass
+
+    def learn(self, batch, stop):
+        raise Learnt(batch)
+
+    register("rule", "by-label", weights=lambda quotas, context: 1 + context.labels)(lambda quotas, p, margin: quotas)
+    monkeypatch.setattr("hccr_jax.training.loop.process_slice", lambda _: slice(8, 16))
+    monkeypatch.setattr("hccr_jax.training.learner.Learner.learn", learn)
+    with pytest.raises(Learnt) as caught:
+        train(tiny_config({"sampler.kind": "by-label", "model.execution": "dense"}), tmp_path)
+    (batch,) = caught.value.args
+    assert len(batch.labels) == 8
+    assert batch.weights.tolist() == (1 + batch.labels).tolist()
 
 
 @pytest.mark.parametrize(
