@@ -181,6 +181,12 @@ def test_feature_vectors_are_the_features_with_the_right_labels():
     assert (vectors.labels.tolist(), vectors.writers.tolist()) == (ink.labels.tolist(), ink.writers.tolist())
 
 
+def test_a_run_on_synthetic_writers_says_so_even_if_it_is_handed_their_features(tmp_path):
+    data = feature_vectors(load_config("compact:dnn", {"data.classes": 4, "data.synthetic.train_writers": 3}))
+    config = tiny_config({"features.kind": "vectors", "model.layers": "8FC", "train.steps": 1})
+    assert train(config, tmp_path, *data)["synthetic"]
+
+
 def test_other_features_of_the_same_samples_count_as_the_same_test():
     def fingerprints(changes):
         config = load_config("compact:dnn", {"data.classes": 4, "data.synthetic.train_writers": 3, **changes})

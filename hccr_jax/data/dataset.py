@@ -45,6 +45,7 @@ class Dataset:
     )
     vectors: UInt8[np.ndarray, "_ dimensions"] = dataclasses.field(default_factory=lambda: np.empty((0, 0), np.uint8))
     report: Report = dataclasses.field(default_factory=Report)
+    synthetic: bool = False  # Whether it comes from the built-in writers, who stand in for real data.
 
     def __len__(self) -> int:
         return len(self.index)

@@ -47,7 +47,6 @@ class Results:
     figures: dict[str, Figure]
     runs: dict[str, list[Run]]  # By variant, in order of seed.
     notes: list[str] = dataclasses.field(default_factory=list)
-    synthetic: bool = False  # Set by a study, since a run that is handed its data cannot tell.
 
     @property
     def columns(self) -> list[str]:
@@ -63,7 +62,7 @@ class Results:
             {head: "-" if row.get(name) is None else form(row[name]) for name, (head, form) in shown.items()}
             for row in self.rows
         ]
-        synthetic = self.synthetic or any(run.summary["synthetic"] for runs in self.runs.values() for run in runs)
+        synthetic = any(run.summary["synthetic"] for runs in self.runs.values() for run in runs)
         notes = ["Trained on synthetic writers, not on real handwriting."] * synthetic + self.notes
         if unresolved := [row for row in self.rows if row.get("verdict") == "unresolved"]:
             notes.append(_ONE_SEED if all(row["runs"] == 1 for row in unresolved) else _UNRESOLVED)

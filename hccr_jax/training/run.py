@@ -66,7 +66,8 @@ def train(
         if finished:
             logger.info("%s is already finished", folder.path)
         else:
-            _fit_and_test(classifier, Stages(splits, folder, profile), not config.data.train and train_data is None)
+            synthetic = not config.data.train if train_data is None else train_data.synthetic
+            _fit_and_test(classifier, Stages(splits, folder, profile), synthetic)
         return from_leader(lambda: atomic.read_json(folder.summary))
 
 

@@ -81,7 +81,7 @@ def synthetic_dataset(classes: int, writers: int, split: str = "train", seed: in
         ink = [style.write(strokes, rng) for strokes in templates]
         return chunk_from_strokes(name, ink, characters, [name] * classes)
 
-    return in_memory(map(written_by, range(writers)))
+    return dataclasses.replace(in_memory(map(written_by, range(writers))), synthetic=True)
 
 
 def template_writers(characters: Sequence[str], writers: int, seed: int = 0) -> Dataset:

@@ -64,6 +64,5 @@ def run_study(
     check_results_folder(folder / f"{name}-{scale}", FIGURES)
     results = STUDIES[name](setting)
     results.title = f"{name} at {scale} scale: {describe_study(name)}"
-    results.synthetic = not setting.config("compact:dnn", {}).data.train
     results.write(folder / f"{name}-{scale}")
     return results
