@@ -127,7 +127,7 @@ def test_a_rule_gets_its_options_and_context():
     own = source(rule, 7, options={"least": 2})
     feed(own, batch := next(iter(own)))
     (context,) = given
-    assert (context.steps, context.step, context.mean_quota) == (7, 0, 1)
+    assert (context.steps, context.step, context.mean_quota, context.samples) == (7, 0, 1, SAMPLES)
     assert sorted(set(batch.ids)) == context.ids.tolist()
     np.testing.assert_array_equal(context.labels, context.ids % 10)
     np.testing.assert_array_equal(own.quotas[context.ids], 2 + LOSSES[context.ids])

@@ -12,9 +12,9 @@ from hccr_jax.sampling.sampler import Sampler
 from hccr_jax.sampling.sum_tree import SumTree
 
 
-def new_quotas(kind, quotas, p, margin, seen=False, classes=100, **settings):
+def new_quotas(kind, quotas, p, margin, seen=False, classes=100, samples=100, **settings):
     config = load_config("dropsample", {"sampler": {"near_chance": 0, "trust": 0, **settings}})
-    context = RuleContext(config.sampler, classes, 0, True, np.array(seen), 100, None, None, None, 1.0)
+    context = RuleContext(config.sampler, classes, 0, True, np.array(seen), 100, None, None, None, 1.0, samples)
     return lookup("rule", kind)(*map(np.atleast_1d, (quotas, p, margin)), context=context)
 
 
@@ -129,6 +129,20 @@ def test_a_label_is_suspected_only_if_it_was_hard_and_known_samples_seldom_slip(
 def test_a_suspect_whose_label_is_hopeless_is_dropped(classes, least):
     quotas = new_quotas("spaced-weighted", [0.5, 1, 1], [1, 1.1 * least, 0.9 * least], [0, 0.8, 0.8], classes=classes)
     assert quotas[1:].tolist() == [0.1, 0.05]
+
+
+@pytest.mark.parametrize(("each", "spared"), [(5, 0), (20, 0), (92, 2), (200, 5), (6000, 5)])
+def test_the_mildest_suspects_stay_in_training_where_a_class_has_many_samples(each, spared):
+    """Of 100 samples, ten lose at odds from 4 to 40, in no order."""
+    odds = np.random.default_rng(0).permutation(np.linspace(4, 40, 10))
+    p, margin = np.r_[1 / (1 + odds), np.full(90, 0.99)], np.r_[(odds - 1) / (1 + odds), np.zeros(90)]
+    quotas = new_quotas("spaced-weighted", np.r_[np.ones(10), np.full(90, 0.5)], p, margin, samples=100 * each)
+    assert quotas[np.argsort(odds)].tolist() == [1] * spared + [0.1] * (10 - spared)
+
+
+def test_a_hopeless_label_is_never_spared():
+    quotas, p, margin = np.r_[1, np.full(99, 0.5)], np.r_[1e-4, np.full(99, 0.99)], np.r_[0.8, np.zeros(99)]
+    assert new_quotas("spaced-weighted", quotas, p, margin, samples=10**6)[0] == 0.05
 
 
 def test_one_good_draw_clears_a_suspect():

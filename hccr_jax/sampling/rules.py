@@ -39,6 +39,7 @@ class RuleContext(NamedTuple):
     labels: Int[np.ndarray, " batch"] | None  # None if the source was given no `labels`.
     loss: Values | None  # Each sample's loss, before any weight. A rule's `weights` function gets None.
     mean_quota: float  # Over the whole training set.
+    samples: int  # The size of the training set.
 
 
 def groups_of(p: Values, margin: Values, context: RuleContext) -> Int[np.ndarray, " batch"]:

@@ -158,6 +158,7 @@ class Sampler:
             labels=None if self._labels is None else self._labels[ids],
             loss=loss,
             mean_quota=self._tree.total / len(self._groups),
+            samples=len(self._groups),
         )
 
     def _new_quotas(self, p: Values, margin: Values, context: RuleContext) -> Values:

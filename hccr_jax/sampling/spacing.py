@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Int
 
 from hccr_jax.registry import register
 from hccr_jax.sampling.rules import RuleContext, Values, ds1
@@ -11,6 +11,7 @@ from hccr_jax.sampling.rules import RuleContext, Values, ds1
 _STEEPEST_FALL = 0.1  # The least share of its quota that a noisy sample keeps after one draw.
 _DROPPED_WEIGHT = 0.1
 _HOPELESS = 1e-3  # With few classes, a label below chance may only be hard.
+_SCARCE, _AMPLE = 20, 200  # Samples of a class.
 
 
 @register("rule", "spaced", draws="rounds")
@@ -39,13 +40,20 @@ def _rounds_stood_for(quotas: Values, context: RuleContext) -> Values:
 
 @register("rule", "spaced-weighted", draws="rounds", weights=_rounds_stood_for)
 def spaced_weighted(
-    quotas: Values, p: Values, margin: Values, context: RuleContext, odds: float = 3.0, most_slips: float = 0.3
+    quotas: Values,
+    p: Values,
+    margin: Values,
+    context: RuleContext,
+    odds: float = 3.0,
+    most_slips: float = 0.3,
+    spared: float = 0.05,
 ) -> Values:
     """The new quotas: the running root mean square of sqrt(1 - p) over its mean. Weights undo their bias.
 
     A sample that was hard at its last draw becomes a suspect when p_best / p_label > `odds`. Those odds rise to
     odds x classes as the share of known samples that are misread nears `most_slips`. A suspect's quota is half of
-    `known_floor`. If its label is far behind and below chance, it is dropped, to `floor`.
+    `known_floor`. If its label is far behind and below chance, it is dropped, to `floor`. Of the other suspects, the
+    mildest are taken to be only hard, up to the share `spared` of the batch.
     """
     settings, known_floor = context.settings, _known_floor(context)
     suspect = quotas < known_floor
@@ -53,10 +61,12 @@ def spaced_weighted(
     slips = np.mean(margin[known] > 0) if known.any() else 1
     least_odds = odds * context.classes ** (min(slips / most_slips, 1) ** 2)
     loses = (p + margin > least_odds * p) & _clear_lead(margin, context)
+    hopeless = p < min(1 / context.classes, _HOPELESS)
     noisy = loses & ~known
+    noisy[_mildest(noisy & ~hopeless, p, margin, spared * _plenty(context))] = False
     before, now = np.where(suspect, 1, quotas), _relative_difficulty(quotas, p, noisy, context)
     wanted = np.clip(np.sqrt(settings.memory * before**2 + (1 - settings.memory) * now**2), known_floor, 1)
-    lowered = np.where(p < min(1 / context.classes, _HOPELESS), 0, known_floor / 2)
+    lowered = np.where(hopeless, 0, known_floor / 2)
     return np.maximum(np.select([noisy, loses], [lowered, 1.0], wanted), settings.floor)
 
 
@@ -68,6 +78,17 @@ def floored_ds1(quotas: Values, p: Values, margin: Values, context: RuleContext)
 def _known_floor(context: RuleContext) -> float:
     """It is kept above `floor`, since only its quota marks a sample as a suspect."""
     return min(max(context.settings.known_floor, 1.01 * context.settings.floor), 1)
+
+
+def _plenty(context: RuleContext) -> float:
+    """From 0 to 1. Where samples are scarce, a network soon learns a wrong label by heart, so none is spared."""
+    return float(np.interp(context.samples / context.classes, (_SCARCE, _AMPLE), (0, 1)))
+
+
+def _mildest(among: Bool[np.ndarray, " batch"], p: Values, margin: Values, share: float) -> Int[np.ndarray, " mildest"]:
+    """The places of those whose labels lose at the lowest odds, up to this share of the batch."""
+    places = np.flatnonzero(among)
+    return places[np.argsort(margin[places] / p[places], kind="stable")[: round(share * len(p))]]
 
 
 def _clear_lead(margin: Values, context: RuleContext) -> Bool[np.ndarray, " batch"]:
