@@ -13,7 +13,9 @@ from hccr_jax.config.checks import checked
 from hccr_jax.experiments.studies import STUDIES
 
 PAGES = {
-    path: path.read_text("utf-8") for glob in ("*.md", "docs/*.md", "hccr_jax/**/*.md") for path in ROOT.glob(glob)
+    path: path.read_text("utf-8")
+    for glob in ("*.md", "docs/*.md", "models/*.md", "hccr_jax/**/*.md")
+    for path in ROOT.glob(glob)
 }
 TRAINERS = r"(python -m hccr_jax\.main|launch/\w+\.sh( --dry-run)?)"
 

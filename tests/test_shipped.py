@@ -11,7 +11,7 @@ import jax
 import numpy as np
 import onnxruntime
 import pytest
-from helpers import as_dataset, drawn, image_bytes, tiny_config, write_jsonl
+from helpers import ROOT, as_dataset, drawn, image_bytes, tiny_config, write_jsonl
 from PIL import Image, ImageOps
 
 from hccr_jax import HccrError, Recognizer, evaluate, export, load_config, load_dataset, train
@@ -60,6 +60,14 @@ def test_the_files_are_small_complete_and_marked(name):
     assert len(model.vocabulary) == len(model.class_means) == classes
     card = SHIPPED[name].with_suffix(".md").read_text("utf-8")
     assert ("research use only" in model.notice.lower()) == ("**Research use only.**" in card) == (name != "ink-free")
+
+
+def test_net_i_is_the_papers_network_and_reads_neat_ink():
+    recognizer = Recognizer.load(ROOT / "models/net-i.npz")
+    (model,), paper = recognizer.classifiers, load_config("dropsample:I")
+    assert (model.config.model.layers, model.config.features) == (paper.model.layers, paper.features)
+    assert "research use only" in recognizer.notice.lower()
+    assert [recognizer.recognize(template(character))[0].text for character in "永我座"] == list("永我座")
 
 
 @pytest.mark.parametrize(
