@@ -53,7 +53,7 @@ def spaced_weighted(
     A sample that was hard at its last draw becomes a suspect when p_best / p_label > `odds`. Those odds rise to
     odds x classes as the share of known samples that are misread nears `most_slips`. A suspect's quota is half of
     `known_floor`. If its label is far behind and below chance, it is dropped, to `floor`. Of the other suspects, the
-    mildest are taken to be only hard, up to the share `spared` of the batch.
+    mildest are taken to be only hard, up to the share `spared` of the batch. With few samples a class it is less.
     """
     settings, known_floor = context.settings, _known_floor(context)
     suspect = quotas < known_floor
